@@ -1,0 +1,75 @@
+//! Errors, split by whose fault they are.
+
+use arrow::error::ArrowError;
+use datafusion::error::DataFusionError;
+
+/// The result of any call in this crate.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call failed. Only [`Error::Input`] can mention private data, and only while committing
+/// or auditing.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A proof, commitment, certificate or audit is false or malformed.
+    #[error("{0}")]
+    Rejected(String),
+    /// The query uses something that can't be proved. Public facts alone decide this.
+    #[error("can't prove {0}")]
+    Unsupported(String),
+    /// The query has no answer on this data, as when a live row divides by zero.
+    #[error("{0}")]
+    NoAnswer(String),
+    /// A file, table, option or argument is missing or wrong.
+    #[error("{0}")]
+    Input(String),
+    /// The work doesn't fit in the memory that it may use.
+    #[error("{0}")]
+    Resources(String),
+    /// Nobody is waiting for the result any more.
+    #[error("the proof was cancelled")]
+    Cancelled,
+    /// DataFusion couldn't parse, plan or read something.
+    #[error("{}", .0.strip_backtrace())]
+    DataFusion(Box<DataFusionError>),
+    /// A bug in this crate.
+    #[error("internal error: {0}")]
+    Internal(String),
+}
+
+impl From<DataFusionError> for Error {
+    /// Recovers one of our own errors that travelled through DataFusion.
+    fn from(error: DataFusionError) -> Self {
+        match error {
+            DataFusionError::External(inner) => match inner.downcast() {
+                Ok(ours) => *ours,
+                Err(other) => Self::DataFusion(Box::new(DataFusionError::External(other))),
+            },
+            DataFusionError::Context(_, inner) if is_ours(&inner) => Self::from(*inner),
+            other => Self::DataFusion(Box::new(other)),
+        }
+    }
+}
+
+fn is_ours(error: &DataFusionError) -> bool {
+    match error {
+        DataFusionError::External(inner) => inner.is::<Error>(),
+        DataFusionError::Context(_, inner) => is_ours(inner),
+        _ => false,
+    }
+}
+
+impl From<ArrowError> for Error {
+    fn from(error: ArrowError) -> Self {
+        DataFusionError::from(error).into()
+    }
+}
+
+impl From<Error> for DataFusionError {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::DataFusion(inner) => *inner,
+            ours => Self::External(Box::new(ours)),
+        }
+    }
+}

@@ -1,5 +1,6 @@
 //! Zero-knowledge proofs of SQL answers, as an extension to Apache DataFusion.
 
+mod backend;
 mod circuit;
 mod error;
 mod progress;

@@ -1,8 +1,11 @@
 //! Zero-knowledge proofs of SQL answers, as an extension to Apache DataFusion.
 
 mod backend;
+mod chips;
 mod circuit;
+mod database;
 mod error;
+mod operators;
 mod progress;
 
 pub use datafusion;

@@ -44,10 +44,20 @@ impl Cells {
     /// Exactly the given rows. It copies only if they run past the end.
     pub fn slice(&self, rows: Range<usize>) -> Self {
         match self {
-            _ if rows.end > self.len() => rows.map(|row| self.get(row)).collect(),
+            Self::Narrow(values) if rows.end > values.len() => {
+                let mut padded = Vec::with_capacity(rows.len());
+                padded.extend_from_slice(values.get(rows.start..).unwrap_or_default());
+                padded.resize(rows.len(), 0);
+                padded.into()
+            }
+            Self::Wide(values) if rows.end > values.len() => rows.map(|row| self.get(row)).collect(),
             Self::Narrow(values) => Self::Narrow(values.slice(rows.start, rows.len())),
             Self::Wide(values) => Self::Wide(values.slice(rows.start, rows.len())),
         }
+    }
+
+    pub fn take(&self, rows: &[usize]) -> Self {
+        rows.iter().map(|&row| self.get(row)).collect()
     }
 
     pub fn concat(parts: &[Self]) -> Self {

@@ -90,6 +90,14 @@ impl Expr {
         self.terms().is_empty().then(|| self.offset())
     }
 
+    /// The column, if the expression is nothing but its cell.
+    pub fn as_column(&self) -> Option<ColumnId> {
+        match self.terms() {
+            [(Atom::Cell(column), Num::ONE)] if self.offset() == 0 => Some(*column),
+            _ => None,
+        }
+    }
+
     /// Calls `visit` on every atom that isn't a product.
     pub fn for_each_leaf(&self, visit: &mut impl FnMut(&Atom)) {
         for (atom, _) in self.terms() {
@@ -107,6 +115,16 @@ impl Expr {
     pub fn map_atoms(&self, mut replace: impl FnMut(&Atom) -> Self) -> Self {
         let terms = self.terms().iter().map(|(atom, factor)| replace(atom).scaled(*factor));
         terms.chain([Self::constant(self.offset())]).sum()
+    }
+
+    /// The expression's value on the following row. It must not look ahead already.
+    pub fn next(&self) -> Self {
+        self.map_atoms(|atom| match atom {
+            Atom::Cell(column) => Atom::Next(*column).into(),
+            Atom::Position => &Self::from(Atom::Position) + &Self::constant(1),
+            Atom::Product(a, b) => &a.next() * &b.next(),
+            Atom::Next(_) => unreachable!("chips look only one row ahead"),
+        })
     }
 
     pub fn scaled(&self, by: Num) -> Self {

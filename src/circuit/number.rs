@@ -8,16 +8,11 @@ use halo2curves::ff::PrimeField;
 pub type Num = I256;
 
 /// The order of BN254's scalar field.
-pub const MODULUS: Num = I256::from_words(
-    0x30644e72e131a029b85045b68181585d,
-    0x2833e84879b9709143e1f593f0000001,
-);
+pub const MODULUS: Num = I256::from_words(0x30644e72e131a029b85045b68181585d, 0x2833e84879b9709143e1f593f0000001);
 
 /// The greatest magnitude that the field holds without wrapping.
-pub const LARGEST: Num = I256::from_words(
-    0x183227397098d014dc2822db40c0ac2e,
-    0x9419f4243cdcb848a1f0fac9f8000000_u128 as i128,
-);
+pub const LARGEST: Num =
+    I256::from_words(0x183227397098d014dc2822db40c0ac2e, 0x9419f4243cdcb848a1f0fac9f8000000_u128 as i128);
 
 pub fn to_field(number: Num) -> Fr {
     let (high, low) = number.unsigned_abs().into_words();
@@ -61,6 +56,12 @@ pub fn mul(a: Num, b: Num) -> Num {
 pub fn narrow(number: Num) -> Option<i64> {
     let word = number.as_i64();
     (Num::from(word) == number).then_some(word)
+}
+
+/// The number as a row number, if it can be one.
+#[inline]
+pub fn index(number: Num) -> Option<usize> {
+    narrow(number).and_then(|word| usize::try_from(word).ok())
 }
 
 /// The length of the number's magnitude in binary.

@@ -1,0 +1,57 @@
+//! The public shape of a database: all that a query's circuit may depend on.
+
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+
+use super::encoding::Encoding;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Catalog {
+    /// Every lane is `2^k` rows high.
+    pub k: u32,
+    pub tables: Vec<TableSchema>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TableSchema {
+    pub name: String,
+    pub columns: Vec<ColumnSchema>,
+    /// Sets of columns on which no two rows agree, unless one of the columns is NULL.
+    pub keys: Vec<Vec<usize>>,
+    pub foreign_keys: Vec<ForeignKey>,
+    /// At least one. Rows past the table's end are dummies.
+    pub lanes: usize,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ColumnSchema {
+    pub name: String,
+    pub data_type: DataType,
+    pub nullable: bool,
+    pub encoding: Encoding,
+}
+
+/// Unless one of `columns` is NULL, some row of `table` has the same values in `references`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ForeignKey {
+    pub columns: Vec<usize>,
+    /// An index into [`Catalog::tables`].
+    pub table: usize,
+    /// One of that table's keys, in the order of `columns`. Equal values have equal cells, once text
+    /// is brought to one width.
+    pub references: Vec<usize>,
+}
+
+impl Catalog {
+    pub fn table_named(&self, name: &str) -> Option<usize> {
+        self.tables.iter().position(|table| table.name == name)
+    }
+}
+
+impl TableSchema {
+    pub fn arrow_schema(&self) -> SchemaRef {
+        let field = |column: &ColumnSchema| Field::new(&column.name, column.data_type.clone(), column.nullable);
+        Arc::new(Schema::new(self.columns.iter().map(field).collect::<Vec<_>>()))
+    }
+}

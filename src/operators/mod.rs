@@ -1,0 +1,3 @@
+//! Relational operators and SQL expressions, built from chips.
+
+pub mod value;

@@ -6,6 +6,7 @@ mod circuit;
 mod database;
 mod error;
 mod operators;
+mod planner;
 mod progress;
 
 pub use datafusion;

@@ -1,0 +1,124 @@
+//! The nodes and expressions that a query may have before it is optimized.
+
+use datafusion::common::NullEquality;
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::logical_expr::{Distinct, Expr, Join, JoinType, LogicalPlan};
+
+use super::{functions, refuse};
+use crate::error::{Error, Result};
+
+pub fn check(plan: &LogicalPlan) -> Result<()> {
+    plan.apply_with_subqueries(|node| {
+        check_node(node)?;
+        node.apply_expressions(|expr| expr.apply(|expr| Ok(check_expr(expr).map(|()| TreeNodeRecursion::Continue)?)))
+    })?;
+    Ok(())
+}
+
+pub fn not_a_query() -> Error {
+    refuse("a statement that isn't a query", "only SELECT, WITH and VALUES have an answer to prove")
+}
+
+pub fn window() -> Error {
+    refuse("window functions", "join the table to a GROUP BY of itself, or use ORDER BY with LIMIT")
+}
+
+pub fn recursion() -> Error {
+    refuse("a recursive query", "write out a fixed number of steps as joins")
+}
+
+fn unnest() -> Error {
+    refuse("UNNEST", "commit the elements as the rows of a table")
+}
+
+fn check_node(node: &LogicalPlan) -> Result<()> {
+    match node {
+        LogicalPlan::Join(join) => check_join(join),
+        LogicalPlan::TableScan(scan) if scan.fetch.is_some() || !scan.filters.is_empty() => {
+            Err(refuse("a plan that is already optimized", "prove the plan as it was built"))
+        }
+        LogicalPlan::Projection(_)
+        | LogicalPlan::Filter(_)
+        | LogicalPlan::Aggregate(_)
+        | LogicalPlan::Sort(_)
+        | LogicalPlan::Union(_)
+        | LogicalPlan::TableScan(_)
+        | LogicalPlan::EmptyRelation(_)
+        | LogicalPlan::Subquery(_)
+        | LogicalPlan::SubqueryAlias(_)
+        | LogicalPlan::Limit(_)
+        | LogicalPlan::Values(_)
+        | LogicalPlan::Distinct(Distinct::All(_)) => Ok(()),
+        LogicalPlan::Distinct(Distinct::On(_)) => Err(refuse("DISTINCT ON", "use GROUP BY with MIN or MAX")),
+        LogicalPlan::Window(_) => Err(window()),
+        LogicalPlan::RecursiveQuery(_) => Err(recursion()),
+        LogicalPlan::Unnest(_) => Err(unnest()),
+        LogicalPlan::Repartition(_) => Err(refuse("repartitioning", "leave it out: lanes are the partitions")),
+        LogicalPlan::Extension(extension) => {
+            Err(refuse(format!("the user-defined operator `{}`", extension.node.name()), "use SQL's own operators"))
+        }
+        LogicalPlan::Statement(_)
+        | LogicalPlan::Explain(_)
+        | LogicalPlan::Analyze(_)
+        | LogicalPlan::Dml(_)
+        | LogicalPlan::Ddl(_)
+        | LogicalPlan::Copy(_)
+        | LogicalPlan::DescribeTable(_) => Err(not_a_query()),
+    }
+}
+
+fn check_join(join: &Join) -> Result<()> {
+    if join.null_aware {
+        return Err(refuse("a plan that is already optimized", "prove the plan as it was built"));
+    }
+    // DataFusion plans these as plain semi and anti joins, which miscount duplicates.
+    let set_operation = join.null_equality == NullEquality::NullEqualsNull
+        && matches!(join.join_type, JoinType::LeftSemi | JoinType::LeftAnti);
+    if set_operation && !matches!(*join.left, LogicalPlan::Distinct(_)) {
+        return Err(refuse(
+            "INTERSECT ALL or EXCEPT ALL",
+            "leave out ALL, or count each side's duplicates with GROUP BY and join the counts",
+        ));
+    }
+    Ok(())
+}
+
+fn check_expr(expr: &Expr) -> Result<()> {
+    match expr {
+        Expr::ScalarFunction(call) => functions::check_scalar(&call.func),
+        Expr::AggregateFunction(call) => functions::check_aggregate(&call.func),
+        Expr::Alias(_)
+        | Expr::Column(_)
+        | Expr::OuterReferenceColumn(..)
+        | Expr::Literal(..)
+        | Expr::BinaryExpr(_)
+        | Expr::Like(_)
+        | Expr::Not(_)
+        | Expr::IsNotNull(_)
+        | Expr::IsNull(_)
+        | Expr::IsTrue(_)
+        | Expr::IsFalse(_)
+        | Expr::IsUnknown(_)
+        | Expr::IsNotTrue(_)
+        | Expr::IsNotFalse(_)
+        | Expr::IsNotUnknown(_)
+        | Expr::Negative(_)
+        | Expr::Between(_)
+        | Expr::Case(_)
+        | Expr::Cast(_)
+        | Expr::TryCast(_)
+        | Expr::InList(_)
+        | Expr::Exists(_)
+        | Expr::InSubquery(_)
+        | Expr::SetComparison(_)
+        | Expr::ScalarSubquery(_) => Ok(()),
+        Expr::SimilarTo(_) => Err(refuse("SIMILAR TO", "use LIKE")),
+        Expr::WindowFunction(_) => Err(window()),
+        Expr::Unnest(_) => Err(unnest()),
+        Expr::GroupingSet(_) => Err(refuse("ROLLUP, CUBE or GROUPING SETS", "use a UNION ALL of plain GROUP BYs")),
+        Expr::Placeholder(_) | Expr::ScalarVariable(..) => {
+            Err(refuse(format!("the variable `{expr}`"), "write its value as a literal"))
+        }
+        other => Err(refuse(format!("the expression `{other}`"), "apply it to the verified result")),
+    }
+}

@@ -1,0 +1,217 @@
+//! Bounds on a query's size, each checked before the work that it bounds.
+
+use std::any::TypeId;
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::ops::ControlFlow;
+
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::logical_expr::{Expr, LogicalPlan};
+use datafusion::sql::sqlparser::ast::{self, Visit, Visitor};
+use datafusion::sql::sqlparser::dialect::{Dialect, GenericDialect};
+use datafusion::sql::sqlparser::parser::{Parser, ParserError};
+use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
+
+use super::refuse;
+use crate::error::{Error, Result};
+
+/// The longest SQL text.
+pub const MAX_QUERY_BYTES: usize = 64 << 10;
+const MAX_TOKENS: usize = 10_000;
+const MAX_PARENTHESES: usize = 24;
+const MAX_EXPRESSION_DEPTH: usize = 128;
+/// Tables and `SELECT`s, counting those of a CTE again at each use.
+const MAX_RELATIONS: usize = 256;
+const MAX_PLAN_NODES: usize = 1024;
+const MAX_PLAN_EXPRESSIONS: usize = 50_000;
+
+fn too_many(limit: usize, what: &str) -> Error {
+    refuse(format!("a query with more than {limit} {what}"), "split it into smaller queries")
+}
+
+pub fn check_text(sql: &str) -> Result<()> {
+    if sql.len() > MAX_QUERY_BYTES { Err(too_many(MAX_QUERY_BYTES, "bytes")) } else { Ok(()) }
+}
+
+pub fn check_tokens(tokens: &[TokenWithSpan]) -> Result<()> {
+    let (mut count, mut depth) = (0, 0usize);
+    for token in tokens {
+        match token.token {
+            Token::Whitespace(_) => continue,
+            Token::LParen => depth += 1,
+            Token::RParen => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        count += 1;
+        if depth > MAX_PARENTHESES {
+            return Err(too_many(MAX_PARENTHESES, "levels of parentheses"));
+        }
+    }
+    if count > MAX_TOKENS { Err(too_many(MAX_TOKENS, "words and symbols")) } else { Ok(()) }
+}
+
+/// DataFusion's default dialect, less the syntax that can't be proved, and with a budget: the
+/// parser backtracks, and `CAST(CAST(…` would otherwise take exponential time.
+#[derive(Debug, Default)]
+pub struct BoundedDialect {
+    attempts: Cell<usize>,
+}
+
+macro_rules! as_generic {
+    ($($method:ident),*) => { $(fn $method(&self) -> bool { GenericDialect.$method() })* };
+}
+
+impl Dialect for BoundedDialect {
+    fn dialect(&self) -> TypeId {
+        TypeId::of::<GenericDialect>()
+    }
+
+    fn is_delimited_identifier_start(&self, ch: char) -> bool {
+        GenericDialect.is_delimited_identifier_start(ch)
+    }
+
+    fn is_identifier_start(&self, ch: char) -> bool {
+        GenericDialect.is_identifier_start(ch)
+    }
+
+    fn is_identifier_part(&self, ch: char) -> bool {
+        GenericDialect.is_identifier_part(ch)
+    }
+
+    fn parse_prefix(&self, _: &mut Parser) -> Option<Result<ast::Expr, ParserError>> {
+        self.attempts.set(self.attempts.get() + 1);
+        (self.attempts.get() > 10 * MAX_TOKENS).then_some(Err(ParserError::RecursionLimitExceeded))
+    }
+
+    as_generic!(
+        supports_filter_during_aggregation,
+        supports_group_by_expr,
+        supports_limit_comma,
+        supports_nested_comments,
+        supports_parens_around_table_factor,
+        supports_projection_trailing_commas,
+        supports_select_wildcard_except,
+        supports_select_wildcard_exclude,
+        supports_select_wildcard_replace,
+        supports_string_escape_constant,
+        supports_unicode_string_literal
+    );
+}
+
+/// Bounds the plan that `query` would become. Planning itself walks a CTE once for each use.
+pub fn check_syntax(query: &ast::Query) -> Result<()> {
+    query.visit(&mut Expansion::default()).break_value().map_or(Ok(()), Err)
+}
+
+#[derive(Clone, Copy, Default)]
+struct Size {
+    relations: usize,
+    expressions: usize,
+}
+
+#[derive(Default)]
+struct Expansion {
+    size: Size,
+    depth: usize,
+    /// The size so far when each enclosing query began.
+    starts: Vec<Size>,
+    /// The name of each CTE, by the address of its query.
+    names: BTreeMap<*const ast::Query, String>,
+    /// The largest CTE of each name. Ignoring scope and case can only overestimate.
+    ctes: BTreeMap<String, Size>,
+}
+
+impl Expansion {
+    fn grow(&mut self, relations: usize, expressions: usize) -> ControlFlow<Error> {
+        self.size.relations += relations;
+        self.size.expressions += expressions;
+        if self.size.relations > MAX_RELATIONS {
+            ControlFlow::Break(too_many(MAX_RELATIONS, "tables and SELECTs, counting each use of a CTE"))
+        } else if self.size.expressions > MAX_PLAN_EXPRESSIONS {
+            ControlFlow::Break(too_many(MAX_PLAN_EXPRESSIONS, "expressions, counting each use of a CTE"))
+        } else {
+            ControlFlow::Continue(())
+        }
+    }
+}
+
+impl Visitor for Expansion {
+    type Break = Error;
+
+    fn pre_visit_query(&mut self, query: &ast::Query) -> ControlFlow<Error> {
+        self.starts.push(self.size);
+        for cte in query.with.iter().flat_map(|with| &with.cte_tables) {
+            self.names.insert(&raw const *cte.query, cte.alias.name.value.to_lowercase());
+        }
+        let mut bodies = vec![&query.body];
+        while let Some(body) = bodies.pop() {
+            match &**body {
+                ast::SetExpr::SetOperation { left, right, .. } => bodies.extend([left, right]),
+                _ => self.grow(1, 0)?,
+            }
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn post_visit_query(&mut self, query: &ast::Query) -> ControlFlow<Error> {
+        let start = self.starts.pop().unwrap_or_default();
+        if let Some(name) = self.names.remove(&std::ptr::from_ref(query)) {
+            let cte = self.ctes.entry(name).or_default();
+            cte.relations = cte.relations.max(self.size.relations - start.relations);
+            cte.expressions = cte.expressions.max(self.size.expressions - start.expressions);
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_relation(&mut self, relation: &ast::ObjectName) -> ControlFlow<Error> {
+        let names: Vec<_> = relation.0.iter().filter_map(|part| Some(part.as_ident()?.value.to_lowercase())).collect();
+        let cte = self.ctes.get(&names.join(".")).copied().unwrap_or_default();
+        self.grow(1 + cte.relations, cte.expressions)
+    }
+
+    fn pre_visit_expr(&mut self, _: &ast::Expr) -> ControlFlow<Error> {
+        self.depth += 1;
+        if self.depth > MAX_EXPRESSION_DEPTH {
+            return ControlFlow::Break(too_deep());
+        }
+        self.grow(0, 1)
+    }
+
+    fn post_visit_expr(&mut self, _: &ast::Expr) -> ControlFlow<Error> {
+        self.depth -= 1;
+        ControlFlow::Continue(())
+    }
+}
+
+fn too_deep() -> Error {
+    refuse(
+        format!("an expression more than {MAX_EXPRESSION_DEPTH} levels deep"),
+        "use IN for a long list of alternatives, or balance the expression with parentheses",
+    )
+}
+
+/// Bounds a plan as a tree, however much of it is shared in memory.
+pub fn check_plan(plan: &LogicalPlan) -> Result<()> {
+    let (mut nodes, mut expressions) = (0, 0);
+    plan.apply_with_subqueries(|node| {
+        nodes += 1;
+        if nodes > MAX_PLAN_NODES {
+            return Err(too_many(MAX_PLAN_NODES, "operators").into());
+        }
+        node.apply_expressions(|expr| Ok(count(expr, 0, &mut expressions).map(|()| TreeNodeRecursion::Continue)?))
+    })?;
+    Ok(())
+}
+
+fn count(expr: &Expr, depth: usize, total: &mut usize) -> Result<()> {
+    *total += 1;
+    if *total > MAX_PLAN_EXPRESSIONS {
+        return Err(too_many(MAX_PLAN_EXPRESSIONS, "expressions"));
+    }
+    // Coercion and aliases add levels to what was written.
+    if depth > 2 * MAX_EXPRESSION_DEPTH {
+        return Err(too_deep());
+    }
+    expr.apply_children(|child| Ok(count(child, depth + 1, total).map(|()| TreeNodeRecursion::Continue)?))?;
+    Ok(())
+}

@@ -1,0 +1,3 @@
+//! Turns a logical plan into proving nodes.
+
+pub mod logical;

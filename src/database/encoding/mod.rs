@@ -1,14 +1,53 @@
 //! How a SQL value becomes cells. Every encoding keeps equality and order.
 
+mod decode;
+mod encode;
+#[cfg(test)]
+mod tests;
+
 use arrow::datatypes::{DataType, TimeUnit};
+pub use decode::decode;
+pub use encode::{byte_strings, encode};
 
 use crate::chips::text;
-use crate::circuit::Num;
+use crate::circuit::{Cells, Num};
 
 /// Days from 1970-01-01 to the first day of the year −9999 and to the last of 9999. Dates stop there,
 /// as the SQL standard's do, which makes comparing them a third cheaper.
 pub const FIRST_DAY: i64 = -4_371_587;
 pub const LAST_DAY: i64 = 2_932_896;
+
+/// How many digits of text fit in a machine word.
+const WORD_DIGITS: usize = 7;
+
+/// A column of values as cells, all of one length.
+#[derive(Clone, Debug)]
+pub struct Encoded {
+    /// 0 for a NULL and 1 for a value.
+    pub valid: Cells,
+    pub cells: Vec<Cells>,
+}
+
+/// A value and an encoding that don't fit. The reason never quotes the value.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct BadValue {
+    /// From zero.
+    pub row: usize,
+    pub reason: String,
+}
+
+impl BadValue {
+    pub fn new(row: usize, reason: impl ToString) -> Self {
+        Self { row, reason: reason.to_string() }
+    }
+
+    fn out_of_range(row: usize, data_type: &DataType) -> Self {
+        match data_type {
+            DataType::Date32 => Self::new(row, "the date is outside the years -9999 to 9999"),
+            _ => Self::new(row, format!("the value is outside the range of {data_type}")),
+        }
+    }
+}
 
 /// A NULL has a `valid` flag of 0, and in a table or a result its cells are zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,8 +93,16 @@ impl Encoding {
             Decimal256(precision @ 1..=76, _) => digits((*precision).min(74)),
             Utf8 | LargeUtf8 | Utf8View => Some(Self::Text { width: width.max(1), utf8: true }),
             Binary | LargeBinary | BinaryView => Some(Self::Text { width: width.max(1), utf8: false }),
+            FixedSizeBinary(size @ 1..) => Some(Self::Text { width: *size as usize, utf8: false }),
             Dictionary(_, values) => Self::of(values, width),
             _ => None,
+        }
+    }
+
+    pub fn cell_count(self) -> usize {
+        match self {
+            Self::Number { .. } => 1,
+            Self::Text { width, .. } => width.div_ceil(text::DIGITS_PER_CELL),
         }
     }
 

@@ -3,6 +3,11 @@
 //! A string of at most `width` bytes is `width` digits in radix 257: each byte plus one, then zeros.
 //! The zeros mark the end, so no length is needed. Thirty digits make a cell, most significant first.
 
+mod automaton;
+mod digits;
+
+pub use digits::digits;
+
 use crate::circuit::{Int, Num};
 
 pub const RADIX: i64 = 257;

@@ -6,9 +6,11 @@
 mod cache;
 mod commit;
 mod gates;
+mod kernels;
 mod key;
 mod link;
 mod params;
+mod prover;
 mod reference;
 mod shape;
 #[cfg(test)]
@@ -63,8 +65,13 @@ impl Secrets<'_> {
 }
 
 /// Proves the statement, blocking on rayon. A false witness gives a proof that fails to verify.
+///
+/// `DFZK_PROVER=reference` hands the work to Halo2's stock prover instead.
 pub fn prove(params: &Params, statement: &Statement, secrets: &Secrets, monitor: &Monitor) -> Result<Vec<u8>> {
-    prove_reference(params, statement, secrets, monitor)
+    if std::env::var_os("DFZK_PROVER").is_some_and(|name| name == "reference") {
+        return prove_reference(params, statement, secrets, monitor);
+    }
+    prover::prove(kernels::Kernels::chosen(), params, statement, secrets, monitor)
 }
 
 /// The length in bytes of every proof of this circuit, or zero if the circuit is malformed.
@@ -74,7 +81,7 @@ pub fn proof_len(circuit: &Circuit) -> usize {
 
 /// About how many bytes [`prove`] allocates, beyond the witness that it is given.
 pub fn prover_memory(circuit: &Circuit) -> usize {
-    Shape::of(circuit).map_or(0, |shape| ((shape.advice_count() + shape.fixed_count() + 32) * 200) << circuit.k)
+    Shape::of(circuit).map_or(0, |shape| prover::memory(&shape))
 }
 
 /// Fails if this build can't run on this processor, or in this environment.

@@ -8,17 +8,21 @@ use halo2_proofs::poly::commitment::Params as _;
 use halo2_proofs::poly::ipa::commitment::ParamsIPA;
 use halo2curves::CurveExt;
 use halo2curves::bn256::G1;
+use halo2curves::ff::Field;
 use halo2curves::group::Curve;
 use rayon::prelude::*;
 
 use super::cache::{self, Entry};
+use super::commit::Tables;
+use super::kernels::{Kernels, lagrange_basis};
+use super::key::root_of_unity;
 use super::{Point, check_processor, encode_point};
 use crate::circuit::lane_rows;
 use crate::error::{Error, Result};
 use crate::progress::Monitor;
 
 pub const MIN_K: u32 = 6;
-pub const MAX_K: u32 = 12;
+pub const MAX_K: u32 = 18;
 const HEIGHTS: usize = (MAX_K - MIN_K + 1) as usize;
 
 /// The digest of each height's points. Whoever could swap the points could forge proofs.
@@ -30,6 +34,12 @@ const DIGESTS: [&str; HEIGHTS] = [
     "7469d5aa69fbcfd766de3f649ccd4882e7b047553e4729dc53537e6795a11454",
     "29c8c35768e9d9d57a9d240e6956a975ded6a0add3151dfa1ae019723c15bcd9",
     "cf593666377efe52f5d14606fce110cc133b603c17f2580adc39ce53d13cc857",
+    "e07e2dbdf2e83c7e5e4977e14b7836833d7598fec2821289b8b6f131e4f53b52",
+    "374d6a3201e0cf202f61cf71d56d47bae8db9e389724c7c0f08a16d822af41ca",
+    "b15cdae84e2cffe0d8ddd6e01a9da01def929582ca83a4d9c273bb98ade735f2",
+    "54de6eaad72934d6248638543a0a3078e997eaad45227b1c8cf243c47138b8a5",
+    "1df3d86ca884946ff70556740e44baf7f9711abe50ddaea317c5f0852b84cdb5",
+    "4efef236096c075d8f5e18db704b7d678ec3d5c1d053ab26d5d61e0677368600",
 ];
 
 /// The generators for circuits of height `2^k`. They have no trapdoor.
@@ -38,6 +48,7 @@ pub struct Params {
     /// The monomial basis, the Lagrange basis, `W`, `U`, and the commitment to the row numbers.
     points: Vec<Point>,
     stock: OnceLock<Option<ParamsIPA<Point>>>,
+    pub(super) tables: Tables,
 }
 
 impl Params {
@@ -57,7 +68,8 @@ impl Params {
 
     pub(super) fn load_from(folder: Option<&Path>, k: u32, monitor: &Monitor) -> Result<Self> {
         let entry = Entry { name: format!("params-{k}"), points: (2 << k) + 3, digest: DIGESTS[(k - MIN_K) as usize] };
-        Ok(Self { k, points: entry.load(folder, || generate(k, monitor))?, stock: OnceLock::new() })
+        let points = entry.load(folder, || generate(k, monitor))?;
+        Ok(Self { k, points, stock: OnceLock::new(), tables: Tables::default() })
     }
 
     pub fn k(&self) -> u32 {
@@ -77,6 +89,11 @@ impl Params {
     /// The generator of blinds.
     pub(super) fn w(&self) -> Point {
         self.points[2 << self.k]
+    }
+
+    /// The generator of inner products.
+    pub(super) fn u(&self) -> Point {
+        self.points[(2 << self.k) + 1]
     }
 
     /// `Σ i·Lᵢ` over the data rows.
@@ -114,7 +131,9 @@ fn generate(k: u32, monitor: &Monitor) -> Result<Vec<Point>> {
         monitor.step()
     })?;
 
-    let lagrange: Vec<Point> = halo2_proofs::arithmetic::g_to_lagrange(points.iter().map(G1::from).collect(), k);
+    monitor.begin("transforming parameters", k as usize + 1);
+    let inverse_root = root_of_unity(k).pow_vartime([(1 << k) - 1]);
+    let lagrange = lagrange_basis(Kernels::chosen(), &points, inverse_root, || monitor.step())?;
     let (mut suffix, mut row_numbers) = (G1::default(), G1::default());
     for generator in lagrange[1..lane_rows(k)].iter().rev() {
         suffix += generator;

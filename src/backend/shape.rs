@@ -160,6 +160,13 @@ impl<'a> Shape<'a> {
         all.filter(|(_, place)| matches!(self.circuit.column(place.column).kind, ColumnKind::Committed))
     }
 
+    /// The most Halo2 columns in any one lane.
+    pub fn widest_sheet(&self) -> usize {
+        let mut widths: Vec<usize> = self.groups.iter().map(Vec::len).collect();
+        self.slots.keys().for_each(|&column| widths[self.circuit.column(column).sheet.0] += 1);
+        widths.into_iter().max().unwrap_or(0)
+    }
+
     pub fn proof_len(&self) -> usize {
         let commitments = self.advice_count() + 1 + MAX_DEGREE; // the mask and the quotient's pieces
         let evaluations = self.advice_count() + self.fixed_count() + self.rotated.len() + 1;

@@ -1,19 +1,29 @@
 use std::collections::BTreeSet;
 
 use halo2curves::ff::Field;
+use rand_core::OsRng;
 use rayon::prelude::*;
 
 use super::sample::{Prover, Sample, constant, next};
+use crate::backend::commit_lane;
+use crate::backend::kernels::Kernels;
 use crate::backend::shape::{BLINDING_ROWS, Shape};
 use crate::backend::{Accumulator, Point, Scalar, decode_point, encode_point, key, proof_len, prove, prove_reference};
+use crate::backend::{Params, Secrets, Statement, prover};
 use crate::circuit::layout::RESERVED_ROWS;
 use crate::circuit::{Atom, ColumnId, ColumnKind, Expr, RowOrder, lane_rows};
+use crate::circuit::{Cells, Num, number};
 use crate::error::{Error, Result};
 use crate::progress::Monitor;
 
 const K: u32 = 6;
 const ROWS: usize = lane_rows(K);
-const PROVERS: [Prover; 2] = [prove, prove_reference];
+/// Ours on the kernels that run anywhere and on the fastest here, and Halo2's.
+const PROVERS: [Prover; 3] = [prove_portably, prove, prove_reference];
+
+fn prove_portably(params: &Params, statement: &Statement, secrets: &Secrets, monitor: &Monitor) -> Result<Vec<u8>> {
+    prover::prove(Kernels::all().next().unwrap(), params, statement, secrets, monitor)
+}
 
 #[track_caller]
 fn assert_rejected(outcome: Result<()>) {
@@ -40,6 +50,45 @@ fn assert_unprovable(sample: &Sample) {
 fn true_witnesses_verify() {
     assert_proves(&Sample::query(K));
     assert_proves(&Sample::query(K + 3));
+}
+
+#[test]
+fn wide_sheets_verify_however_few_of_their_rows_vary() {
+    const TALL: u32 = 10;
+    for varied in [0, 3, 56, 57, 700, lane_rows(TALL)] {
+        let sample = Sample::wide(TALL, varied);
+        let own = if varied == 3 { &PROVERS[..] } else { &PROVERS[..2] };
+        for &prover in own {
+            sample.verify(&sample.prove(prover)).unwrap();
+        }
+        for row in [1, lane_rows(TALL) - 1] {
+            let mut sample = sample.clone();
+            sample.alter("fourth", row, 1);
+            assert_rejected(sample.verify(&sample.prove(prove)));
+        }
+    }
+}
+
+#[test]
+fn a_lane_is_committed_as_halo2curves_would() {
+    for k in [K, 10] {
+        let (params, rows) = (Params::load(k, &Monitor::default()).unwrap(), lane_rows(k));
+        let columns: [&dyn Fn(usize) -> Num; 5] = [
+            &|row| Num::from(row as i64 - 9),
+            &|row| Num::from(row % 7 != 0),
+            &|row| if row < 3 { Num::from(i64::MIN) } else { Num::from(-5) },
+            &|row| if row % 3 == 0 { -number::LARGEST } else { number::LARGEST },
+            &|row| number::LARGEST / (row as i128 + 1),
+        ];
+        for (column, length) in
+            columns.iter().flat_map(|column| [0, 5, rows - 1, rows + 9].map(|length| (column, length)))
+        {
+            let (cells, blind): (Cells, _) = ((0..length).map(column).collect(), Scalar::random(OsRng));
+            let values: Vec<Scalar> = (0..rows).map(|row| number::to_field(cells.get(row))).collect();
+            let expected = key::multiply(&values, &params.lagrange()[..rows]) + params.w() * blind;
+            assert_eq!(commit_lane(&params, &cells, blind), expected.into());
+        }
+    }
 }
 
 #[test]

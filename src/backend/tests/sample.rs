@@ -117,6 +117,28 @@ impl Sample {
         verify(&self.params, &self.statement(), proof)
     }
 
+    /// One lane with more columns than a job takes, which are constant after `varied` rows.
+    pub fn wide(k: u32, varied: usize) -> Self {
+        let mut sample = Self::empty(k);
+        let (rows, one) = (sample.sheet(1, RowOrder::Interleaved), constant(1));
+        for seed in 0..20 {
+            let values = |power| -> Vec<i64> {
+                (0..rows)
+                    .map(|row| (if row < varied { (row * row + seed) % 23 } else { seed % 3 } as i64).pow(power))
+                    .collect()
+            };
+            let base = sample.witness("base", values(1));
+            let square = sample.witness("square", values(2));
+            let fourth = sample.witness("fourth", values(4));
+            sample.gate(&square - &(&base * &base));
+            sample.gate(&fourth - &(&(&base * &base) * &(&base * &base)));
+            sample.gate(&next(&fourth) - &(&next(&square) * &next(&square)));
+            sample.send(seed, &[&base, &fourth], &square, &[&one]);
+            sample.send(seed, &[&base, &fourth], &-&base, &[&base]);
+        }
+        sample
+    }
+
     /// A small query in spirit, which uses every kind of column, atom and fraction.
     pub fn query(k: u32) -> Self {
         let mut sample = Self::empty(k);

@@ -1,0 +1,252 @@
+//! Sums points by bucket: the step that every commitment is made of.
+
+use std::array;
+use std::ops::Range;
+
+use halo2curves::bn256::{Fq, Fr, G1, G1Affine};
+use halo2curves::group::Curve;
+
+use super::affine::{Adder, Exceptional, Points, is_identity, prefetch};
+use super::pack::{Pack, WIDTH};
+use super::{Kernels, Task};
+
+/// The runs that share each inversion. Their sums and lines fit in the second-level cache.
+const TILE: usize = 256 * WIDTH;
+const LONGEST_RUN: usize = 32;
+/// Up to this many additions are quicker one by one than with an inversion for each round.
+const FEW: usize = 24;
+
+/// The index of a point that isn't the identity, and whether to negate it.
+#[derive(Clone, Copy, Default)]
+pub struct Signed(u32);
+
+impl Signed {
+    #[inline(always)]
+    pub fn new(index: usize, negative: bool) -> Self {
+        Self((index as u32) << 1 | u32::from(negative))
+    }
+
+    #[inline(always)]
+    fn index(self) -> usize {
+        (self.0 >> 1) as usize
+    }
+
+    fn point(self, points: &[G1Affine]) -> G1Affine {
+        if self.0 & 1 == 1 { -points[self.index()] } else { points[self.index()] }
+    }
+}
+
+/// Points, in groups.
+#[derive(Default)]
+pub struct Groups {
+    members: Vec<Signed>,
+    /// Where each group's members end.
+    ends: Vec<u32>,
+}
+
+impl Groups {
+    /// Groups entries by their bucket, which is below `buckets`. Returns the buckets in use, in order.
+    pub fn by_bucket(entries: &[(u32, Signed)], buckets: usize) -> (Vec<u32>, Self) {
+        let mut starts = vec![0_u32; buckets];
+        for &(bucket, _) in entries {
+            starts[bucket as usize] += 1;
+        }
+        let room = buckets.min(entries.len()) + 1;
+        let (mut used, mut ends, mut count, mut total) = (vec![0; room], vec![0; room], 0, 0);
+        for (bucket, start) in starts.iter_mut().enumerate() {
+            let size = std::mem::replace(start, total);
+            total += size;
+            (used[count], ends[count]) = (bucket as u32, total);
+            count += usize::from(size > 0);
+        }
+        used.truncate(count);
+        ends.truncate(count);
+        let mut members = vec![Signed::default(); entries.len()];
+        for &(bucket, member) in entries {
+            let start = &mut starts[bucket as usize];
+            members[*start as usize] = member;
+            *start += 1;
+        }
+        (used, Self { members, ends })
+    }
+
+    pub fn push(&mut self, members: impl IntoIterator<Item = Signed>) {
+        self.members.extend(members);
+        self.ends.push(self.members.len() as u32);
+    }
+
+    fn ranges(&self) -> impl Iterator<Item = Range<usize>> {
+        let mut start = 0;
+        self.ends.iter().map(move |&end| std::mem::replace(&mut start, end as usize)..end as usize)
+    }
+
+    /// The sum of each group, which may be the identity.
+    pub fn sums(&self, kernels: Kernels, points: &[G1Affine]) -> Vec<G1Affine> {
+        let additions: usize = self.ranges().map(|range| range.len().saturating_sub(1)).sum();
+        if additions <= FEW {
+            return plain_sums(points, self.ranges().map(|range| &self.members[range]));
+        }
+
+        // Large groups are cut into runs, so that there are always enough sums to work on at once.
+        let longest = (additions / TILE).clamp(2, LONGEST_RUN);
+        let mut runs = Vec::with_capacity(self.ends.len() + additions / longest);
+        for range in self.ranges() {
+            runs.push(&self.members[range.start..range.end.min(range.start + longest)]);
+            if range.len() > longest {
+                runs.extend(self.members[range.start + longest..range.end].chunks(longest));
+            }
+        }
+        let mut partial = kernels.run(SumRuns { points, runs: &runs });
+        if runs.len() == self.ends.len() {
+            return partial;
+        }
+
+        // Each group's sum takes the place of its first run's, which is never behind it.
+        let (mut rest, mut places, mut first) = (Self::default(), Vec::new(), 0);
+        let mut firsts = Vec::with_capacity(self.ends.len());
+        for range in self.ranges() {
+            let count = if range.len() > longest { range.len().div_ceil(longest) } else { 1 };
+            if count > 1 {
+                let parts = (first..first + count).filter(|&run| !is_identity(&partial[run]));
+                rest.push(parts.map(|run| Signed::new(run, false)));
+                places.push(first);
+            }
+            firsts.push(first);
+            first += count;
+        }
+        for (place, sum) in places.into_iter().zip(rest.sums(kernels, &partial)) {
+            partial[place] = sum;
+        }
+        for (group, first) in firsts.into_iter().enumerate() {
+            partial[group] = partial[first];
+        }
+        partial.truncate(self.ends.len());
+        partial
+    }
+}
+
+/// By halo2curves' complete formulas.
+fn plain_sums<'a>(points: &[G1Affine], runs: impl Iterator<Item = &'a [Signed]>) -> Vec<G1Affine> {
+    let (mut sums, mut places, mut projective) = (Vec::new(), Vec::new(), Vec::new());
+    for run in runs {
+        let first = run.first().map_or(G1Affine::default(), |member| member.point(points));
+        if run.len() > 1 {
+            places.push(sums.len());
+            projective.push(run[1..].iter().fold(G1::from(first), |sum, member| sum + member.point(points)));
+        }
+        sums.push(first);
+    }
+    if !places.is_empty() {
+        let mut affine = vec![G1Affine::default(); places.len()];
+        G1::batch_normalize(&projective, &mut affine);
+        places.into_iter().zip(affine).for_each(|(place, sum)| sums[place] = sum);
+    }
+    sums
+}
+
+struct SumRuns<'a> {
+    points: &'a [G1Affine],
+    runs: &'a [&'a [Signed]],
+}
+
+impl Task for SumRuns<'_> {
+    type Output = Vec<G1Affine>;
+
+    fn run<S: Pack<Field = Fr>, C: Pack<Field = Fq>>(self) -> Vec<G1Affine> {
+        let Self { points, runs } = self;
+        // Longest first, so that the runs in a pack end together, and finished packs are a suffix.
+        let by_length =
+            runs.iter().enumerate().map(|(index, run)| ((LONGEST_RUN - run.len()) as u32, Signed::new(index, false)));
+        let (_, order) = Groups::by_bucket(&by_length.collect::<Vec<_>>(), LONGEST_RUN + 1);
+        let (long, short) = order.members.split_at(order.members.partition_point(|run| runs[run.index()].len() > 1));
+
+        let mut sums = vec![G1Affine::default(); runs.len()];
+        for run in short {
+            if let [only] = runs[run.index()] {
+                sums[run.index()] = only.point(points);
+            }
+        }
+        let (mut adder, mut packed) = (Adder::<C>::new(), Vec::new());
+        for places in long.chunks(TILE) {
+            let tile: Vec<&[Signed]> = places.iter().map(|run| runs[run.index()]).collect();
+            match sum_tile(points, &tile, &mut adder, &mut packed) {
+                Ok(()) => C::accelerated(
+                    #[inline(always)]
+                    || {
+                        for (places, pack) in places.chunks(WIDTH).zip(&packed) {
+                            places.iter().zip(&pack.store()).for_each(|(run, sum)| sums[run.index()] = *sum);
+                        }
+                    },
+                ),
+                Err(Exceptional) => {
+                    let plain = plain_sums(points, tile.into_iter());
+                    places.iter().zip(plain).for_each(|(run, sum)| sums[run.index()] = sum);
+                }
+            }
+        }
+        sums
+    }
+}
+
+/// Sums runs of falling length, eight to a pack. Round `r` adds each run's member `r`.
+fn sum_tile<C: Pack<Field = Fq>>(
+    points: &[G1Affine],
+    runs: &[&[Signed]],
+    adder: &mut Adder<C>,
+    sums: &mut Vec<Points<C>>,
+) -> Result<(), Exceptional> {
+    // What a run that has ended is given instead. The first differs, or a missing run would double it.
+    let mut filler = G1Affine { x: Fq::zero(), y: Fq::one() };
+    let mut members = Vec::with_capacity(runs.len());
+    sums.clear();
+    for round in 0..runs[0].len() {
+        members.clear();
+        members.extend(runs.iter().map_while(|run| run.get(round)));
+        let packs = members.len().div_ceil(WIDTH);
+        if round == 0 {
+            C::accelerated(
+                #[inline(always)]
+                || {
+                    for pack in 0..packs {
+                        sums.push(gather(points, &members, pack, &filler).0);
+                    }
+                },
+            );
+            filler = G1Affine::generator();
+        } else {
+            adder.add(
+                &mut sums[..packs],
+                #[inline(always)]
+                |pack| gather(points, &members, pack, &filler),
+            )?;
+        }
+    }
+    Ok(())
+}
+
+/// One pack of `members`' points, and the mask of those past their end.
+#[inline(always)]
+fn gather<C: Pack<Field = Fq>>(
+    points: &[G1Affine],
+    members: &[Signed],
+    pack: usize,
+    filler: &G1Affine,
+) -> (Points<C>, u8) {
+    const AHEAD: usize = 3 * WIDTH;
+    let members = &members[pack * WIDTH..];
+    if let Some(soon) = members.get(AHEAD..AHEAD + WIDTH) {
+        soon.iter().for_each(|member| prefetch(&points[member.index()]));
+    }
+    let (mut negated, mut idle) = (0, 0);
+    let chosen = array::from_fn(|lane| match members.get(lane) {
+        Some(member) => {
+            negated |= (member.0 as u8 & 1) << lane;
+            &points[member.index()]
+        }
+        None => {
+            idle |= 1 << lane;
+            filler
+        }
+    });
+    (Points::gather(chosen, negated), idle)
+}

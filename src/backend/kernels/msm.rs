@@ -1,0 +1,223 @@
+//! Multi-scalar multiplication by Pippenger's buckets, for scalars of any length.
+
+use std::ops::Range;
+
+use ethnum::I256;
+use halo2curves::bn256::{G1, G1Affine};
+use halo2curves::group::Group;
+use hashbrown::HashMap;
+
+use super::Kernels;
+use super::affine::is_identity;
+use super::buckets::{Groups, Signed};
+
+/// The length of the longest magnitude: half of the field.
+pub const SCALAR_BITS: usize = 253;
+
+/// A multiple of one base.
+#[derive(Clone, Copy)]
+pub struct Term {
+    magnitude: [u64; 4],
+    base: u32,
+    negative: bool,
+}
+
+impl Term {
+    /// `scalar` is a centred residue, and the base isn't the identity.
+    #[inline]
+    pub fn new(base: usize, scalar: I256) -> Self {
+        let (high, low) = scalar.unsigned_abs().into_words();
+        let magnitude = [low as u64, (low >> 64) as u64, high as u64, (high >> 64) as u64];
+        Self { magnitude, base: base as u32, negative: scalar.is_negative() }
+    }
+
+    pub(super) fn base(&self) -> usize {
+        self.base as usize
+    }
+
+    /// The size and sign of a digit in Booth's recoding. The size is at most `2^(width − 1)`.
+    #[inline(always)]
+    pub(super) fn digit(&self, window: usize, width: usize) -> (usize, bool) {
+        let bits = match (window * width).checked_sub(1) {
+            None => self.magnitude[0] << 1,
+            Some(start) => {
+                let limb = |index: usize| u128::from(self.magnitude.get(index).copied().unwrap_or(0));
+                ((limb(start / 64) | limb(start / 64 + 1) << 64) >> (start % 64)) as u64
+            }
+        } & ((2 << width) - 1);
+        let digit = ((bits + 1) >> 1) as i64 - (bits & 1 << width) as i64;
+        (digit.unsigned_abs() as usize, (digit < 0) != self.negative)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Bases<'a> {
+    pub points: &'a [G1Affine],
+    /// A window's width, and the points' [`super::shifted_table`] for it.
+    pub table: Option<(usize, &'a [G1Affine])>,
+}
+
+/// The windows that a full-size scalar takes.
+pub const fn table_rows(width: usize) -> usize {
+    SCALAR_BITS / width + 1
+}
+
+/// The sum of the terms, on this thread.
+pub fn multiply(kernels: Kernels, bases: Bases, terms: &[Term]) -> G1 {
+    let all = terms.iter().fold([0; 4], |all, term| std::array::from_fn(|limb| all[limb] | term.magnitude[limb]));
+    let Some(top) = all.iter().rposition(|&limb| limb != 0) else { return G1::identity() };
+    let bits = 64 * top + all[top].ilog2() as usize + 1;
+    let plan = Plan::best(terms.len(), bits, bases.table.map(|(width, _)| width));
+
+    // Summing the bases of equal scalars first costs one addition per term, and forfeits the table.
+    let worthwhile = |distinct| terms.len() + Plan::best(distinct, bits, None).cost < plan.cost * 9 / 10;
+    if plan.cost > 3 * terms.len()
+        && let Some((points, terms)) = merge_equal(kernels, bases.points, terms, worthwhile)
+    {
+        return Plan::best(terms.len(), bits, None).run(kernels, Bases { points: &points, table: None }, &terms);
+    }
+    plan.run(kernels, bases, terms)
+}
+
+fn merge_equal(
+    kernels: Kernels,
+    points: &[G1Affine],
+    terms: &[Term],
+    worthwhile: impl Fn(usize) -> bool,
+) -> Option<(Vec<G1Affine>, Vec<Term>)> {
+    let mut classes = HashMap::with_capacity_and_hasher(terms.len() / 2, foldhash::fast::FixedState::default());
+    let (mut merged, mut entries) = (Vec::new(), Vec::with_capacity(terms.len()));
+    for batch in terms.chunks(terms.len().div_ceil(8)) {
+        for term in batch {
+            let class = *classes.entry(&term.magnitude).or_insert_with(|| {
+                merged.push(Term { magnitude: term.magnitude, base: merged.len() as u32, negative: false });
+                merged.len() as u32 - 1
+            });
+            entries.push((class, Signed::new(term.base as usize, term.negative)));
+        }
+        if !worthwhile(merged.len()) {
+            return None;
+        }
+    }
+    let sums = Groups::by_bucket(&entries, merged.len()).1.sums(kernels, points);
+    merged.retain(|term| !is_identity(&sums[term.base as usize]));
+    Some((sums, merged))
+}
+
+#[derive(Clone, Copy)]
+struct Plan {
+    width: usize,
+    windows: usize,
+    /// With the table, all windows share one set of buckets.
+    tabled: bool,
+    /// In additions.
+    cost: usize,
+}
+
+impl Plan {
+    fn best(terms: usize, bits: usize, table_width: Option<usize>) -> Self {
+        let plan = |width: usize, tabled| {
+            let (windows, buckets) = (bits / width + 1, 1 << (width - 1));
+            let sets = if tabled { 1 } else { windows };
+            // Weighing the buckets takes a further addition for each one in use, and some per bit.
+            let used = (terms * windows / sets).min(buckets);
+            let weighing = used * 3 / 2 + buckets / 16 + width * (16 + used.min(1 << (width / 2)) / 2);
+            Self { width, windows, tabled, cost: terms * windows + sets * weighing }
+        };
+        let plans = (3..=16).map(|width| plan(width, false)).chain(table_width.map(|width| plan(width, true)));
+        plans.fold(plan(2, false), |best, plan| if plan.cost < best.cost { plan } else { best })
+    }
+
+    fn run(self, kernels: Kernels, bases: Bases, terms: &[Term]) -> G1 {
+        /// About the most entries that are sorted at once without a table.
+        const BATCH: usize = 1 << 16;
+        let step = if self.tabled { self.windows } else { (BATCH / terms.len().max(1)).max(1) };
+        let mut bits = Vec::new();
+        for first in (0..self.windows).step_by(step) {
+            let mut sums = self.fill(kernels, bases, terms, first..self.windows.min(first + step));
+            if self.width > 7 {
+                sums = split(kernels, &sums, self.width, self.width.div_ceil(2));
+            }
+            bits.extend(
+                split(kernels, &sums, if self.width > 7 { self.width.div_ceil(2) } else { self.width }, 1).items(),
+            );
+        }
+        bits.sort_unstable_by_key(|&(weight, _)| std::cmp::Reverse(weight.shift));
+        let (mut total, mut shift) = (G1::identity(), bits.first().map_or(0, |(weight, _)| weight.shift));
+        for (weight, point) in bits {
+            total = (weight.shift..shift).fold(total, |total, _| total.double()) + point;
+            shift = weight.shift;
+        }
+        (0..shift).fold(total, |total, _| total.double())
+    }
+
+    /// Sums the bases by their digit in each of the windows.
+    fn fill(self, kernels: Kernels, bases: Bases, terms: &[Term], windows: Range<usize>) -> Weighted {
+        let (points, row) = match bases.table {
+            Some((_, table)) if self.tabled => (table, bases.points.len()),
+            _ => (bases.points, 0),
+        };
+        let buckets = (1 << (self.width - 1)) + 1;
+        let mut entries = vec![(0, Signed::default()); terms.len() * windows.len()];
+        let mut count = 0;
+        for window in windows.clone() {
+            let first = if self.tabled { 0 } else { (window - windows.start) * buckets };
+            for term in terms {
+                let (size, negative) = term.digit(window, self.width);
+                entries[count] = ((first + size) as u32, Signed::new(window * row + term.base as usize, negative));
+                count += usize::from(size != 0);
+            }
+        }
+        let sets = if self.tabled { 1 } else { windows.len() };
+        let (used, groups) = Groups::by_bucket(&entries[..count], sets * buckets);
+        let weight = |bucket: u32| Weight {
+            shift: (windows.start as u32 + bucket / buckets as u32) * self.width as u32,
+            factor: bucket % buckets as u32,
+        };
+        Weighted { weights: used.into_iter().map(weight).collect(), points: groups.sums(kernels, points) }
+    }
+}
+
+/// `factor·2^shift`
+#[derive(Clone, Copy)]
+struct Weight {
+    shift: u32,
+    factor: u32,
+}
+
+/// Points that are still to be multiplied by their weights, in order of shift.
+struct Weighted {
+    weights: Vec<Weight>,
+    points: Vec<G1Affine>,
+}
+
+impl Weighted {
+    fn items(self) -> impl Iterator<Item = (Weight, G1Affine)> {
+        self.weights.into_iter().zip(self.points)
+    }
+}
+
+/// The same total with shorter factors: cuts those of `from` bits into pieces of `to` bits, and sums
+/// the points that then have the same weight.
+fn split(kernels: Kernels, sums: &Weighted, from: usize, to: usize) -> Weighted {
+    let pieces = from.div_ceil(to);
+    let (mut shifts, mut entries) = (Vec::new(), Vec::with_capacity(sums.points.len() * pieces));
+    for (index, (weight, point)) in sums.weights.iter().zip(&sums.points).enumerate() {
+        if shifts.last() != Some(&weight.shift) {
+            shifts.push(weight.shift);
+        }
+        for piece in 0..pieces {
+            let factor = weight.factor >> (piece * to) & ((1 << to) - 1);
+            if factor != 0 && !is_identity(point) {
+                let set = (shifts.len() - 1) * pieces + piece;
+                entries.push(((set << to) as u32 | factor, Signed::new(index, false)));
+            }
+        }
+    }
+    let (used, groups) = Groups::by_bucket(&entries, (shifts.len() * pieces) << to);
+    let weight = |bucket: u32| {
+        let set = (bucket >> to) as usize;
+        Weight { shift: shifts[set / pieces] + (set % pieces * to) as u32, factor: bucket & ((1 << to) - 1) }
+    };
+    Weighted { weights: used.into_iter().map(weight).collect(), points: groups.sums(kernels, &sums.points) }
+}

@@ -1,0 +1,249 @@
+//! Columns as the prover holds them: in their native width, and without their constant tails.
+
+use std::array;
+
+use halo2curves::ff::Field;
+use rayon::prelude::*;
+
+use super::{Blinding, Scalars};
+use crate::backend::commit::{Committer, Unfinished, split_tail};
+use crate::backend::kernels::{Prime, WIDTH, powers};
+use crate::backend::shape::{BOUNDARY, ENDS, ROW, SELECTOR, Shape, Slot};
+use crate::backend::{Scalar, Secrets, key};
+use crate::circuit::cells::from_arrow;
+use crate::circuit::layout::RESERVED_ROWS;
+use crate::circuit::number::{self, MODULUS, from_field, to_field};
+use crate::circuit::{Cells, Num, lane_rows};
+use crate::error::Result;
+
+// The reserved rows are exactly a column's last pack.
+const _: () = assert!(RESERVED_ROWS == WIDTH);
+
+pub struct Column<S> {
+    /// The first data rows, in whole packs.
+    head: Head<S>,
+    /// The value of every other data row.
+    tail: Scalar,
+    pub reserved: [Scalar; WIDTH],
+}
+
+enum Head<S> {
+    Cells(Cells),
+    Packs(Vec<S>),
+}
+
+impl<S: Scalars> Column<S> {
+    fn of_cells(cells: &Cells, k: u32, reserved: [Scalar; WIDTH]) -> Self {
+        let (head, tail) = split_tail(cells, k);
+        Self { head: Head::Cells(head), tail: to_field(tail), reserved }
+    }
+
+    /// `packs` hold the first data rows, and the last of these is repeated in any that follow.
+    pub fn of_packs(packs: &[S], reserved: [Scalar; WIDTH]) -> Self {
+        let tail = packs.last().map_or(Scalar::ZERO, |last| last.store()[WIDTH - 1]);
+        let varied = packs.iter().rposition(|pack| pack.store() != [tail; WIDTH]).map_or(0, |last| last + 1);
+        Self { head: Head::Packs(packs[..varied].to_vec()), tail, reserved }
+    }
+
+    /// The packs before the constant tail.
+    pub fn head_len(&self) -> usize {
+        match &self.head {
+            Head::Cells(cells) => cells.len() / WIDTH,
+            Head::Packs(packs) => packs.len(),
+        }
+    }
+
+    /// Commits to the data rows.
+    pub fn commit(&self, committer: Committer, blind: Scalar) -> Unfinished {
+        let head = match &self.head {
+            Head::Cells(cells) => cells.iter().collect(),
+            Head::Packs(packs) => {
+                let (unit, mut numbers) =
+                    (S::factor(Scalar::from_limbs([1, 0, 0, 0])), Vec::with_capacity(packs.len() * WIDTH));
+                for pack in packs {
+                    numbers.extend(pack.scale(&unit).store().iter().map(number_in_limbs));
+                }
+                numbers
+            }
+        };
+        Unfinished { blind, ..committer.rows(head, from_field(self.tail)) }
+    }
+
+    /// Adds a multiple of the column to `rows`: some first packs of data rows, and the reserved pack.
+    pub fn add_to(&self, weight: Scalar, rows: &mut [S]) {
+        let Some((reserved, data)) = rows.split_last_mut() else { return };
+        let (head, rest) = data.split_at_mut(self.head_len().min(data.len()));
+        let unit = S::splat(weight * self.unit());
+        self.for_each_product(
+            head.len(),
+            #[inline(always)]
+            |_| &unit,
+            #[inline(always)]
+            |index, product| head[index] = head[index].add(product),
+        );
+        *reserved = reserved.add(&S::load(&self.reserved).mul(&S::splat(weight)));
+        if self.tail != Scalar::ZERO {
+            add_to_each(rest, &S::splat(weight * self.tail));
+        }
+    }
+
+    /// The sum of the rows times their `weights`. Entry `i` of `suffixes` sums the weights of the
+    /// data rows from pack `i` on.
+    pub fn weighted_sum(&self, weights: &[S], suffixes: &[S]) -> Scalar {
+        let mut head = S::zero();
+        self.for_each_product(
+            self.head_len(),
+            #[inline(always)]
+            |index| &weights[index],
+            #[inline(always)]
+            |_, product| head = head.add(product),
+        );
+        let reserved = S::load(&self.reserved).mul(&weights[weights.len() - 1]);
+        head.total() * self.unit() + suffixes[self.head_len()].total() * self.tail + reserved.total()
+    }
+
+    /// What [`Self::for_each_product`] divides by, to spare each cell its conversion.
+    fn unit(&self) -> Scalar {
+        match self.head {
+            Head::Cells(Cells::Narrow(_)) => S::word_radix(),
+            Head::Cells(Cells::Wide(_)) => Scalar::from_raw(*Scalar::ONE.limbs()),
+            Head::Packs(_) => Scalar::ONE,
+        }
+    }
+
+    /// Multiplies each of the head's first packs by its weight. Packs of zeros may be skipped.
+    #[inline(always)]
+    fn for_each_product<'a>(&self, packs: usize, weight: impl Fn(usize) -> &'a S, mut visit: impl FnMut(usize, &S)) {
+        S::accelerated(
+            #[inline(always)]
+            || match &self.head {
+                Head::Cells(Cells::Narrow(words)) => {
+                    for (index, words) in words.as_chunks().0[..packs].iter().enumerate() {
+                        if *words != [0; WIDTH] {
+                            visit(index, &weight(index).mul_words(words));
+                        }
+                    }
+                }
+                Head::Cells(Cells::Wide(cells)) => {
+                    for (index, cells) in cells.as_chunks::<WIDTH>().0[..packs].iter().enumerate() {
+                        let limbs = array::from_fn(|lane| limbs_of_number(from_arrow(cells[lane])));
+                        visit(index, &S::load(&limbs).mul(weight(index)));
+                    }
+                }
+                Head::Packs(head) => {
+                    for (index, pack) in head[..packs].iter().enumerate() {
+                        visit(index, &pack.mul(weight(index)));
+                    }
+                }
+            },
+        );
+    }
+}
+
+/// The number divided by `2²⁵⁶`, whose Montgomery form is the number itself.
+#[inline]
+fn limbs_of_number(number: Num) -> Scalar {
+    let (high, low) = (if number.is_negative() { number + MODULUS } else { number }).into_words();
+    Scalar::from_limbs([low as u64, (low >> 64) as u64, high as u64, (high >> 64) as u64])
+}
+
+/// The inverse of [`limbs_of_number`].
+#[inline]
+pub fn number_in_limbs(scalar: &Scalar) -> Num {
+    let [a, b, c, d] = scalar.limbs().map(i128::from);
+    number::centre(Num::from_words(d << 64 | c, b << 64 | a))
+}
+
+pub fn add_to_each<S: Scalars>(packs: &mut [S], addend: &S) {
+    S::accelerated(
+        #[inline(always)]
+        || {
+            packs.iter_mut().for_each(
+                #[inline(always)]
+                |pack| *pack = pack.add(addend),
+            )
+        },
+    );
+}
+
+pub fn add_packs<S: Scalars>(sums: &mut [S], addends: &[S]) {
+    S::accelerated(
+        #[inline(always)]
+        || {
+            for (sum, addend) in sums.iter_mut().zip(addends) {
+                *sum = sum.add(addend);
+            }
+        },
+    );
+}
+
+/// Every column of a proof: advice, then fixed, then each of [`Shape::rotated`] moved up one row.
+pub struct Columns<S> {
+    pub all: Vec<Column<S>>,
+}
+
+/// Where a column, or its rotation, is in [`Columns`].
+pub fn index(shape: &Shape, slot: Slot, rotated: bool) -> usize {
+    match slot {
+        _ if rotated => {
+            shape.advice_count() + shape.fixed_count() + shape.rotated.partition_point(|&other| other < slot)
+        }
+        Slot::Advice(index) => index,
+        Slot::Fixed(index) => shape.advice_count() + index,
+    }
+}
+
+impl<S: Scalars> Columns<S> {
+    /// Second-phase columns, and so the running sum's rotation, start with their reserved rows only.
+    pub fn new(shape: &Shape, secrets: &Secrets, blinding: &[Blinding]) -> Result<Self> {
+        let (k, zeros, none) = (shape.circuit.k, [Scalar::ZERO; WIDTH], Cells::from(Vec::new()));
+        let witnesses =
+            shape.witnesses.par_iter().map(|&place| Ok(shape.lane_cells(place, secrets.cells(place.column)?)));
+        let mut cells: Vec<Cells> = witnesses.collect::<Result<_>>()?;
+        let fixed = |column: usize| shape.advice_count() + column;
+        cells.resize(fixed(ROW + 1), none);
+        cells[fixed(ENDS)] = vec![1].into();
+        cells[fixed(ROW)] = (0..lane_rows(k) as i64).collect::<Vec<_>>().into();
+        cells.extend(shape.public_cells());
+
+        let reserved = |index: usize| blinding.get(index).map_or(zeros, |blinding| blinding.reserved);
+        let mut all: Vec<_> =
+            cells.iter().enumerate().map(|(at, cells)| Column::of_cells(cells, k, reserved(at))).collect();
+        all[fixed(SELECTOR)] = selector(k);
+        all[fixed(ENDS)].reserved[0] = Scalar::ONE;
+        all[fixed(BOUNDARY)].reserved[0] = Scalar::ONE;
+        for &slot in &shape.rotated {
+            let (cells, mut reserved) = (&cells[index(shape, slot, false)], reserved(index(shape, slot, false)));
+            reserved.rotate_left(1);
+            reserved[WIDTH - 1] = to_field(cells.get(0));
+            all.push(Column::of_cells(&cells.slice(cells.len().min(1)..cells.len()), k, reserved));
+        }
+        Ok(Self { all })
+    }
+}
+
+fn selector<S: Scalars>(k: u32) -> Column<S> {
+    let mut packs = powers::<S>(Scalar::ONE, key::root_of_unity(k), (1 << k) / WIDTH);
+    let roots = packs.pop().map(|last| last.store().map(S::splat)).unwrap_or([S::zero(); WIDTH]);
+    for pack in &mut packs {
+        *pack = roots[1..].iter().fold(pack.sub(&roots[0]), |product, root| pack.loose_sub(root).mul(&product));
+    }
+    Column::of_packs(&packs, [Scalar::ZERO; WIDTH])
+}
+
+/// A constant plus multiples of columns, by their index in [`Columns`].
+#[derive(Clone, Default)]
+pub struct Form {
+    pub constant: Scalar,
+    pub terms: Vec<(usize, Scalar)>,
+}
+
+impl Form {
+    /// Writes a multiple of the form, in the layout of [`Column::add_to`].
+    pub fn fill<S: Scalars>(&self, columns: &Columns<S>, scale: Scalar, rows: &mut [S]) {
+        rows.fill(S::splat(self.constant * scale));
+        for &(column, weight) in &self.terms {
+            columns.all[column].add_to(weight * scale, rows);
+        }
+    }
+}

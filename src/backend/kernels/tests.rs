@@ -120,7 +120,7 @@ impl Task for Evaluations<'_> {
         Transform::new(k, root_of_unity(k), offset).apply(&mut packs);
         let mut values = packs.clone();
         bit_reverse(&packs, &mut values);
-        for index in (0..coefficients.len()).rev().step_by(coefficients.len() / 64 | 1) {
+        for index in (0..coefficients.len()).rev().step_by((coefficients.len() / 64) | 1) {
             let point = offset * root_of_unity(k).pow_vartime([index as u64]);
             assert_eq!(values[index / WIDTH].store()[index % WIDTH], eval_polynomial(coefficients, point));
         }

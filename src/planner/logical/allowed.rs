@@ -4,6 +4,7 @@ use datafusion::common::NullEquality;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::{Distinct, Expr, Join, JoinType, LogicalPlan};
 
+use super::correlation::Names;
 use super::{functions, refuse};
 use crate::error::{Error, Result};
 
@@ -32,6 +33,11 @@ fn unnest() -> Error {
 }
 
 fn check_node(node: &LogicalPlan) -> Result<()> {
+    let tables = node.schema().iter().filter_map(|(table, _)| Some(table?.table()));
+    let mut names = node.schema().fields().iter().map(|field| field.name().as_str()).chain(tables);
+    if let Some(name) = names.find(|name| Names::is_reserved(name)) {
+        return Err(refuse(format!("a query that uses the reserved name `{name}`"), "choose another name"));
+    }
     match node {
         LogicalPlan::Join(join) => check_join(join),
         LogicalPlan::TableScan(scan) if scan.fetch.is_some() || !scan.filters.is_empty() => {
@@ -68,6 +74,13 @@ fn check_node(node: &LogicalPlan) -> Result<()> {
 }
 
 fn check_join(join: &Join) -> Result<()> {
+    let is_lateral = |side: &LogicalPlan| match side {
+        LogicalPlan::SubqueryAlias(alias) => matches!(*alias.input, LogicalPlan::Subquery(_)),
+        other => matches!(other, LogicalPlan::Subquery(_)),
+    };
+    if is_lateral(&join.right) {
+        return Err(refuse("a LATERAL join", "write it as a join to a grouped subquery"));
+    }
     if join.null_aware {
         return Err(refuse("a plan that is already optimized", "prove the plan as it was built"));
     }

@@ -203,7 +203,8 @@ pub fn check_plan(plan: &LogicalPlan) -> Result<()> {
     Ok(())
 }
 
-fn count(expr: &Expr, depth: usize, total: &mut usize) -> Result<()> {
+/// Adds the size of `expr`, which lies at `depth`, to a `total` that must stay within the limit.
+pub fn count(expr: &Expr, depth: usize, total: &mut usize) -> Result<()> {
     *total += 1;
     if *total > MAX_PLAN_EXPRESSIONS {
         return Err(too_many(MAX_PLAN_EXPRESSIONS, "expressions"));

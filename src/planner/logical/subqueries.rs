@@ -1,160 +1,296 @@
-//! Brings subqueries into the forms that DataFusion turns into joins correctly, and refuses the rest.
+//! Turns every subquery but an uncorrelated scalar one into a join.
+//!
+//! DataFusion's own rules for this read `IN` as two-valued under `OR`, lose the count of an empty
+//! group under `EXISTS`, and confuse columns of the same name.
 
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::common::{DFSchema, ScalarValue};
+use datafusion::common::{Column, DFSchema, ScalarValue};
 use datafusion::functions_aggregate::count::count_all;
-use datafusion::logical_expr::expr::{Exists, InSubquery};
+use datafusion::functions_aggregate::expr_fn::{max, min};
+use datafusion::logical_expr::expr::{Exists, InSubquery, SetComparison, SetQuantifier};
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
-use datafusion::logical_expr::utils::merge_schema;
+use datafusion::logical_expr::utils::{conjunction, split_conjunction_owned};
 use datafusion::logical_expr::{
-    BinaryExpr, Expr, ExprSchemable, Filter, LogicalPlan, LogicalPlanBuilder, Operator, Subquery, lit, scalar_subquery,
-    when,
+    BinaryExpr, Expr, ExprSchemable, Filter, JoinType, LogicalPlan, LogicalPlanBuilder, Operator, Projection,
+    binary_expr, lit, scalar_subquery, when,
 };
 
+use super::correlation::{Lifted, Names, is_correlated, unsupported};
+use super::pushdown::{columns, filtered};
 use super::{limits, refuse};
-use crate::error::{Error, Result};
+use crate::error::Result;
 
-/// After this, every `IN` subquery may be read as true or false, which is how joins read it.
-pub fn prepare(plan: LogicalPlan) -> Result<LogicalPlan> {
-    let prepared = plan.transform_up_with_subqueries(|node| {
-        let schema = merge_schema(&node.inputs());
-        let names = NamePreserver::new(&node);
-        let is_filter = matches!(node, LogicalPlan::Filter(_));
-        let node = node.map_expressions(|expr| {
-            let name = names.save(&expr);
-            Ok(rewrite(expr, &schema, is_filter)?.update_data(|expr| name.restore(expr)))
-        })?;
-        if node.transformed {
-            // Nested subqueries triple at each level.
-            limits::check_plan(&node.data)?;
-        }
-        Ok(node)
+/// Works from the innermost subquery outwards, so each one that it meets is already free of them.
+pub fn to_joins(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let mut names = Names::default();
+    let rewritten = plan.transform_up_with_subqueries(|node| {
+        let node = refreshed(node)?;
+        let has_subquery = node.expressions().iter().any(contains_subquery);
+        Ok(Transformed::yes(if has_subquery { rewrite_node(node, &mut names)? } else { node }))
     });
-    Ok(prepared?.data)
-}
-
-/// `null_is_false` says that nothing above `expr` tells NULL from false.
-fn rewrite(expr: Expr, schema: &DFSchema, null_is_false: bool) -> Result<Transformed<Expr>> {
-    let monotone = matches!(expr, Expr::BinaryExpr(BinaryExpr { op: Operator::And | Operator::Or, .. }));
-    let expr = expr.map_children(|child| Ok(rewrite(child, schema, null_is_false && monotone)?))?;
-    Ok(match expr.data {
-        Expr::Exists(Exists { subquery, negated }) => {
-            check_correlation(&subquery.subquery, Use::Exists)?;
-            Transformed::yes(exists(subquery, negated)?)
-        }
-        Expr::InSubquery(test) => {
-            check_correlation(&test.subquery.subquery, Use::In)?;
-            if is_nullable(&test, schema)? && (test.negated || !null_is_false) {
-                Transformed::yes(three_valued(test, null_is_false)?)
-            } else {
-                Transformed::new_transformed(Expr::InSubquery(test), expr.transformed)
-            }
-        }
-        Expr::ScalarSubquery(subquery) => {
-            check_correlation(&subquery.subquery, Use::Scalar)?;
-            Transformed::new_transformed(Expr::ScalarSubquery(subquery), expr.transformed)
-        }
-        other => Transformed::new_transformed(other, expr.transformed),
-    })
-}
-
-fn is_nullable(test: &InSubquery, schema: &DFSchema) -> Result<bool> {
-    let members = test.subquery.subquery.schema();
-    Ok(test.expr.nullable(schema)? || members.fields().iter().any(|field| field.is_nullable()))
-}
-
-/// Without a match, `x IN (…)` is NULL if a member is, or if `x` is and there are members.
-fn three_valued(test: InSubquery, null_is_false: bool) -> Result<Expr> {
-    let InSubquery { expr, subquery, negated } = test;
-    if expr.exists(|part| Ok(matches!(part, Expr::InSubquery(_) | Expr::Exists(_) | Expr::ScalarSubquery(_))))? {
-        return Err(refuse("a subquery on both sides of IN", "compute the left side in a CTE"));
-    }
-    let member = Expr::from(subquery.subquery.schema().qualified_field(0));
-    let null_members = Filter::try_new(member.is_null(), Arc::clone(&subquery.subquery))?;
-    let has_null = exists(subquery.with_plan(Arc::new(LogicalPlan::Filter(null_members))), false)?;
-    let unknown = has_null.or(expr.clone().is_null().and(exists(subquery.clone(), false)?));
-    let matched = |negated| Expr::InSubquery(InSubquery::new(expr, subquery, negated));
-    Ok(if negated && null_is_false {
-        matched(true).and(Expr::Not(Box::new(unknown)))
-    } else {
-        when(matched(false), lit(!negated)).when(unknown, lit(ScalarValue::Boolean(None))).otherwise(lit(negated))?
-    })
-}
-
-/// An uncorrelated `EXISTS` is one count for the whole query, and needs no join.
-fn exists(subquery: Subquery, negated: bool) -> Result<Expr> {
-    if is_correlated(&subquery.subquery) {
-        return Ok(Expr::Exists(Exists::new(subquery, negated)));
-    }
-    let count = LogicalPlanBuilder::new_from_arc(subquery.subquery).aggregate(Vec::<Expr>::new(), [count_all()])?;
-    let count = scalar_subquery(Arc::new(count.build()?));
-    Ok(if negated { count.eq(lit(0i64)) } else { count.not_eq(lit(0i64)) })
-}
-
-fn is_correlated(plan: &LogicalPlan) -> bool {
-    !plan.all_out_ref_exprs().is_empty()
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Use {
-    Exists,
-    In,
-    Scalar,
-}
-
-/// Refuses the correlated subqueries that DataFusion would turn into a join of another meaning.
-fn check_correlation(plan: &LogicalPlan, used_as: Use) -> Result<()> {
-    if !is_correlated(plan) {
-        return Ok(());
-    }
-    let mut top = plan;
-    while let (LogicalPlan::Projection(_) | LogicalPlan::SubqueryAlias(_), [input]) = (top, &top.inputs()[..]) {
-        top = input;
-    }
-    if used_as == Use::Scalar && !matches!(top, LogicalPlan::Aggregate(total) if total.group_expr.is_empty()) {
-        return Err(correlated("scalar subquery that isn't one aggregate without GROUP BY or HAVING"));
-    }
-    plan.apply(|node| {
-        let on_top = std::ptr::eq(node, top);
-        match node {
-            // As a join, it would lose the row that an aggregate makes of no rows.
-            LogicalPlan::Aggregate(total)
-                if total.group_expr.is_empty() && is_correlated(node) && !(on_top && used_as == Use::Scalar) =>
-            {
-                Err(correlated("aggregate without GROUP BY inside another subquery, IN or EXISTS").into())
-            }
-            // Under EXISTS, DataFusion drops every limit.
-            LogicalPlan::Limit(limit) if used_as == Use::Exists && !(on_top && limit.skip.is_none()) => {
-                Err(correlated("EXISTS with an inner LIMIT or an OFFSET").into())
-            }
-            _ => Ok(TreeNodeRecursion::Continue),
-        }
+    let plan = rewritten?.data;
+    plan.apply_with_subqueries(|node| match node.contains_outer_reference() {
+        true => Err(unsupported("this use of an outer query's column").into()),
+        false => Ok(TreeNodeRecursion::Continue),
     })?;
-    Ok(())
+    Ok(plan)
 }
 
-fn correlated(what: &str) -> Error {
-    refuse(format!("a correlated {what}"), "write it as a join to a grouped subquery")
+fn contains_subquery(expr: &Expr) -> bool {
+    let is_subquery = |part: &Expr| {
+        matches!(part, Expr::ScalarSubquery(_) | Expr::Exists(_) | Expr::InSubquery(_) | Expr::SetComparison(_))
+    };
+    expr.exists(|part| Ok(is_subquery(part))).unwrap_or(true)
 }
 
-/// Only uncorrelated scalar subqueries may outlive the rules that make joins.
-pub fn check_none_left(plan: &LogicalPlan) -> Result<()> {
-    plan.apply_with_subqueries(|node| {
-        node.apply_expressions(|expr| {
-            expr.apply(|expr| match expr {
-                Expr::Exists(_) | Expr::InSubquery(_) | Expr::SetComparison(_) => Err(refuse(
-                    "this IN, ANY, ALL or EXISTS subquery, which doesn't reduce to a join",
-                    "move it to WHERE, and compare with outer columns only in the subquery's own WHERE",
-                )
-                .into()),
-                Expr::OuterReferenceColumn(_, column) => {
-                    Err(correlated(&format!("subquery whose use of `{column}` doesn't reduce to a join")).into())
+/// Brings a node's schema up to date with its inputs', whose columns may have become nullable.
+fn refreshed(node: LogicalPlan) -> Result<LogicalPlan> {
+    let LogicalPlan::Union(mut union) = node else { return Ok(node.recompute_schema()?) };
+    let fields = union.schema.iter().enumerate().map(|(index, (table, field))| {
+        let nullable = union.inputs.iter().any(|input| input.schema().field(index).is_nullable());
+        (table.cloned(), Arc::new(field.as_ref().clone().with_nullable(nullable)))
+    });
+    union.schema = Arc::new(DFSchema::new_with_metadata(fields.collect(), union.schema.metadata().clone())?);
+    Ok(LogicalPlan::Union(union))
+}
+
+fn rewrite_node(node: LogicalPlan, names: &mut Names) -> Result<LogicalPlan> {
+    let wanted = columns(&node);
+    let rewritten = match node {
+        LogicalPlan::Filter(filter) => {
+            Outer { plan: Arc::unwrap_or_clone(filter.input), names }.filter(filter.predicate)?
+        }
+        LogicalPlan::Join(mut join) if join.join_type == JoinType::Inner => {
+            let condition = join.filter.take().unwrap_or(lit(true));
+            Outer { plan: LogicalPlan::Join(join), names }.filter(condition)?
+        }
+        _ => {
+            let input = node.inputs().first().map_or_else(LogicalPlan::default, |&input| input.clone());
+            let mut outer = Outer { plan: input.clone(), names };
+            let names = NamePreserver::new(&node);
+            let node = node.map_expressions(|expr| {
+                let name = names.save(&expr);
+                Ok(Transformed::yes(name.restore(outer.value(expr, false)?)))
+            })?;
+            match node.data {
+                node @ (LogicalPlan::Projection(_) | LogicalPlan::Aggregate(_) | LogicalPlan::Sort(_)) => {
+                    node.map_children(|_| Ok(Transformed::yes(outer.plan.clone())))?.data.recompute_schema()?
                 }
-                _ => Ok(TreeNodeRecursion::Continue),
-            })
+                node if outer.plan == input => node,
+                _ => return Err(refuse("this subquery in an outer join's ON or in VALUES", "move it into a CTE")),
+            }
+        }
+    };
+    // One subquery may have become three.
+    limits::check_plan(&rewritten)?;
+    if columns(&rewritten) == wanted {
+        return Ok(rewritten);
+    }
+    Ok(LogicalPlan::Projection(Projection::try_new(wanted, Arc::new(rewritten))?))
+}
+
+/// The rows on which expressions are evaluated. Each subquery joins its answer to them.
+struct Outer<'a> {
+    plan: LogicalPlan,
+    names: &'a mut Names,
+}
+
+impl Outer<'_> {
+    fn filter(mut self, condition: Expr) -> Result<LogicalPlan> {
+        let mut remaining = Vec::new();
+        for conjunct in split_conjunction_owned(condition) {
+            let (test, inverted) = match &conjunct {
+                Expr::Not(test) => (test.as_ref(), true),
+                test => (test, false),
+            };
+            let kind = |negated: bool| if negated == inverted { JoinType::LeftSemi } else { JoinType::LeftAnti };
+            match test {
+                Expr::Exists(Exists { subquery, negated }) if is_correlated(&subquery.subquery) => {
+                    self.join_members(&subquery.subquery, None, kind(*negated))?;
+                }
+                Expr::InSubquery(InSubquery { expr, subquery, negated }) => {
+                    let value = self.value(Expr::clone(expr), false)?;
+                    self.join_members(&subquery.subquery, Some(value.clone()), kind(*negated))?;
+                    if kind(*negated) == JoinType::LeftAnti {
+                        remaining.extend(self.unknown(&value, &subquery.subquery)?.map(|unknown| !unknown));
+                    }
+                }
+                _ => remaining.push(self.value(conjunct, true)?),
+            }
+        }
+        filtered(self.plan, remaining)
+    }
+
+    /// `expr` without its subqueries. `null_is_false` says that nothing above it tells the two apart.
+    fn value(&mut self, expr: Expr, null_is_false: bool) -> Result<Expr> {
+        let monotone = matches!(expr, Expr::BinaryExpr(BinaryExpr { op: Operator::And | Operator::Or, .. }));
+        let expr = expr.map_children(|child| Ok(Transformed::yes(self.value(child, null_is_false && monotone)?)))?;
+        let negate_if = |negated: bool, test: Expr| if negated { Expr::Not(Box::new(test)) } else { test };
+        Ok(match expr.data {
+            Expr::ScalarSubquery(subquery) => self.scalar(&subquery.subquery)?,
+            Expr::Exists(Exists { subquery, negated }) => negate_if(negated, self.exists(&subquery.subquery)?),
+            Expr::InSubquery(InSubquery { expr, subquery, negated }) => {
+                negate_if(negated, self.any(*expr, Operator::Eq, &subquery.subquery, null_is_false && !negated)?)
+            }
+            Expr::SetComparison(SetComparison { expr, subquery, op, quantifier }) => {
+                let all = quantifier == SetQuantifier::All;
+                let op = op.negate().filter(|_| all).unwrap_or(op);
+                negate_if(all, self.any(*expr, op, &subquery.subquery, null_is_false && !all)?)
+            }
+            other => other,
         })
-    })?;
-    Ok(())
+    }
+
+    /// `value op ANY (members)`. An inequality needs only the least or the greatest member.
+    fn any(&mut self, value: Expr, op: Operator, members: &LogicalPlan, null_is_false: bool) -> Result<Expr> {
+        let mut holds_for = |extreme: fn(Expr) -> Expr| -> Result<Expr> {
+            let extreme = self.scalar(&total(members, extreme(first_column(members)?))?)?;
+            Ok(binary_expr(value.clone(), op, extreme).is_true())
+        };
+        let found = match op {
+            Operator::Gt | Operator::GtEq => holds_for(min)?,
+            Operator::Lt | Operator::LtEq => holds_for(max)?,
+            Operator::NotEq => holds_for(min)?.or(holds_for(max)?),
+            Operator::Eq => self.join_members(members, Some(value.clone()), JoinType::LeftMark)?,
+            _ => return Err(refuse(format!("`{op}` with ANY or ALL"), "use EXISTS")),
+        };
+        Ok(match if null_is_false { None } else { self.unknown(&value, members)? } {
+            Some(unknown) => found.or(unknown.and(lit(ScalarValue::Boolean(None)))),
+            None => found,
+        })
+    }
+
+    /// Where comparing `value` with some member gives NULL, unless the types rule that out.
+    fn unknown(&mut self, value: &Expr, members: &LogicalPlan) -> Result<Option<Expr>> {
+        let (member, mut causes) = (first_column(members)?, Vec::new());
+        if member.nullable(members.schema())? {
+            let nulls = Filter::try_new(member.is_null(), Arc::new(members.clone()))?;
+            causes.push(self.exists(&LogicalPlan::Filter(nulls))?);
+        }
+        if value.nullable(self.plan.schema())? {
+            causes.push(value.clone().is_null().and(self.exists(members)?));
+        }
+        Ok(causes.into_iter().reduce(Expr::or))
+    }
+
+    /// An uncorrelated `EXISTS` is one count for the whole query.
+    fn exists(&mut self, rows: &LogicalPlan) -> Result<Expr> {
+        if is_correlated(rows) {
+            return self.join_members(rows, None, JoinType::LeftMark);
+        }
+        Ok(scalar_subquery(Arc::new(total(rows, count_all())?)).not_eq(lit(0i64)))
+    }
+
+    /// Tests each row for a member, equal to `value` if there is one. Returns a mark join's mark.
+    fn join_members(&mut self, members: &LogicalPlan, value: Option<Expr>, kind: JoinType) -> Result<Expr> {
+        let members = if value.is_some() { members } else { any_row(members) };
+        let mut lifted = Lifted::new(members.clone(), self.names)?;
+        let outputs = value.is_some().then(|| first_column(members)).transpose()?;
+        let outputs = lifted.expose(Vec::from_iter(outputs), self.names)?;
+        lifted.conditions.extend(value.zip(outputs.into_iter().next()).map(|(value, member)| value.eq(member)));
+        self.join(lifted, kind)?;
+        Ok(columns(&self.plan).pop().unwrap_or_default())
+    }
+
+    fn scalar(&mut self, query: &LogicalPlan) -> Result<Expr> {
+        let column = first_column(query)?;
+        if is_correlated(query) {
+            let (values, conditions) = self.single_row(query)?;
+            let value = self.substitute(column, query.schema(), &values)?;
+            return Ok(match conjunction(conditions) {
+                Some(condition) => when(condition, value).end()?,
+                None => value,
+            });
+        }
+        let value = scalar_subquery(Arc::new(query.clone()));
+        // DataFusion forgets that a subquery without rows is NULL.
+        let has_row = matches!(any_row(query), LogicalPlan::Aggregate(totals) if totals.group_expr.is_empty());
+        Ok(if has_row || column.nullable(query.schema())? { value } else { when(lit(true), value).end()? })
+    }
+
+    /// The one row of a correlated aggregate, and the conditions under which `query` keeps it.
+    fn single_row(&mut self, query: &LogicalPlan) -> Result<(Vec<Expr>, Vec<Expr>)> {
+        match query {
+            LogicalPlan::Projection(Projection { expr, input, .. }) => {
+                let (values, conditions) = self.single_row(input)?;
+                let restate = |expr: &Expr| self.substitute(expr.clone(), input.schema(), &values);
+                Ok((expr.iter().map(restate).collect::<Result<_>>()?, conditions))
+            }
+            LogicalPlan::Filter(Filter { predicate, input, .. }) => {
+                let (values, mut conditions) = self.single_row(input)?;
+                conditions.push(self.substitute(predicate.clone(), input.schema(), &values)?);
+                Ok((values, conditions))
+            }
+            LogicalPlan::Aggregate(totals) if totals.group_expr.is_empty() && !query.contains_outer_reference() => {
+                let lifted = Lifted::new(LogicalPlan::clone(&totals.input), self.names)?;
+                let mut lifted = lifted.aggregate(Vec::new(), totals.aggr_expr.clone())?;
+                let outputs = lifted.expose(columns(query), self.names)?;
+                self.join(lifted, JoinType::Left)?;
+                // A row with no partner has an empty group, whose count is zero and not NULL.
+                let value = |(total, call): (Expr, &Expr)| match call.clone().unalias_nested().data {
+                    Expr::AggregateFunction(call) if call.func.name() == "count" => {
+                        Ok(when(total.clone().is_not_null(), total).otherwise(lit(0i64))?)
+                    }
+                    _ => Ok(total),
+                };
+                Ok((outputs.into_iter().zip(&totals.aggr_expr).map(value).collect::<Result<_>>()?, Vec::new()))
+            }
+            _ => Err(unsupported("a correlated scalar subquery that isn't one aggregate without GROUP BY")),
+        }
+    }
+
+    /// Restates an expression of a subquery, given the value of each of its input's columns.
+    fn substitute(&self, expr: Expr, input: &DFSchema, values: &[Expr]) -> Result<Expr> {
+        let mut size = 0;
+        let restated = expr.unalias_nested().data.transform_up(|part| match part {
+            Expr::Column(column) => {
+                let value = &values[input.index_of_column(&column)?];
+                limits::count(value, 0, &mut size)?;
+                Ok(Transformed::yes(value.clone()))
+            }
+            other => Ok(self.resolve(other)?),
+        });
+        Ok(restated?.data)
+    }
+
+    fn resolve(&self, part: Expr) -> Result<Transformed<Expr>> {
+        let Expr::OuterReferenceColumn(_, column) = part else { return Ok(Transformed::no(part)) };
+        if !self.plan.schema().has_column(&column) {
+            return Err(unsupported(format!("a subquery that uses `{column}` from two levels out")));
+        }
+        Ok(Transformed::yes(Expr::Column(column)))
+    }
+
+    fn join(&mut self, lifted: Lifted, kind: JoinType) -> Result<()> {
+        let resolve = |condition: Expr| Ok(condition.transform_up(|part| Ok(self.resolve(part)?))?.data);
+        let conditions = lifted.conditions.into_iter().map(resolve).collect::<Result<Vec<_>>>()?;
+        let (condition, no_keys) = (conjunction(conditions).unwrap_or(lit(true)), Vec::<Column>::new());
+        let outer = LogicalPlanBuilder::from(std::mem::take(&mut self.plan));
+        self.plan = outer.join(lifted.plan, kind, (no_keys.clone(), no_keys), Some(condition))?.build()?;
+        limits::check_plan(&self.plan)
+    }
+}
+
+fn first_column(plan: &LogicalPlan) -> Result<Expr> {
+    columns(plan).into_iter().next().ok_or_else(|| unsupported("a subquery with no column"))
+}
+
+fn total(rows: &LogicalPlan, aggregate: Expr) -> Result<LogicalPlan> {
+    Ok(LogicalPlanBuilder::from(rows.clone()).aggregate(Vec::<Expr>::new(), [aggregate])?.build()?)
+}
+
+/// The simplest plan that has a row exactly when `plan` does.
+fn any_row(plan: &LogicalPlan) -> &LogicalPlan {
+    let is_positive = |fetch: &Expr| matches!(fetch, Expr::Literal(ScalarValue::Int64(Some(1..)), _));
+    match plan {
+        LogicalPlan::Projection(projection) => any_row(&projection.input),
+        LogicalPlan::Sort(sort) if sort.fetch.is_none() => any_row(&sort.input),
+        LogicalPlan::Limit(limit) if limit.skip.is_none() && limit.fetch.as_deref().is_some_and(is_positive) => {
+            any_row(&limit.input)
+        }
+        LogicalPlan::Aggregate(groups) if !groups.group_expr.is_empty() => any_row(&groups.input),
+        other => other,
+    }
 }

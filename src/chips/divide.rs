@@ -20,7 +20,9 @@ pub fn toward_zero(builder: &mut Builder, rows: &Rows, dividend: &Int, divisor: 
     {
         return Division { quotient: Int::constant(a / b), remainder: Int::constant(a % b) };
     }
-    builder.require(rows, "division by zero", [divisor], |[divisor]| divisor != 0);
+    if divisor.min() <= 0 && divisor.max() >= 0 {
+        builder.require(rows, "division by zero", [divisor], |[divisor]| divisor != 0);
+    }
     let (dividend_sign, dividend) = magnitude(builder, rows, dividend);
     let (divisor_sign, divisor) = magnitude(builder, rows, divisor);
     let Division { quotient, remainder } = of_magnitudes(builder, rows, &dividend, &divisor);

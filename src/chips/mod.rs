@@ -3,12 +3,16 @@
 //! Every chip takes the [`Rows`](crate::circuit::Rows) that it works on. It assumes that its inputs
 //! are within their bounds on those rows, and guarantees the same of its outputs.
 
+pub mod calendar;
 pub mod compare;
 pub mod divide;
 pub mod extreme;
+pub mod float;
 pub mod groups;
+pub mod interval;
 pub mod least;
 pub mod link;
+pub mod lookup;
 pub mod pairs;
 pub mod range;
 pub mod relocate;

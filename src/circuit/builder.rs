@@ -82,6 +82,11 @@ impl Builder {
         self.steps.len()
     }
 
+    /// Whether a guard has been declared, so that some data may have no proof.
+    pub fn has_guards(&self) -> bool {
+        self.steps.iter().any(|step| matches!(step, Step::Guard(_)))
+    }
+
     pub fn lane_rows(&self) -> usize {
         lane_rows(self.circuit.k)
     }

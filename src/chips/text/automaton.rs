@@ -57,6 +57,10 @@ impl Automaton {
         let mut state = Int::constant(START as u64);
         let end = Int::constant(0);
         for (digit, known) in digits.iter().map(|digit| (digit, None)).chain([(&end, sole_verdict)]) {
+            if let Some(next) = state.as_constant().zip(digit.as_constant()).and_then(|(at, by)| self.next(at, by)) {
+                state = Int::constant(next as u64);
+                continue;
+            }
             let next = known.unwrap_or_else(|| {
                 let automaton = self.clone();
                 let next = move |[state, digit]: [Num; 2]| Num::from(automaton.next(state, digit).unwrap_or(0) as u64);

@@ -2,7 +2,7 @@
 
 use super::automaton::Automaton;
 use super::{RADIX, Text, cell_digits, cell_size};
-use crate::circuit::{Builder, Cells, ColumnKind, Expr, Int, Num, Rows};
+use crate::circuit::{Builder, Cells, ColumnKind, Expr, Flag, Int, Num, Rows};
 
 /// The digits that one machine word holds.
 const DIGITS_PER_WORD: usize = 7;
@@ -20,6 +20,19 @@ pub fn digits(builder: &mut Builder, rows: &Rows, text: &Text, utf8: bool) -> Ve
     digits
 }
 
+/// A flag that is 1 exactly where well-formed bytes are valid UTF-8.
+pub fn is_utf8(builder: &mut Builder, rows: &Rows, text: &Text) -> Flag {
+    let digits = split(builder, rows, text);
+    let step = |state: &Option<Awaited>, byte| Some(state.and_then(|state| state.after(byte)));
+    let automaton = Automaton::explore(Some(Awaited::NOTHING), step, |state| Some(*state == Some(Awaited::NOTHING)));
+    automaton.expect("UTF-8 has eight states").run(builder, rows, "pattern", &digits)
+}
+
+/// Whether a byte of UTF-8 belongs to a character that an earlier byte began.
+pub(super) fn is_continuation(byte: u8) -> bool {
+    (Awaited::CONTINUATION.0..=Awaited::CONTINUATION.1).contains(&byte)
+}
+
 /// Digits that sum to the text's cells. The caller must look every one of them up in a table of
 /// `0..=256`, on the same rows. That makes them the only such digits, as 257³⁰ doesn't wrap the field.
 pub(super) fn split(builder: &mut Builder, rows: &Rows, text: &Text) -> Vec<Int> {
@@ -29,6 +42,9 @@ pub(super) fn split(builder: &mut Builder, rows: &Rows, text: &Text) -> Vec<Int>
 
 /// The last digit is what the others leave of the cell, so it needs neither a column nor a gate.
 fn split_cell(builder: &mut Builder, rows: &Rows, cell: &Expr, count: usize) -> Vec<Int> {
+    if let Some(cell) = cell.as_constant().filter(|cell| (Num::ZERO..cell_size(count)).contains(cell)) {
+        return (0..count).rev().map(|after| Int::constant(cell / cell_size(after) % Num::from(RADIX))).collect();
+    }
     let key = vec![rows.live.expr().clone(), cell.clone(), Expr::constant(count as u64)];
     builder.once(rows.sheet, "digits", key, |builder| {
         let columns: Vec<_> = (1..count).map(|_| builder.column(rows.sheet, "digit", ColumnKind::Witness)).collect();

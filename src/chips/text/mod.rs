@@ -5,8 +5,16 @@
 
 mod automaton;
 mod digits;
+mod numeral;
+mod pattern;
+mod place;
+mod slice;
 
-pub use digits::digits;
+pub use automaton::MAX_STATES;
+pub use digits::{digits, is_utf8};
+pub use numeral::numeral;
+pub use pattern::{Token, matches};
+pub use slice::{Unit, characters, concat, length};
 
 use crate::circuit::{Int, Num};
 
@@ -40,6 +48,13 @@ pub fn encode(bytes: &[u8], width: usize) -> impl Iterator<Item = Num> {
         let cell = bytes.by_ref().take(used).fold(Num::ZERO, push);
         if used == 0 { cell } else { cell * cell_size(digits - used) }
     })
+}
+
+/// Two tuples that are equal and ordered as the strings are. They stop at the cell that shows whether
+/// the wider string goes on past the narrower one's width.
+pub fn comparable(a: &Text, b: &Text) -> [Vec<Int>; 2] {
+    let (narrower, wider) = (a.width.min(b.width), a.width.max(b.width));
+    [a, b].map(|text| text.widened(wider).cells.into_iter().take(narrower / DIGITS_PER_CELL + 1).collect())
 }
 
 impl Text {

@@ -1,0 +1,166 @@
+//! EXTRACT, date_part and date_trunc.
+
+use std::str::FromStr;
+
+use arrow::compute::kernels::cast_utils::IntervalUnit;
+use arrow::datatypes::DataType;
+
+use super::types::{self, SECONDS_PER_DAY};
+use super::{constant, unsupported};
+use crate::chips::{calendar, divide, float};
+use crate::circuit::{Builder, Int, Num, Rows};
+use crate::error::Result;
+use crate::operators::value::Value;
+
+const MINUTES_PER_DAY: i64 = 24 * 60;
+
+/// A date, a timestamp or a time of day, as its own clock shows it.
+struct Clock<'a> {
+    builder: &'a mut Builder,
+    rows: &'a Rows,
+    ticks: Int,
+    per_day: Num,
+    /// How far the ticks are ahead of the value's cell.
+    offset: Num,
+    has_date: bool,
+}
+
+impl<'a> Clock<'a> {
+    fn of(builder: &'a mut Builder, rows: &'a Rows, value: &Value) -> Result<Self> {
+        let data_type = types::plain(&value.data_type);
+        let Some(per_day) = types::ticks_per_day(data_type).filter(|_| !matches!(data_type, DataType::Duration(_)))
+        else {
+            return Err(unsupported(format!("a part of a {data_type}"), "cast it to BIGINT and divide"));
+        };
+        let offset = types::zone_offset(data_type)?;
+        Ok(Self {
+            builder,
+            rows,
+            ticks: value.as_number() + offset,
+            per_day,
+            offset,
+            has_date: types::is_instant(data_type),
+        })
+    }
+
+    fn floor(&mut self, number: &Int, divisor: impl Into<Num>) -> divide::Division {
+        divide::floor(self.builder, self.rows, number, divisor.into())
+    }
+
+    fn days(&mut self) -> Int {
+        self.floor(&self.ticks.clone(), self.per_day).quotient
+    }
+
+    /// The ticks since the last whole period, of which a day has `periods`.
+    fn since(&mut self, periods: i64) -> Int {
+        self.floor(&self.ticks.clone(), (self.per_day / Num::from(periods)).max(Num::ONE)).remainder
+    }
+
+    /// The whole `units` since the last whole period, both given as so many to a day.
+    fn count(&mut self, periods: i64, units: i64) -> Int {
+        let (since, units) = (self.since(periods), Num::from(units));
+        if units >= self.per_day {
+            since * (units / self.per_day)
+        } else {
+            self.floor(&since, self.per_day / units).quotient
+        }
+    }
+
+    fn ordinal(&mut self) -> calendar::Ordinal {
+        let days = self.days();
+        calendar::ordinal(self.builder, self.rows, &days)
+    }
+
+    fn month_and_day(&mut self) -> [Int; 2] {
+        self.ordinal().month_and_day(self.builder, self.rows)
+    }
+
+    /// From zero.
+    fn quarter(&mut self) -> Int {
+        let [month, _] = self.month_and_day();
+        self.floor(&month, 3).quotient
+    }
+
+    /// The days since Monday, on the day that is `later`.
+    fn weekday(&mut self, later: i64) -> Int {
+        let days = self.days() + later;
+        calendar::weekday(self.builder, self.rows, &days)
+    }
+
+    /// An ISO week belongs to the year of its Thursday.
+    fn thursday(&mut self) -> calendar::Ordinal {
+        let thursday = self.days() - self.weekday(0) + 3;
+        calendar::ordinal(self.builder, self.rows, &thursday)
+    }
+}
+
+/// The caller gives the result its type.
+pub fn part(builder: &mut Builder, rows: &Rows, part: &Value, value: &Value) -> Result<Value> {
+    let name = constant::string(part, "a date part")?.trim_matches(['\'', '"']).to_lowercase();
+    let result = |number| Ok(Value::number(DataType::Int32, value.valid.clone(), number));
+    if name == "epoch"
+        && let Some(per_day) = types::ticks_per_day(&value.data_type)
+    {
+        let day = Num::from(SECONDS_PER_DAY);
+        let (ticks, per_second) = (value.as_number() * (day / per_day).max(Num::ONE), (per_day / day).max(Num::ONE));
+        return result(float::ratio(builder, rows, &ticks, &per_second.into()));
+    }
+
+    let mut clock = Clock::of(builder, rows, value)?;
+    let refusal = || unsupported(format!("the part '{name}' of a {}", value.data_type), "check the part's name");
+    result(match (IntervalUnit::from_str(&name), name.as_str()) {
+        (Ok(IntervalUnit::Hour), _) => clock.count(1, 24),
+        (Ok(IntervalUnit::Minute), _) => clock.count(24, MINUTES_PER_DAY),
+        (Ok(IntervalUnit::Second), _) => clock.count(MINUTES_PER_DAY, SECONDS_PER_DAY),
+        (Ok(IntervalUnit::Millisecond), _) => clock.count(MINUTES_PER_DAY, SECONDS_PER_DAY * 1_000),
+        (Ok(IntervalUnit::Microsecond), _) => clock.count(MINUTES_PER_DAY, SECONDS_PER_DAY * 1_000_000),
+        (Ok(IntervalUnit::Nanosecond), _) => clock.count(MINUTES_PER_DAY, types::NANOS_PER_DAY),
+        _ if !clock.has_date => return Err(refusal()),
+        (Ok(IntervalUnit::Year), _) => clock.ordinal().year,
+        (Ok(IntervalUnit::Month), _) => &clock.month_and_day()[0] + 1,
+        (Ok(IntervalUnit::Day), _) => &clock.month_and_day()[1] + 1,
+        (Ok(IntervalUnit::Week), _) => {
+            let day = clock.thursday().day;
+            clock.floor(&day, 7).quotient + 1
+        }
+        (_, "isoyear") => clock.thursday().year,
+        (_, "qtr" | "quarter") => clock.quarter() + 1,
+        (_, "doy") => clock.ordinal().day + 1,
+        (_, "dow") => clock.weekday(1),
+        (_, "isodow") => clock.weekday(0) + 1,
+        _ => return Err(refusal()),
+    })
+}
+
+pub fn truncate(builder: &mut Builder, rows: &Rows, unit: &Value, value: &Value) -> Result<Value> {
+    let name = constant::string(unit, "a unit of date_trunc()")?.to_lowercase();
+    let mut clock = Clock::of(builder, rows, value)?;
+    let refusal = || unsupported(format!("date_trunc() of a {} to '{name}'", value.data_type), "check the unit's name");
+    let periods = match name.as_str() {
+        "microsecond" => Some(SECONDS_PER_DAY * 1_000_000),
+        "millisecond" => Some(SECONDS_PER_DAY * 1_000),
+        "second" => Some(SECONDS_PER_DAY),
+        "minute" => Some(MINUTES_PER_DAY),
+        "hour" => Some(24),
+        _ => None,
+    };
+    let truncated = match periods {
+        Some(periods) => value.as_number() - clock.since(periods),
+        None => {
+            let days_back = match name.as_str() {
+                _ if !clock.has_date => return Err(refusal()),
+                "day" => Int::constant(0),
+                "week" => clock.weekday(0),
+                "month" => clock.month_and_day()[1].clone(),
+                "quarter" => {
+                    let (ordinal, month) = (clock.ordinal(), clock.quarter() * 3);
+                    &ordinal.day - ordinal.day_of(clock.builder, rows, &month, &Int::constant(0))
+                }
+                "year" => clock.ordinal().day,
+                _ => return Err(refusal()),
+            };
+            (clock.days() - days_back) * clock.per_day - clock.offset
+        }
+    };
+    Ok(Value::number(value.data_type.clone(), value.valid.clone(), truncated))
+}

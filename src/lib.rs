@@ -9,6 +9,7 @@ mod operators;
 mod planner;
 mod progress;
 
+pub use database::{Commitment, Database, DatabaseBuilder, Digest};
 pub use datafusion;
 pub use error::{Error, Result};
 pub use progress::Progress;

@@ -27,6 +27,11 @@ impl Monitor {
         Self { progress, cancelled: Arc::default() }
     }
 
+    /// A monitor for work that is one step of this one's: it reports nothing, and stops with it.
+    pub fn quiet(&self) -> Self {
+        Self { progress: None, cancelled: Arc::clone(&self.cancelled) }
+    }
+
     pub fn begin(&self, stage: &str, steps: usize) {
         if let Some(progress) = &self.progress {
             progress.begin(stage, steps as u64);

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 
 use super::encoding::Encoding;
+use super::scans::Part;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Catalog {
@@ -49,7 +50,39 @@ impl Catalog {
     }
 }
 
+impl ColumnSchema {
+    /// The committed columns that hold this one, which is the table's `column`th.
+    pub fn parts(&self, column: usize) -> impl Iterator<Item = Part> + use<> {
+        let cells = (0..self.encoding.cell_count()).map(move |index| Part::Cell { column, index });
+        self.nullable.then_some(Part::Valid { column }).into_iter().chain(cells)
+    }
+
+    /// The most bytes in a value of text or binary.
+    pub fn width(&self) -> Option<usize> {
+        match self.encoding {
+            Encoding::Text { width, .. } => Some(width),
+            Encoding::Number { .. } => None,
+        }
+    }
+}
+
 impl TableSchema {
+    /// The table's committed columns, in the order that a commitment lists them.
+    pub fn parts(&self) -> impl Iterator<Item = Part> {
+        let columns = self.columns.iter().enumerate().flat_map(|(index, column)| column.parts(index));
+        [Part::Present].into_iter().chain(columns)
+    }
+
+    pub fn part_count(&self) -> usize {
+        1 + self.columns.iter().map(|column| usize::from(column.nullable) + column.encoding.cell_count()).sum::<usize>()
+    }
+
+    /// Some columns' names in brackets, fit to print.
+    pub fn names(&self, columns: &[usize]) -> String {
+        let names: Vec<_> = columns.iter().map(|&index| self.columns[index].name.escape_debug().to_string()).collect();
+        format!("({})", names.join(", "))
+    }
+
     pub fn arrow_schema(&self) -> SchemaRef {
         let field = |column: &ColumnSchema| Field::new(&column.name, column.data_type.clone(), column.nullable);
         Arc::new(Schema::new(self.columns.iter().map(field).collect::<Vec<_>>()))

@@ -1,0 +1,211 @@
+//! Turns ordinary tables into a committed database.
+
+mod convert;
+mod ddl;
+mod draft;
+mod folder;
+mod infer;
+mod sql_types;
+mod table;
+
+use std::fmt;
+use std::sync::Arc;
+
+use datafusion::common::TableReference;
+use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
+use datafusion::physical_plan::collect_partitioned;
+use datafusion::prelude::SessionContext;
+use draft::Source;
+
+use super::commitment::Commitment;
+use super::contents::{self, Contents};
+use super::location::Location;
+use super::owner::Database;
+use super::private::snapshot::Snapshot;
+use super::private::{Private, Secret};
+use super::schema::Catalog;
+use super::validate::quoted;
+use super::{certificate, keys};
+use crate::backend::{MAX_K, MIN_K};
+use crate::circuit::lane_rows;
+use crate::error::{Error, Result};
+use crate::progress::{Monitor, Progress};
+
+/// Lower lanes would hide too little of a table's size.
+const LOWEST_CHOSEN_K: u32 = 10;
+const CHOSEN_LANES: usize = 16;
+
+/// Chooses the tables of a new [`Database`] and how they are committed.
+#[derive(Clone, Default)]
+#[must_use]
+pub struct DatabaseBuilder {
+    sources: Vec<Source>,
+    schema_sql: String,
+    padding: Vec<(String, usize)>,
+    skip_certificate: bool,
+    lane_bits: Option<u32>,
+    monitor: Monitor,
+}
+
+impl DatabaseBuilder {
+    /// Adds a table that is registered with the context. It is committed under its unqualified name.
+    pub fn table(mut self, name: impl Into<TableReference>) -> Self {
+        self.sources.push(Source { reference: name.into(), untyped: false });
+        self
+    }
+
+    /// Registers and adds the tables of a folder or URL: each `NAME.parquet`, `NAME.csv` and
+    /// sub-folder, named in lower case. A `schema.sql` there is given to [`Self::schema_sql`].
+    pub async fn folder(mut self, context: &SessionContext, location: &str) -> Result<Self> {
+        let (sources, schema_sql) = folder::register(context, &Location::new(context, location)?).await?;
+        self.sources.extend(sources);
+        self.schema_sql = schema_sql.unwrap_or(self.schema_sql);
+        Ok(self)
+    }
+
+    /// `CREATE TABLE` statements for some or all of the tables, in place of any given earlier. They
+    /// declare types, `NOT NULL`, widths of text, and keys, all of which become public.
+    pub fn schema_sql(mut self, text: impl Into<String>) -> Self {
+        self.schema_sql = text.into();
+        self
+    }
+
+    /// Gives a table room for `rows` rows, so that its own number of rows is hidden below that.
+    pub fn pad(mut self, table: impl Into<String>, rows: usize) -> Self {
+        self.padding.push((table.into(), rows));
+        self
+    }
+
+    /// Whether to prove that the data is well formed, which is the default. Without that proof,
+    /// verifiers must pin a digest that an auditor has confirmed.
+    pub fn certificate(mut self, wanted: bool) -> Self {
+        self.skip_certificate = !wanted;
+        self
+    }
+
+    /// Makes lanes `2^k` rows high. By default the largest table takes at most 16 of them.
+    pub fn lane_bits(mut self, k: u32) -> Self {
+        self.lane_bits = Some(k);
+        self
+    }
+
+    /// Reports how far the commit has come.
+    pub fn progress(mut self, progress: Arc<dyn Progress>) -> Self {
+        self.monitor = Monitor::new(Some(progress));
+        self
+    }
+
+    /// Reads the tables and writes the database to a path, or to a URL whose object store is
+    /// registered with the context. It refuses a location that already holds a database.
+    pub async fn commit(self, context: &SessionContext, location: &str) -> Result<Database> {
+        let location = Location::new(context, location)?;
+        location.check_vacant().await?;
+        let import = self.import(context).await?;
+        let _memory = self.reserve(context, &import.catalog)?;
+        let check = |_: &Monitor| keys::check(&import.catalog, &import.contents).map(|()| import).map_err(Error::Input);
+        self.write(self.monitor.run(check).await?, location).await
+    }
+
+    /// Reads and encodes the tables. It checks their types, but not their keys.
+    pub(super) async fn import(&self, context: &SessionContext) -> Result<Import> {
+        let mut notes = Vec::new();
+        let declared = ddl::parse(&self.schema_sql, &mut notes)?;
+        let drafts = draft::plan(context, &self.sources, &declared, &mut notes).await?;
+        notes.iter().for_each(|note| tracing::warn!("{note}"));
+        let names: Vec<&str> = drafts.iter().map(|draft| draft.name.as_str()).collect();
+        let mut room = vec![None; drafts.len()];
+        for (name, rows) in &self.padding {
+            let unknown = || Error::Input(format!("can't pad {}: no such table is being committed", quoted(name)));
+            room[draft::find(&names, name).ok_or_else(unknown)?] = Some(*rows);
+        }
+        if let Some(k) = self.lane_bits.filter(|k| !(MIN_K..=MAX_K).contains(k)) {
+            return Err(Error::Input(format!("the lane bits are {k}, but must be from {MIN_K} to {MAX_K}")));
+        }
+
+        // One partition keeps the rows in the source's order, so that errors can name them.
+        let mut state = context.state();
+        state.config_mut().options_mut().execution.target_partitions = 1;
+        let (mut tables, mut contents, mut snapshots, mut sizes) =
+            (Vec::new(), Contents::new(), Vec::new(), Vec::new());
+        self.monitor.begin("reading tables", drafts.len());
+        for (index, draft) in drafts.into_iter().enumerate() {
+            let name = quoted(&draft.name);
+            let projection = draft.columns.iter().map(|column| column.source).collect();
+            let scan = draft.provider.scan(&state, Some(&projection), &[], None);
+            let batches = async { collect_partitioned(scan.await?, state.task_ctx()).await }.await;
+            let batches =
+                batches.map_err(|why| Error::Input(format!("can't read table {name}: {}", Error::from(why))))?;
+            let (schema, cells, snapshot) =
+                self.monitor.run(move |_| table::import(index, draft, batches.concat())).await?;
+            let rows = snapshot.index.rows;
+            if let Some(room) = room[index].filter(|&room| room < rows) {
+                return Err(Error::Input(format!("can't pad {name} to {room} rows: it has more")));
+            }
+            sizes.push(room[index].unwrap_or(rows));
+            tables.push(schema);
+            contents.extend(cells);
+            snapshots.push(snapshot);
+            self.monitor.step()?;
+        }
+
+        let k = self.lane_bits.unwrap_or_else(|| choose_k(sizes.iter().copied().max().unwrap_or(0)));
+        tables.iter_mut().zip(sizes).for_each(|(table, rows)| table.lanes = rows.div_ceil(lane_rows(k)).max(1));
+        let catalog = Catalog { k, tables };
+        catalog.validate().map_err(Error::Input)?;
+        Ok(Import { catalog, contents, snapshots, notes })
+    }
+
+    fn reserve(&self, context: &SessionContext, catalog: &Catalog) -> Result<MemoryReservation> {
+        let bytes = if self.skip_certificate { 0 } else { certificate::prover_memory(catalog)? };
+        let reservation = MemoryConsumer::new("certificate").register(&context.runtime_env().memory_pool);
+        let needs = format!(
+            "the certificate needs about {} MB, which the memory limit doesn't allow",
+            bytes.div_ceil(1_000_000)
+        );
+        reservation.try_grow(bytes).map_err(|_| Error::Resources(needs))?;
+        Ok(reservation)
+    }
+
+    /// Commits to the contents as they are.
+    pub(super) async fn write(&self, import: Import, location: Location) -> Result<Database> {
+        let (Import { catalog, contents, snapshots, notes }, skip_certificate) = (import, self.skip_certificate);
+        let seal = move |monitor: &Monitor| {
+            let secret = Secret::generate()?;
+            let points = contents::points(&catalog, &contents, &secret, monitor)?;
+            let mut commitment = Commitment::new(catalog, points);
+            if !skip_certificate {
+                let proofs = certificate::prove(&commitment, &contents, &secret, monitor)?;
+                commitment = commitment.with_certificate(&proofs);
+            }
+            Ok((Private::new(&commitment, secret, snapshots), commitment))
+        };
+        let ((private, files), commitment) = self.monitor.run(seal).await?;
+        if files.commitment.len() > Commitment::MAX_BYTES {
+            let limit = Commitment::MAX_BYTES >> 20;
+            return Err(Error::Input(format!(
+                "the commitment would pass its limit of {limit} MiB: commit fewer tables"
+            )));
+        }
+        location.create(files).await?;
+        Ok(Database::new(commitment, location, private, notes))
+    }
+}
+
+/// Tables that are ready to be committed.
+pub(super) struct Import {
+    pub catalog: Catalog,
+    pub contents: Contents,
+    pub snapshots: Vec<Snapshot>,
+    notes: Vec<String>,
+}
+
+fn choose_k(rows: usize) -> u32 {
+    (LOWEST_CHOSEN_K..MAX_K).find(|&k| rows <= CHOSEN_LANES * lane_rows(k)).unwrap_or(MAX_K)
+}
+
+impl fmt::Debug for DatabaseBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let tables: Vec<_> = self.sources.iter().map(|source| source.reference.table()).collect();
+        f.debug_struct("DatabaseBuilder").field("tables", &tables).finish_non_exhaustive()
+    }
+}

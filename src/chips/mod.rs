@@ -13,6 +13,7 @@ pub mod interval;
 pub mod least;
 pub mod link;
 pub mod lookup;
+pub mod median;
 pub mod pairs;
 pub mod range;
 pub mod relocate;

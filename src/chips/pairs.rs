@@ -2,7 +2,7 @@
 
 use super::groups;
 use super::link::Link;
-use crate::circuit::{Builder, ColumnKind, Expr, Int, RowOrder, Rows, Size, number};
+use crate::circuit::{Builder, ColumnKind, Expr, Int, RowOrder, Rows, Size, Witness, number};
 use crate::error::Error;
 
 /// The pairs sit in a sheet of their own, the `from` of both links.
@@ -51,7 +51,7 @@ pub fn number_members(builder: &mut Builder, link: &Link) -> (Int, Int) {
 fn repeat(builder: &mut Builder, rows: &Rows, count: &Int, capacity: usize) -> (Link, Int) {
     let all = builder.sheet(Size::Fixed(capacity), RowOrder::Stacked);
     let (source, times, room) = (rows.clone(), count.expr().clone(), all.capacity);
-    let wanted = move |witness: &crate::circuit::Witness| {
+    let wanted = move |witness: &Witness| {
         let times = witness.evaluate(source.sheet, &times);
         let copies = move |row: usize| (0..number::index(times.get(row)).unwrap_or(0)).map(move |copy| (row, copy));
         witness.live_rows(&source).into_iter().flat_map(copies)

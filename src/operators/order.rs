@@ -30,6 +30,9 @@ pub fn ascending_tuple(builder: &mut Builder, order: &[SortKey]) -> Vec<Int> {
 
 /// The `fetch` rows that follow the first `skip` in the relation's order.
 pub fn limit(context: &mut Context, input: &Relation, skip: usize, fetch: Option<usize>, ties: Ties) -> Relation {
+    if skip == 0 && fetch.is_none() {
+        return input.clone();
+    }
     let builder = &mut context.builder;
     let mut order = input.order.clone();
     for slot in input.columns.iter().filter(|_| ties == Ties::Settled) {

@@ -1,7 +1,7 @@
 //! Binds a relation to the public result.
 
 use arrow::array::{Array, ArrayRef, RecordBatch, RecordBatchOptions};
-use arrow::datatypes::SchemaRef;
+use arrow::datatypes::{DataType, FieldRef, SchemaRef};
 
 use super::context::Context;
 use super::relation::{Relation, SortKey};
@@ -9,7 +9,7 @@ use super::value::Value;
 use super::{expr, order};
 use crate::chips::{relocate, tuple};
 use crate::circuit::index::compare;
-use crate::circuit::{Cells, ColumnId, ColumnKind, Expr, Flag, Int, Num, RowOrder, Rows, Size, Witness, exprs};
+use crate::circuit::{Builder, Cells, ColumnId, ColumnKind, Expr, Flag, Int, Num, RowOrder, Rows, Size, Witness, exprs};
 use crate::database::encoding::{self, Encoded, Encoding};
 use crate::error::{Error, Result};
 
@@ -40,7 +40,7 @@ impl Output {
     pub fn bind(context: &mut Context, relation: &Relation, schema: SchemaRef) -> Result<Self> {
         let builder = &mut context.builder;
         let all = builder.sheet(Size::OfResult(relation.rows.capacity), RowOrder::Interleaved);
-        let public = |builder: &mut crate::circuit::Builder| {
+        let public = |builder: &mut Builder| {
             builder.column(all.sheet, "result", ColumnKind::Public(Vec::new().into()))
         };
         let live = public(builder);
@@ -84,11 +84,10 @@ impl Output {
     pub fn read(&self, witness: &Witness) -> Result<RecordBatch> {
         let cells = |column: &ColumnId| witness.columns()[column.0].clone().unwrap_or_else(|| Vec::new().into());
         let rows = cells(&self.live).iter().take_while(|&live| live != 0).count();
-        let array = |(column, field): (&OutputColumn, &arrow::datatypes::FieldRef)| {
+        let array = |(column, field): (&OutputColumn, &FieldRef)| {
             let valid = column.valid.map_or_else(|| vec![1; rows].into(), |valid| cells(&valid).slice(0..rows));
             let encoded = Encoded { valid, cells: column.cells.iter().map(|part| cells(part).slice(0..rows)).collect() };
-            encoding::decode(field.data_type(), column.encoding, &encoded)
-                .map_err(|_| Error::NoAnswer(format!("overflow: a value of `{}` doesn't fit its type", field.name())))
+            decode(field, column.encoding, &encoded)
         };
         batch(&self.schema, self.columns.iter().zip(self.schema.fields()).map(array).collect::<Result<_>>()?, rows)
     }
@@ -133,7 +132,7 @@ fn sorted(witness: &Witness, rows: &Rows, key: &[Expr], parts: &[Expr]) -> Vec<C
     [vec![1; live.len()].into()].into_iter().chain(parts.iter().map(|part| part.take(&live))).collect()
 }
 
-fn encoding_of(data_type: &arrow::datatypes::DataType, value: &Value) -> Result<Encoding> {
+fn encoding_of(data_type: &DataType, value: &Value) -> Result<Encoding> {
     let encoding = Encoding::of(data_type, value.width);
     let encoding = encoding.ok_or_else(|| Error::Unsupported(format!("a result of type {data_type}")))?;
     if encoding != Encoding::of(&value.data_type, value.width).unwrap_or(encoding) && !value.valid.is(false) {
@@ -148,10 +147,14 @@ pub fn rows_of(relation: &Relation, schema: &SchemaRef, witness: &Witness) -> Re
     let arrays = relation.columns.iter().zip(schema.fields()).map(|(slot, field)| {
         let mut cells: Vec<_> = slot.read(witness, relation.rows.sheet).iter().map(|part| part.take(&live)).collect();
         let encoded = Encoded { valid: cells.remove(0), cells };
-        encoding::decode(field.data_type(), encoding_of(field.data_type(), slot.source())?, &encoded)
-            .map_err(|_| Error::NoAnswer(format!("overflow: a value of `{}` doesn't fit its type", field.name())))
+        decode(field, encoding_of(field.data_type(), slot.source())?, &encoded)
     });
     batch(schema, arrays.collect::<Result<_>>()?, live.len())
+}
+
+fn decode(field: &FieldRef, encoding: Encoding, encoded: &Encoded) -> Result<ArrayRef> {
+    encoding::decode(field.data_type(), encoding, encoded)
+        .map_err(|_| Error::NoAnswer(format!("overflow: a value of `{}` doesn't fit its type", field.name())))
 }
 
 fn batch(schema: &SchemaRef, arrays: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {

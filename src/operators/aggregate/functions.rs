@@ -6,7 +6,7 @@ use arrow::datatypes::DataType;
 
 use crate::chips::link::Link;
 use crate::chips::{compare, divide, extreme, float, median, range};
-use crate::circuit::{Builder, Flag, Int, Num, Rows};
+use crate::circuit::{Builder, Flag, Int, Num, Rows, number};
 use crate::operators::expr;
 use crate::operators::value::Value;
 
@@ -80,7 +80,7 @@ pub fn apply(builder: &mut Builder, name: &str, members: &Members, data_type: &D
 
 fn sum(builder: &mut Builder, members: &Members, value: &Value) -> Int {
     // Leave room to scale the sum and to divide it.
-    let is_huge = crate::circuit::number::bits(value.as_number().magnitude()) > 160;
+    let is_huge = number::bits(value.as_number().magnitude()) > 160;
     let value = if is_huge { &expr::fit_type(builder, &members.rows, value) } else { value };
     total(builder, members, value.as_number())
 }

@@ -52,7 +52,7 @@ fn members(
         None => input,
     };
     let name = call.func.name();
-    let arguments = call.params.args.iter().map(|argument| if name == "sum" { argument } else { exact(argument, schema, call) });
+    let arguments = call.params.args.iter().map(|argument| exact(argument, schema, name));
     let slots = context.evaluate_all(filtered, schema, arguments)?;
     let builder = &mut context.builder;
     let mut rows = filtered.rows.clone();
@@ -82,8 +82,8 @@ fn members(
 }
 
 /// DataFusion casts exact numbers to floats before it averages them. The circuit rounds last instead.
-fn exact<'a>(argument: &'a Expr, schema: &DFSchema, call: &AggregateFunction) -> &'a Expr {
-    let rounds_last = !matches!(call.func.name(), "count" | "min" | "max");
+fn exact<'a>(argument: &'a Expr, schema: &DFSchema, function: &str) -> &'a Expr {
+    let rounds_last = !matches!(function, "count" | "min" | "max" | "sum");
     match argument {
         Expr::Cast(cast) if rounds_last && *cast.field.data_type() == DataType::Float64 => {
             let is_exact = cast.expr.get_type(schema).is_ok_and(|from| from.is_integer() || from.is_decimal() || from.is_null());

@@ -1,5 +1,7 @@
 //! Semi, anti and mark joins that need to know only whether a partner exists, and not which.
 
+use arrow::datatypes::DataType;
+
 use super::matching::{self, Side};
 use super::unique;
 use crate::chips::link::Link;
@@ -57,7 +59,7 @@ fn summarize(
     totals: impl FnOnce(&mut Builder, &Link) -> Vec<Int>,
 ) -> (Rows, Vec<Int>) {
     if let Some(grouping) = grouping::at_home(context, partners.relation, partners.keys) {
-        let number = |total| Slot::Here(Value::number(arrow::datatypes::DataType::Null, Flag::constant(true), total));
+        let number = |total| Slot::Here(Value::number(DataType::Int64, Flag::constant(true), total));
         let totals = totals(&mut context.builder, &grouping.link).into_iter().map(number).collect();
         let (groups, bare) = (grouping.groups.with_columns(totals), probe.relation.with_columns(Vec::new()));
         let groups = Side { relation: &groups, keys: &grouping.groups.columns };

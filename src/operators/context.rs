@@ -114,7 +114,8 @@ impl Scope<'_> {
             return Ok(None);
         }
         let hop = &self.relation.hops[hop];
-        let mut columns: Vec<_> = self.schema.fields().iter().map(|f| Slot::Here(Value::null(f.data_type().clone()))).collect();
+        let mut columns: Vec<_> =
+            self.schema.fields().iter().map(|f| Slot::Here(Value::null(f.data_type().clone()))).collect();
         for (place, slot) in places.into_iter().zip(moved) {
             columns[place] = slot;
         }

@@ -1,4 +1,13 @@
 //! Relational operators and SQL expressions, built from chips.
 
 pub mod expr;
+pub mod aggregate;
+pub mod context;
+pub mod join;
+pub mod order;
+pub mod output;
+pub mod relation;
+pub mod scan;
+pub mod subquery;
+pub mod union;
 pub mod value;

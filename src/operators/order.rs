@@ -24,7 +24,8 @@ impl SortKey {
 
 /// A tuple that ascends where the rows are in the given order.
 pub fn ascending_tuple(builder: &mut Builder, order: &[SortKey]) -> Vec<Int> {
-    let parts = |key: &SortKey| key.slot.value(builder).identity().into_iter().zip(key.signs()).map(|(a, sign)| a * sign);
+    let parts =
+        |key: &SortKey| key.slot.value(builder).identity().into_iter().zip(key.signs()).map(|(a, sign)| a * sign);
     order.iter().flat_map(parts).collect()
 }
 

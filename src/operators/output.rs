@@ -9,7 +9,9 @@ use super::value::Value;
 use super::{expr, order};
 use crate::chips::{relocate, tuple};
 use crate::circuit::index::compare;
-use crate::circuit::{Builder, Cells, ColumnId, ColumnKind, Expr, Flag, Int, Num, RowOrder, Rows, Size, Witness, exprs};
+use crate::circuit::{
+    Builder, Cells, ColumnId, ColumnKind, Expr, Flag, Int, Num, RowOrder, Rows, Size, Witness, exprs,
+};
 use crate::database::encoding::{self, Encoded, Encoding};
 use crate::error::{Error, Result};
 
@@ -40,9 +42,7 @@ impl Output {
     pub fn bind(context: &mut Context, relation: &Relation, schema: SchemaRef) -> Result<Self> {
         let builder = &mut context.builder;
         let all = builder.sheet(Size::OfResult(relation.rows.capacity), RowOrder::Interleaved);
-        let public = |builder: &mut Builder| {
-            builder.column(all.sheet, "result", ColumnKind::Public(Vec::new().into()))
-        };
+        let public = |builder: &mut Builder| builder.column(all.sheet, "result", ColumnKind::Public(Vec::new().into()));
         let live = public(builder);
         let (mut sent, mut received, mut columns) = (Vec::new(), Vec::new(), Vec::new());
         for (slot, field) in relation.columns.iter().zip(schema.fields()) {
@@ -63,7 +63,8 @@ impl Output {
         let public_order: Option<Vec<_>> = relation.order.iter().map(shown).collect();
         let sort_key = order::ascending_tuple(builder, &relation.order);
         let hidden = if public_order.is_some() { Vec::new() } else { tuple::pack(&[&sort_key]).remove(0) };
-        let carried: Vec<_> = hidden.iter().map(|_| builder.column(all.sheet, "sort key", ColumnKind::Witness)).collect();
+        let carried: Vec<_> =
+            hidden.iter().map(|_| builder.column(all.sheet, "sort key", ColumnKind::Witness)).collect();
         sent.extend(hidden.iter().cloned());
         received.extend(&carried);
 
@@ -73,7 +74,8 @@ impl Output {
         let received: Vec<Expr> = received.into_iter().map(Expr::from).collect();
         relocate::assert_same_rows(builder, "result", &[(&relation.rows, &sent)], (&rows, &received));
         if !hidden.is_empty() {
-            let key: Vec<Int> = hidden.iter().zip(carried).map(|(word, column)| word.with_expr(column.into())).collect();
+            let key: Vec<Int> =
+                hidden.iter().zip(carried).map(|(word, column)| word.with_expr(column.into())).collect();
             tuple::assert_ascending(builder, &rows, &key, 0);
         }
         let (capacity, public_order) = (relation.rows.capacity, public_order.unwrap_or_default());
@@ -86,7 +88,8 @@ impl Output {
         let rows = cells(&self.live).iter().take_while(|&live| live != 0).count();
         let array = |(column, field): (&OutputColumn, &FieldRef)| {
             let valid = column.valid.map_or_else(|| vec![1; rows].into(), |valid| cells(&valid).slice(0..rows));
-            let encoded = Encoded { valid, cells: column.cells.iter().map(|part| cells(part).slice(0..rows)).collect() };
+            let encoded =
+                Encoded { valid, cells: column.cells.iter().map(|part| cells(part).slice(0..rows)).collect() };
             decode(field, column.encoding, &encoded)
         };
         batch(&self.schema, self.columns.iter().zip(self.schema.fields()).map(array).collect::<Result<_>>()?, rows)
@@ -114,7 +117,8 @@ impl Output {
         }
 
         let signed = |(part, &sign): (&Cells, &i64)| part.iter().map(|value| value * Num::from(sign)).collect();
-        let order = self.public_order.iter().flat_map(|(place, signs)| identities[*place].iter().zip(signs).map(signed));
+        let order =
+            self.public_order.iter().flat_map(|(place, signs)| identities[*place].iter().zip(signs).map(signed));
         let order: Vec<Cells> = order.collect();
         if (1..result.num_rows()).any(|row| compare(&order, row - 1, &order, row).is_gt()) {
             return Err(reject("isn't in the query's order"));

@@ -156,11 +156,6 @@ impl Slot {
         !self.source().valid.is(true)
     }
 
-    pub fn is_constant(&self) -> bool {
-        let value = self.source();
-        value.valid.as_constant().is_some() && value.cells.iter().all(|cell| cell.as_constant().is_some())
-    }
-
     pub fn is_here(&self) -> bool {
         matches!(self, Self::Here(_))
     }

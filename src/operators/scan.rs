@@ -23,7 +23,11 @@ pub fn scan(context: &mut Context, table: usize, columns: &[usize]) -> Relation 
 
     let slot_of = |column: &usize| columns.iter().position(|scanned| scanned == column).map(|at| slots[at].clone());
     let keys = catalog.tables[table].keys.iter().filter_map(|key| {
-        Some(Key { slots: key.iter().map(slot_of).collect::<Option<_>>()?, covers_nulls: false, whole_sheet: Some(rows.clone()) })
+        Some(Key {
+            slots: key.iter().map(slot_of).collect::<Option<_>>()?,
+            covers_nulls: false,
+            whole_sheet: Some(rows.clone()),
+        })
     });
     Relation { keys: keys.collect(), ..Relation::new(rows.clone(), slots.clone()) }
 }

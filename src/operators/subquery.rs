@@ -3,7 +3,6 @@
 use super::context::Context;
 use super::relation::Relation;
 use super::value::Value;
-use crate::chips::compare;
 use crate::chips::link::Link;
 use crate::circuit::{Flag, Int};
 
@@ -23,10 +22,4 @@ pub fn scalar(context: &mut Context, relation: &Relation) -> Value {
     }
     let identity: Vec<Int> = value.identity().iter().map(|part| link.sum_of_one(builder, part)).collect();
     Value { origin: None, ..value.with_identity(&identity) }
-}
-
-/// Whether the relation has no row.
-pub fn is_empty(context: &mut Context, relation: &Relation) -> Flag {
-    let link = Link::to_single_row(&mut context.builder, "subquery", &relation.rows);
-    compare::is_zero(&mut context.builder, &link.to, &link.count())
 }

@@ -5,7 +5,6 @@ use std::sync::{Arc, OnceLock};
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::datasource::source_as_provider;
-use datafusion::logical_expr::expr::Exists;
 use datafusion::logical_expr::{Expr, Join, LogicalPlan, Sort, SortExpr, TableScan};
 
 use super::logical::BagOperation;
@@ -42,7 +41,12 @@ pub struct Lowering<'a> {
 
 impl<'a> Lowering<'a> {
     pub fn new(commitment: &'a Commitment, join_rows: Option<usize>) -> Self {
-        Self { context: Context::new(commitment.catalog(), join_rows), shared: Arc::default(), database: None, commitment }
+        Self {
+            context: Context::new(commitment.catalog(), join_rows),
+            shared: Arc::default(),
+            database: None,
+            commitment,
+        }
     }
 
     /// The whole plan, under a node that binds its rows to the public result.
@@ -57,14 +61,16 @@ impl<'a> Lowering<'a> {
     fn node(&mut self, plan: &LogicalPlan, fate: Fate) -> Result<Arc<OperatorExec>> {
         let input_fate = match plan {
             LogicalPlan::Projection(_) => fate,
-            LogicalPlan::SubqueryAlias(_) | LogicalPlan::Sort(Sort { fetch: None, .. })
-                if fate != Fate::Hidden => Fate::Shown,
+            LogicalPlan::SubqueryAlias(_) | LogicalPlan::Sort(Sort { fetch: None, .. }) if fate != Fate::Hidden => {
+                Fate::Shown
+            }
             _ => Fate::Hidden,
         };
         if let LogicalPlan::SubqueryAlias(alias) = plan {
             return self.node(&alias.input, input_fate);
         }
-        let mut inputs = plan.inputs().into_iter().map(|input| self.node(input, input_fate)).collect::<Result<Vec<_>>>()?;
+        let mut inputs =
+            plan.inputs().into_iter().map(|input| self.node(input, input_fate)).collect::<Result<Vec<_>>>()?;
         let relations: Vec<Relation> = inputs.iter().map(|input| input.relation().clone()).collect();
         for (expr, plan) in subqueries(plan)? {
             if !self.context.subqueries.iter().any(|(planned, _)| *planned == expr) {
@@ -77,7 +83,12 @@ impl<'a> Lowering<'a> {
     }
 
     /// An operator's name, its description and its output.
-    fn operator(&mut self, plan: &LogicalPlan, inputs: &[Relation], fate: Fate) -> Result<(&'static str, String, Relation)> {
+    fn operator(
+        &mut self,
+        plan: &LogicalPlan,
+        inputs: &[Relation],
+        fate: Fate,
+    ) -> Result<(&'static str, String, Relation)> {
         let context = &mut self.context;
         let ties = if fate == Fate::Result { Ties::Open } else { Ties::Settled };
         Ok(match plan {
@@ -88,17 +99,29 @@ impl<'a> Lowering<'a> {
             }
             LogicalPlan::Projection(projection) => {
                 let columns = context.evaluate_all(&inputs[0], projection.input.schema(), &projection.expr)?;
-                ("ZkProjectionExec", list(projection.schema.fields().iter().map(|field| field.name())), Relation { columns, ..inputs[0].clone() })
+                (
+                    "ZkProjectionExec",
+                    list(projection.schema.fields().iter().map(|field| field.name())),
+                    Relation { columns, ..inputs[0].clone() },
+                )
             }
             LogicalPlan::Aggregate(plan) => {
                 let details = format!("by={}, aggregates={}", exprs(&plan.group_expr), exprs(&plan.aggr_expr));
                 ("ZkAggregateExec", details, aggregate::aggregate(context, &inputs[0], plan, fate != Fate::Hidden)?)
             }
-            LogicalPlan::Join(plan) => ("ZkJoinExec", describe_join(plan), join::join(context, &inputs[0], &inputs[1], plan)?),
+            LogicalPlan::Join(plan) => {
+                ("ZkJoinExec", describe_join(plan), join::join(context, &inputs[0], &inputs[1], plan)?)
+            }
             LogicalPlan::Sort(sort) => {
-                let slots = context.evaluate_all(&inputs[0], sort.input.schema(), sort.expr.iter().map(|key| &key.expr))?;
-                let key = |(slot, key): (Slot, &SortExpr)| SortKey { slot, descending: !key.asc, nulls_first: key.nulls_first };
-                let sorted = Relation { order: slots.into_iter().zip(&sort.expr).map(key).collect(), ..inputs[0].clone() };
+                let slots =
+                    context.evaluate_all(&inputs[0], sort.input.schema(), sort.expr.iter().map(|key| &key.expr))?;
+                let key = |(slot, key): (Slot, &SortExpr)| SortKey {
+                    slot,
+                    descending: !key.asc,
+                    nulls_first: key.nulls_first,
+                };
+                let sorted =
+                    Relation { order: slots.into_iter().zip(&sort.expr).map(key).collect(), ..inputs[0].clone() };
                 ("ZkSortExec", list(&sort.expr), order::limit(context, &sorted, 0, sort.fetch, ties))
             }
             LogicalPlan::Limit(limit) => {
@@ -113,15 +136,22 @@ impl<'a> Lowering<'a> {
                 ("ZkValuesExec", String::new(), union::literal_rows(context, rows))
             }
             LogicalPlan::EmptyRelation(empty) => {
-                let nulls = empty.schema.fields().iter().map(|field| Slot::Here(Value::null(field.data_type().clone())));
+                let nulls =
+                    empty.schema.fields().iter().map(|field| Slot::Here(Value::null(field.data_type().clone())));
                 let mut relation = Relation::single_row(&mut context.builder, nulls.collect());
                 if !empty.produce_one_row {
                     relation.rows = Rows { live: Flag::constant(false), capacity: 0, ..relation.rows };
                 }
                 ("ZkValuesExec", String::new(), relation)
             }
-            LogicalPlan::Extension(extension) if let Some(bag) = extension.node.as_any().downcast_ref::<BagOperation>() => {
-                ("ZkJoinExec", bag.to_string(), join::cancel_equal_rows(context, &inputs[0], &inputs[1], bag.subtract))
+            LogicalPlan::Extension(extension)
+                if let Some(bag) = extension.node.as_any().downcast_ref::<BagOperation>() =>
+            {
+                let mut row =
+                    |side: usize| context.evaluate_all(&inputs[side], bag.inputs[side].schema(), &bag.rows[side]);
+                let keys = [row(0)?, row(1)?];
+                let [left, right] = [0, 1].map(|side| join::Side { relation: &inputs[side], keys: &keys[side] });
+                ("ZkJoinExec", bag.to_string(), join::cancel_equal_rows(context, left, right, bag.subtract))
             }
             other => return Err(Error::Unsupported(format!("this step of the plan: {}", other.display()))),
         })
@@ -134,7 +164,10 @@ impl<'a> Lowering<'a> {
             Error::Unsupported(format!("a query on `{}`, which isn't a table of this commitment", plan.table_name))
         })?;
         if !plan.filters.is_empty() || plan.fetch.is_some() {
-            return Err(Error::Unsupported(format!("a scan of `{}` with a filter or limit pushed into it", plan.table_name)));
+            return Err(Error::Unsupported(format!(
+                "a scan of `{}` with a filter or limit pushed into it",
+                plan.table_name
+            )));
         }
         self.database = self.database.take().or_else(|| table.database().cloned());
         let schema = &self.context.catalog.tables[table.table()];
@@ -146,17 +179,11 @@ impl<'a> Lowering<'a> {
 
     fn subquery(&mut self, expr: Expr, plan: &LogicalPlan) -> Result<Arc<OperatorExec>> {
         let input = self.node(plan, Fate::Hidden)?;
-        let (before, context) = (self.mark(), &mut self.context);
-        let (details, value) = match &expr {
-            Expr::Exists(exists) => {
-                let empty = subquery::is_empty(context, input.relation());
-                ("exists", Value::boolean(Flag::constant(true), &if exists.negated { empty } else { !&empty }))
-            }
-            _ => ("scalar", subquery::scalar(context, input.relation())),
-        };
-        context.subqueries.push((expr, value));
+        let before = self.mark();
+        let value = subquery::scalar(&mut self.context, input.relation());
+        self.context.subqueries.push((expr, value));
         let relation = input.relation().clone();
-        self.finish_node(("ZkSubqueryExec", details.into(), relation), plan, vec![input], before)
+        self.finish_node(("ZkSubqueryExec", String::new(), relation), plan, vec![input], before)
     }
 
     fn mark(&self) -> (usize, Cost) {
@@ -188,7 +215,7 @@ fn subqueries(plan: &LogicalPlan) -> Result<Vec<(Expr, Arc<LogicalPlan>)>> {
     let mut found = Vec::new();
     plan.apply_expressions(|root| {
         root.apply(|expr| {
-            if let Expr::ScalarSubquery(inner) | Expr::Exists(Exists { subquery: inner, .. }) = expr
+            if let Expr::ScalarSubquery(inner) = expr
                 && inner.outer_ref_columns.is_empty()
             {
                 found.push((expr.clone(), Arc::clone(&inner.subquery)));

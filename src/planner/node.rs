@@ -158,9 +158,17 @@ impl ExecutionPlan for OperatorExec {
         Ok(TreeNodeRecursion::Continue)
     }
 
-    fn with_new_children(self: Arc<Self>, children: Vec<Arc<dyn ExecutionPlan>>) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
-        let unchanged = children.len() == self.children.len() && children.iter().zip(&self.children).all(|(a, b)| Arc::ptr_eq(a, b));
-        if unchanged { Ok(self) } else { internal_err!("{} is wired to its inputs' columns and can't be rewritten", self.name) }
+    fn with_new_children(
+        self: Arc<Self>,
+        children: Vec<Arc<dyn ExecutionPlan>>,
+    ) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
+        let unchanged = children.len() == self.children.len()
+            && children.iter().zip(&self.children).all(|(a, b)| Arc::ptr_eq(a, b));
+        if unchanged {
+            Ok(self)
+        } else {
+            internal_err!("{} is wired to its inputs' columns and can't be rewritten", self.name)
+        }
     }
 
     fn execute(&self, _partition: usize, _: Arc<TaskContext>) -> DataFusionResult<SendableRecordBatchStream> {

@@ -33,13 +33,15 @@ pub fn apply(builder: &mut Builder, name: &str, members: &Members, data_type: &D
         return Ok(Value::number(data_type.clone(), Flag::constant(true), count));
     }
     let value = members.value.as_ref().ok_or("it has no argument")?;
-    let any = if members.never_empty { Flag::constant(true) } else { !&compare::is_zero(builder, &members.groups, &count) };
+    let any =
+        if members.never_empty { Flag::constant(true) } else { !&compare::is_zero(builder, &members.groups, &count) };
     let extreme = |builder: &mut Builder, wanted| {
         let any = Flag::trusted(builder.mask(&members.groups, any.expr()));
         extreme::of_groups(builder, &members.link, &members.rows, &any, &value.cells, wanted)
     };
     let number = |number| Value::number(data_type.clone(), Flag::constant(true), number);
-    let result = |cells| Value { data_type: data_type.clone(), valid: any.clone(), cells, zero_if_null: true, ..value.clone() };
+    let result =
+        |cells| Value { data_type: data_type.clone(), valid: any.clone(), cells, zero_if_null: true, ..value.clone() };
     match name {
         "min" => return Ok(result(extreme(builder, Ordering::Less))),
         "max" => return Ok(result(extreme(builder, Ordering::Greater))),
@@ -91,7 +93,14 @@ fn total(builder: &mut Builder, members: &Members, number: &Int) -> Int {
 }
 
 /// `dividend / divisor` in `data_type`, for a mean of values like `like`.
-fn quotient(builder: &mut Builder, rows: &Rows, like: &Value, dividend: &Int, divisor: &Int, data_type: &DataType) -> Int {
+fn quotient(
+    builder: &mut Builder,
+    rows: &Rows,
+    like: &Value,
+    dividend: &Int,
+    divisor: &Int,
+    data_type: &DataType,
+) -> Int {
     if data_type.is_floating() {
         let (up, down) = scaling(-scale(&like.data_type));
         return float::ratio(builder, rows, &(dividend * up), &(divisor * down));
@@ -107,7 +116,8 @@ fn quotient(builder: &mut Builder, rows: &Rows, like: &Value, dividend: &Int, di
 /// The variance is `(n·Σx² − (Σx)²) / (n·n)`, or over `n·(n − 1)` for a sample.
 fn spread(builder: &mut Builder, name: &str, members: &Members, value: &Value, count: &Int, any: &Flag) -> Value {
     let (x, limit) = (value.as_number(), LARGEST_FOR_VARIANCE);
-    builder.require(&members.rows, format!("overflow: {name} takes at most 21 digits"), [x], move |[x]| x.abs() <= limit);
+    builder
+        .require(&members.rows, format!("overflow: {name} takes at most 21 digits"), [x], move |[x]| x.abs() <= limit);
     let x = range::clamp(builder, &members.rows, x, -limit, limit);
     let (sum, squares) = (total(builder, members, &x), total(builder, members, &(&x * &x)));
     let (defined, freedom) = match name.ends_with("_pop") {
@@ -124,7 +134,8 @@ fn spread(builder: &mut Builder, name: &str, members: &Members, value: &Value, c
     let numerator = numerator.narrowed(0, numerator.max());
     let denominator = denominator.narrowed(1, denominator.max().max(Num::ONE));
     let round = if name.starts_with("stddev") { float::root_of_ratio } else { float::ratio };
-    Value::number(DataType::Float64, Flag::constant(true), round(builder, &rows, &numerator, &denominator)).or_null(&defined)
+    Value::number(DataType::Float64, Flag::constant(true), round(builder, &rows, &numerator, &denominator))
+        .or_null(&defined)
 }
 
 fn scale(data_type: &DataType) -> i32 {

@@ -25,15 +25,6 @@ pub fn group(context: &mut Context, input: &Relation, keys: &[Slot], all_shown: 
         let groups = Relation::single_row(&mut context.builder, Vec::new());
         return Grouping { groups, link, member_key: Vec::new(), group_key: Vec::new() };
     }
-    // A constant splits no group, but it would hide the key that the others make.
-    let varying: Vec<Slot> = keys.iter().filter(|key| !key.is_constant()).cloned().collect();
-    if !varying.is_empty() && varying.len() < keys.len() {
-        let mut grouping = group(context, input, &varying, all_shown);
-        let mut found = std::mem::take(&mut grouping.groups.columns).into_iter();
-        let column = |key: &Slot| if key.is_constant() { Some(Slot::Here(key.source().clone())) } else { found.next() };
-        grouping.groups.columns = keys.iter().filter_map(column).collect();
-        return grouping;
-    }
     if !all_shown && let Some(grouping) = at_home(context, input, keys) {
         return grouping;
     }

@@ -86,7 +86,8 @@ fn exact<'a>(argument: &'a Expr, schema: &DFSchema, function: &str) -> &'a Expr 
     let rounds_last = !matches!(function, "count" | "min" | "max" | "sum");
     match argument {
         Expr::Cast(cast) if rounds_last && *cast.field.data_type() == DataType::Float64 => {
-            let is_exact = cast.expr.get_type(schema).is_ok_and(|from| from.is_integer() || from.is_decimal() || from.is_null());
+            let is_exact =
+                cast.expr.get_type(schema).is_ok_and(|from| from.is_integer() || from.is_decimal() || from.is_null());
             if is_exact { &cast.expr } else { argument }
         }
         _ => argument,

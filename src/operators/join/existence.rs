@@ -63,7 +63,8 @@ fn summarize(
         let totals = totals(&mut context.builder, &grouping.link).into_iter().map(number).collect();
         let (groups, bare) = (grouping.groups.with_columns(totals), probe.relation.with_columns(Vec::new()));
         let groups = Side { relation: &groups, keys: &grouping.groups.columns };
-        let Relation { rows, columns, .. } = unique::join(context, Side { relation: &bare, ..probe }, groups, nulls_equal);
+        let Relation { rows, columns, .. } =
+            unique::join(context, Side { relation: &bare, ..probe }, groups, nulls_equal);
         return (rows, columns.iter().map(|slot| slot.value(&mut context.builder).as_number().clone()).collect());
     }
     context.note("by sorted keys");

@@ -8,15 +8,15 @@ use arrow::datatypes::DataType;
 use datafusion::common::{DFSchema, JoinType, NullEquality};
 use datafusion::logical_expr::{BinaryExpr, Expr, Join, Operator};
 
-use self::matching::Side;
+pub use self::matching::Side;
 use super::context::Context;
 use super::relation::{Relation, Slot};
 use super::value::Value;
-use super::{expr, subquery, union};
+use super::{expr, union};
 use crate::chips::link::Link;
 use crate::chips::{compare, pairs};
 use crate::circuit::{Flag, Rows, number};
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 const LEFT: usize = 0;
 const RIGHT: usize = 1;
@@ -57,9 +57,6 @@ pub fn join(context: &mut Context, left: &Relation, right: &Relation, plan: &Joi
         LeftAnti | RightAnti => {
             let matched = inputs.matched(context, side)?;
             output.rows = without(&output.rows, &matched);
-            if plan.null_aware {
-                output.rows = inputs.without_unknown(context, &output.rows)?;
-            }
         }
         LeftMark | RightMark => {
             let matched = inputs.matched(context, side)?;
@@ -70,8 +67,8 @@ pub fn join(context: &mut Context, left: &Relation, right: &Relation, plan: &Joi
 }
 
 /// `INTERSECT ALL`, or with `subtract` `EXCEPT ALL`: each right row cancels one equal left row.
-pub fn cancel_equal_rows(context: &mut Context, left: &Relation, right: &Relation, subtract: bool) -> Relation {
-    let [probe, partners] = [left, right].map(|relation| Side { relation, keys: &relation.columns });
+pub fn cancel_equal_rows(context: &mut Context, probe: Side, partners: Side, subtract: bool) -> Relation {
+    let left = probe.relation;
     let matched = existence::one_partner_each(context, probe, partners);
     let rows = if subtract { without(&left.rows, &matched) } else { matched };
     Relation { rows, ..left.with_columns(left.columns.clone()) }
@@ -93,7 +90,8 @@ impl Inputs<'_> {
 
     /// The side whose rows can hold the pairs, because each has at most one partner.
     fn probe(&self, context: &Context) -> Option<usize> {
-        let has_unique_partners = |&side: &usize| self.relations[1 - side].is_unique_on(&self.keys[1 - side], self.nulls_equal);
+        let has_unique_partners =
+            |&side: &usize| self.relations[1 - side].is_unique_on(&self.keys[1 - side], self.nulls_equal);
         [LEFT, RIGHT].into_iter().filter(has_unique_partners).min_by_key(|&side| {
             let certain = unique::certain_places(context, self.side(side), self.side(1 - side), self.nulls_equal);
             (certain.is_none(), self.relations[side].rows.capacity)
@@ -127,7 +125,9 @@ impl Inputs<'_> {
         if self.plan.filter.is_none() {
             return Ok(existence::any_partner(context, probe, partners, self.nulls_equal));
         }
-        if self.probe(context).is_none() && let Some([own, theirs]) = self.inequality(context, side)? {
+        if self.probe(context).is_none()
+            && let Some([own, theirs]) = self.inequality(context, side)?
+        {
             return Ok(existence::differing_partner(context, probe, partners, &own, &theirs));
         }
         let pairs = self.pairs(context)?;
@@ -144,12 +144,14 @@ impl Inputs<'_> {
             operand.column_refs().iter().all(|column| schema.has_column(column)) && !expr::can_fail(operand, schema)
         };
         let mut orders = [(left, right), (right, left)].into_iter();
-        let Some((own, theirs)) = orders.find(|(a, b)| belongs(a, side) && belongs(b, 1 - side) && !self.nulls_equal) else {
+        let Some((own, theirs)) = orders.find(|(a, b)| belongs(a, side) && belongs(b, 1 - side) && !self.nulls_equal)
+        else {
             return Ok(None);
         };
         let own = context.evaluate(self.relations[side], self.schema(side), own)?;
         let theirs = context.evaluate(self.relations[1 - side], self.schema(1 - side), theirs)?;
-        let can_be_squared = |slot: &Slot| !slot.source().is_text() && number::bits(slot.source().as_number().magnitude()) <= 96;
+        let can_be_squared =
+            |slot: &Slot| !slot.source().is_text() && number::bits(slot.source().as_number().magnitude()) <= 96;
         Ok((can_be_squared(&own) && can_be_squared(&theirs)).then_some([own, theirs]))
     }
 
@@ -180,7 +182,9 @@ impl Inputs<'_> {
             let columns = if side == LEFT { [own, other] } else { [other, own] }.concat();
             Relation { rows: rows.clone(), ..self.relations[side].with_columns(columns) }
         };
-        let others = |side: usize| if side == LEFT { &pairs.relation.columns[split..] } else { &pairs.relation.columns[..split] };
+        let others = |side: usize| {
+            if side == LEFT { &pairs.relation.columns[split..] } else { &pairs.relation.columns[..split] }
+        };
 
         let mut parts = vec![match in_place {
             Some(side) => {
@@ -196,25 +200,6 @@ impl Inputs<'_> {
             parts.push(with_other(side, &alone, nulls.collect()));
         }
         Ok(if parts.len() == 1 { parts.remove(0) } else { union::concat(context, &parts) })
-    }
-
-    /// `x NOT IN (list)` is unknown, not true, if the list has a NULL, or has anything and `x` is NULL.
-    fn without_unknown(&self, context: &mut Context, unmatched: &Rows) -> Result<Rows> {
-        let ([own], [theirs], None) = (&self.keys[LEFT][..], &self.keys[RIGHT][..], &self.plan.filter) else {
-            return Err(Error::Unsupported("a correlated NOT IN that may meet a NULL\n  help: write it with NOT EXISTS".into()));
-        };
-        let list = self.relations[RIGHT];
-        let (own, theirs) = (own.value(&mut context.builder), theirs.value(&mut context.builder));
-        let nulls = Relation::new(context.builder.narrow(&list.rows, &!&theirs.valid), Vec::new());
-        let no_null = if theirs.valid.is(true) { Flag::constant(true) } else { subquery::is_empty(context, &nulls) };
-        let empty = if own.valid.is(true) { Flag::constant(false) } else { subquery::is_empty(context, list) };
-        if no_null.is(true) && own.valid.is(true) {
-            return Ok(unmatched.clone());
-        }
-        let builder = &mut context.builder;
-        let link = Link::to_single_row(builder, "subquery", unmatched);
-        let is_known = link.fetch_flag(builder, &no_null).and(&own.valid.or(&link.fetch_flag(builder, &empty)));
-        Ok(builder.narrow(unmatched, &is_known))
     }
 }
 

@@ -1,8 +1,8 @@
 //! Joins in which each row of one side, the probe, has at most one partner. No row moves.
 
 use super::matching::{self, Side};
-use crate::chips::link::Link;
 use crate::chips::groups;
+use crate::chips::link::Link;
 use crate::circuit::{Builder, Flag, Rows};
 use crate::operators::context::Context;
 use crate::operators::relation::{Hop, Key, Relation, Slot};

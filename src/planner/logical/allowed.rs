@@ -1,8 +1,7 @@
 //! The nodes and expressions that a query may have before it is optimized.
 
-use datafusion::common::NullEquality;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::logical_expr::{Distinct, Expr, Join, JoinType, LogicalPlan};
+use datafusion::logical_expr::{Distinct, Expr, Join, LogicalPlan};
 
 use super::correlation::Names;
 use super::{functions, refuse};
@@ -83,15 +82,6 @@ fn check_join(join: &Join) -> Result<()> {
     }
     if join.null_aware {
         return Err(refuse("a plan that is already optimized", "prove the plan as it was built"));
-    }
-    // DataFusion plans these as plain semi and anti joins, which miscount duplicates.
-    let set_operation = join.null_equality == NullEquality::NullEqualsNull
-        && matches!(join.join_type, JoinType::LeftSemi | JoinType::LeftAnti);
-    if set_operation && !matches!(*join.left, LogicalPlan::Distinct(_)) {
-        return Err(refuse(
-            "INTERSECT ALL or EXCEPT ALL",
-            "leave out ALL, or count each side's duplicates with GROUP BY and join the counts",
-        ));
     }
     Ok(())
 }

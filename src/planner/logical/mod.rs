@@ -4,6 +4,7 @@
 //! application's functions, rules or options, and no part of a query is run.
 
 mod allowed;
+mod bags;
 mod correlation;
 mod functions;
 mod joins;
@@ -23,6 +24,7 @@ use datafusion::logical_expr::{Aggregate, Distinct, Expr, LogicalPlan};
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 use datafusion::optimizer::optimize_projections::OptimizeProjections;
 use datafusion::optimizer::{Analyzer, Optimizer, OptimizerContext};
+pub use bags::BagOperation;
 pub use limits::MAX_QUERY_BYTES;
 pub use sql::parse;
 
@@ -42,14 +44,14 @@ pub fn options() -> &'static Arc<ConfigOptions> {
 /// Refuses what can't be proved, and optimizes the rest.
 ///
 /// The result has only scans, `VALUES`, empty relations, aliases, filters, projections, joins,
-/// aggregates, unions, sorts and limits. Its only subqueries are uncorrelated scalar ones. No join
+/// aggregates, unions, [`BagOperation`]s, sorts and limits. Its only subqueries are uncorrelated scalar ones. No join
 /// is null-aware, and a mark is never NULL: `IN` has its three-valued logic spelled out.
 pub fn optimize(plan: LogicalPlan) -> Result<LogicalPlan> {
     limits::check_plan(&plan)?;
     allowed::check(&plan)?;
     let coercion = Analyzer::with_rules(vec![Arc::new(TypeCoercion::new())]);
     let plan = coercion.execute_and_check(plan, options(), |_, _| {})?;
-    let plan = pushdown::push_filters(subqueries::to_joins(distinct_to_aggregate(plan)?)?)?;
+    let plan = pushdown::push_filters(subqueries::to_joins(distinct_to_aggregate(bags::mark(plan)?)?)?)?;
     let pruning = Optimizer::with_rules(vec![Arc::new(OptimizeProjections::new())]);
     let plan = pruning.optimize(plan, &OptimizerContext::new_with_config_options(Arc::clone(options())), |_, _| {})?;
     limits::check_plan(&plan)?;

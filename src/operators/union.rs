@@ -29,7 +29,7 @@ pub fn literal_rows(context: &mut Context, rows: Vec<Vec<Value>>) -> Relation {
     };
     let sheet = builder.sheet(Size::Fixed(rows.len()), RowOrder::Stacked).sheet;
     let live = Flag::trusted(builder.public(sheet, "listed row", vec![1; rows.len()].into()).expr().clone());
-    let column = |cells: Cells| match cells.iter().all(|cell| cell == cells.get(0)) {
+    let column = |cells: Cells| match (1..cells.len()).all(|row| cells.get(row) == cells.get(0)) {
         true => Int::constant(cells.get(0)),
         false => builder.public(sheet, "listed value", cells),
     };

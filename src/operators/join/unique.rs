@@ -26,7 +26,7 @@ pub fn join(context: &mut Context, probe: Side, partners: Side, nulls_equal: boo
     let (mut joined, mut reached) = attach(context, sides.0, sides.1, nulls_equal);
     let mut identifying = reached.split_off(width + all.len()).into_iter();
 
-    for place in all.into_iter().filter(|place| !places.contains(place)) {
+    for place in (0..all.len()).filter(|place| !places.contains(place)) {
         let (own, partners) = (&probe.keys[place], &reached[width + place]);
         joined.rows = matching::rows_where_equal(&mut context.builder, &joined.rows, own, partners, nulls_equal);
     }

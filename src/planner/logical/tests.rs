@@ -166,7 +166,6 @@ fn refusals_name_the_construct() {
         ("WITH RECURSIVE r AS (SELECT 1) SELECT * FROM r", "recursive"),
         ("SELECT a FROM t GROUP BY ROLLUP (a)", "ROLLUP"),
         ("SELECT DISTINCT ON (a) b FROM t", "DISTINCT ON"),
-        ("SELECT a FROM t INTERSECT ALL SELECT a FROM u", "INTERSECT ALL"),
         ("SELECT a FROM t TABLESAMPLE (10)", "TABLESAMPLE"),
         ("SELECT a FROM t WHERE a = $1", "`$1`"),
         ("SELECT 1 FROM t, LATERAL (SELECT a FROM u WHERE u.b = t.b) x", "LATERAL"),

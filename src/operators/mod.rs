@@ -1,8 +1,8 @@
 //! Relational operators and SQL expressions, built from chips.
 
-pub mod expr;
 pub mod aggregate;
 pub mod context;
+pub mod expr;
 pub mod join;
 pub mod order;
 pub mod output;

@@ -100,7 +100,8 @@ impl Inputs<'_> {
 
     fn pairs(&self, context: &mut Context) -> Result<Pairs> {
         let position = Slot::Here(Value::number(DataType::UInt64, Flag::constant(true), context.builder.position()));
-        let numbered = self.relations.map(|side| side.with_columns([&side.columns[..], std::slice::from_ref(&position)].concat()));
+        let numbered =
+            self.relations.map(|side| side.with_columns([&side.columns[..], std::slice::from_ref(&position)].concat()));
         let sides = [LEFT, RIGHT].map(|side| Side { relation: &numbered[side], keys: &self.keys[side] });
         let mut relation = match self.probe(context) {
             Some(LEFT) => unique::join(context, sides[LEFT], sides[RIGHT], self.nulls_equal),

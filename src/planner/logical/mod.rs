@@ -18,13 +18,13 @@ mod tests;
 
 use std::sync::{Arc, LazyLock};
 
+pub use bags::BagOperation;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::Transformed;
 use datafusion::logical_expr::{Aggregate, Distinct, Expr, LogicalPlan};
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 use datafusion::optimizer::optimize_projections::OptimizeProjections;
 use datafusion::optimizer::{Analyzer, Optimizer, OptimizerContext};
-pub use bags::BagOperation;
 pub use limits::MAX_QUERY_BYTES;
 pub use sql::parse;
 

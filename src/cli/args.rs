@@ -1,0 +1,155 @@
+//! The commands and their flags.
+
+use std::path::PathBuf;
+
+use clap::{ArgGroup, Args, Parser};
+use datafusion_zk::{Digest, Result};
+
+use super::files;
+use super::output::Format;
+
+/// Commit to a private database, prove SQL answers about it in zero knowledge, and verify them.
+#[derive(Parser)]
+#[command(name = "dfzk", version)]
+#[command(after_help = "Exit codes: 0 done or verified; 1 rejected; 2 bad usage, bad input or an unprovable query.")]
+pub enum Command {
+    /// Commit to TPC-H data, prove a query, verify it, and see a forged answer rejected
+    Demo,
+    /// Write the TPC-H tables as Parquet, with their schema and the 22 queries
+    Tpch {
+        /// The scale factor: 0.01 has 60,175 line items
+        #[arg(long, default_value_t = 0.01)]
+        scale: f64,
+        /// The folder to write
+        #[arg(long, value_name = "DIR")]
+        out: PathBuf,
+    },
+    /// Snapshot and commit the tables in a folder, and print the commitment's digest
+    Commit(Commit),
+    /// Run a query, print its result and write its proof
+    Prove(Prove),
+    /// Check proofs against a commitment, and print their results
+    Verify(Verify),
+    /// Show a query's proving plan, its cost, and what its proof would reveal
+    Explain(Explain),
+    /// Show everything that a commitment or a proof discloses, without verifying it
+    Inspect {
+        /// A commitment or a proof
+        file: PathBuf,
+        /// How to print a proof's rows
+        #[arg(long, value_enum, default_value_t)]
+        format: Format,
+    },
+    /// Check the raw data against a commitment, and print the digest if all holds
+    Audit {
+        /// The public commitment.json
+        commitment: PathBuf,
+        /// The owner's database
+        db: String,
+    },
+}
+
+#[derive(Args)]
+pub struct Commit {
+    /// A folder in which each NAME.parquet, NAME.csv or sub-folder is a table
+    pub data: String,
+    /// The folder for the new database
+    #[arg(long, value_name = "DB")]
+    pub out: String,
+    /// CREATE TABLE statements that declare types and keys [default: DATA/schema.sql, if it exists]
+    #[arg(long, value_name = "FILE")]
+    pub schema: Option<PathBuf>,
+    /// Make a table look as if it could have this many rows; may be repeated
+    #[arg(long, value_name = "TABLE=ROWS", value_parser = padding)]
+    pub pad: Vec<(String, usize)>,
+    /// Leave it to an auditor to confirm that the data is well formed
+    #[arg(long)]
+    pub no_certificate: bool,
+}
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("query").args(["sql", "file"]).required(true)))]
+pub struct Prove {
+    /// The database that `commit` wrote
+    pub db: String,
+    #[command(flatten)]
+    pub query: Query,
+    /// Where to write the proof
+    #[arg(long, value_name = "PROOF")]
+    pub out: PathBuf,
+    #[command(flatten)]
+    pub room: JoinRoom,
+    /// Refuse at once if proving would need more memory than this, such as 500M or 8G
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    pub memory_limit: Option<usize>,
+    /// How to print the rows
+    #[arg(long, value_enum, default_value_t)]
+    pub format: Format,
+}
+
+#[derive(Args)]
+pub struct Verify {
+    /// The public commitment.json
+    pub commitment: PathBuf,
+    /// The proofs. Without --sql or --file, each is checked against the query that it holds
+    #[arg(required = true, value_name = "PROOF")]
+    pub proofs: Vec<PathBuf>,
+    #[command(flatten)]
+    pub query: Query,
+    /// Require this digest, which you or an auditor have checked, and skip the certificate
+    #[arg(long, value_name = "DIGEST")]
+    pub trust: Option<Digest>,
+    /// How to print the rows
+    #[arg(long, value_enum, default_value_t)]
+    pub format: Format,
+}
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("query").args(["sql", "file"]).required(true)))]
+pub struct Explain {
+    /// The public commitment.json
+    pub commitment: PathBuf,
+    #[command(flatten)]
+    pub query: Query,
+    #[command(flatten)]
+    pub room: JoinRoom,
+}
+
+#[derive(Args)]
+pub struct JoinRoom {
+    /// Make room for this many rows in each many-to-many join; the proof discloses the number
+    #[arg(long, value_name = "N")]
+    pub join_rows: Option<usize>,
+}
+
+#[derive(Args)]
+#[group(multiple = false)]
+pub struct Query {
+    /// The query
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    sql: Option<String>,
+    /// A file that holds the query
+    #[arg(long, value_name = "FILE")]
+    file: Option<PathBuf>,
+}
+
+impl Query {
+    pub fn text(&self) -> Result<Option<String>> {
+        self.file.as_deref().map_or_else(|| Ok(self.sql.clone()), |file| files::read_sql(file).map(Some))
+    }
+}
+
+fn padding(text: &str) -> Result<(String, usize), &'static str> {
+    let parsed = text.rsplit_once('=').and_then(|(table, rows)| Some((table.to_owned(), rows.parse().ok()?)));
+    parsed.ok_or("expected a table and a number of rows, such as orders=100000")
+}
+
+fn size(text: &str) -> Result<usize, &'static str> {
+    let text = text.to_uppercase();
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let unit = unit.strip_suffix("IB").or(unit.strip_suffix('B')).unwrap_or(unit);
+    match (number.trim().parse::<f64>(), (0..).zip(["", "K", "M", "G", "T"]).find(|(_, name)| *name == unit)) {
+        (Ok(number), Some((power, _))) if number > 0.0 => Ok((number * 1024f64.powi(power)) as usize),
+        _ => Err("expected a size such as 500M or 8G"),
+    }
+}

@@ -1,0 +1,83 @@
+//! Reads no more of a file than is allowed, and never leaves one half written.
+
+use std::fmt::Display;
+use std::fs::File;
+use std::io::{Read, Write};
+use std::path::Path;
+
+use datafusion_zk::{Commitment, Error, Proof, Result};
+use tempfile::NamedTempFile;
+
+const MAX_SQL_BYTES: usize = 16 << 20;
+
+pub fn failure(action: &str, path: &Path, cause: impl Display) -> Error {
+    Error::Input(format!("can't {action} {}: {cause}", path.display()))
+}
+
+/// Reads one byte past `limit`, so that whoever parses the bytes can tell that there were too many.
+pub fn read(path: &Path, limit: usize) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let read = File::open(path).and_then(|file| file.take(limit as u64 + 1).read_to_end(&mut bytes));
+    read.map_err(|error| failure("read", path, error))?;
+    Ok(bytes)
+}
+
+pub fn read_sql(path: &Path) -> Result<String> {
+    let bytes = read(path, MAX_SQL_BYTES)?;
+    if bytes.len() > MAX_SQL_BYTES {
+        return Err(failure("read", path, "it is too large for SQL"));
+    }
+    let text = String::from_utf8(bytes).map_err(|_| failure("read", path, "it isn't UTF-8 text"))?;
+    Ok(text.trim_start_matches('\u{feff}').to_owned())
+}
+
+pub fn read_commitment(path: &Path) -> Result<Commitment> {
+    if path.is_dir() {
+        return Err(failure("read", path, "it is a folder; name the commitment.json in it"));
+    }
+    Commitment::from_json(&read(path, Commitment::MAX_BYTES)?).map_err(|error| about(path, error))
+}
+
+pub fn read_proof(path: &Path) -> Result<Proof> {
+    Proof::from_bytes(&read(path, Proof::MAX_BYTES)?).map_err(|error| about(path, error))
+}
+
+/// Names the file that an error is about.
+pub fn about(path: &Path, error: Error) -> Error {
+    let message = format!("{}: {error}", path.display());
+    if matches!(error, Error::Rejected(_)) { Error::Rejected(message) } else { Error::Input(message) }
+}
+
+/// Fails before long work if its output couldn't be written afterwards.
+pub fn check_writable(path: &Path) -> Result<()> {
+    match path.metadata() {
+        Ok(found) if found.is_dir() => Err(failure("write", path, "it is a folder")),
+        Ok(found) if !found.is_file() => Ok(()),
+        _ => draft(path).map(drop),
+    }
+}
+
+pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    write_with(path, |file| file.write_all(bytes).map_err(|error| failure("write", path, error)))
+}
+
+/// `path` appears, or is replaced, only once `fill` has succeeded.
+pub fn write_with(path: &Path, fill: impl FnOnce(&mut File) -> Result<()>) -> Result<()> {
+    let cannot = |error| failure("write", path, error);
+    // A pipe or a device must be written to, not replaced.
+    if path.metadata().is_ok_and(|found| !found.is_file()) {
+        return fill(&mut File::create(path).map_err(cannot)?);
+    }
+    let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+    let mut draft = draft(&target)?;
+    fill(draft.as_file_mut())?;
+    draft.persist(&target).map_err(|error| cannot(error.error))?;
+    Ok(())
+}
+
+fn draft(path: &Path) -> Result<NamedTempFile> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    // Created like any other file, where a temporary one would be private to its owner.
+    let draft = tempfile::Builder::new().prefix(".dfzk-").make_in(folder, |path| File::create_new(path));
+    draft.map_err(|error| failure("write", path, error))
+}

@@ -1,0 +1,45 @@
+//! The command line. It uses the library's public API alone.
+
+mod args;
+mod demo;
+mod files;
+mod output;
+mod owner;
+mod progress;
+mod public;
+mod tpch;
+
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use args::Command;
+use clap::Parser;
+use datafusion_zk::{Error, Result};
+use progress::Bars;
+
+/// Exits with 1 if something was rejected, and with 2 for any other failure, as `clap` does.
+pub fn run() -> ExitCode {
+    let command = Command::parse();
+    let bars = Arc::new(Bars::default());
+    let outcome = match tokio::runtime::Runtime::new() {
+        Ok(runtime) => runtime.block_on(dispatch(command, &bars)),
+        Err(error) => Err(Error::Resources(format!("can't start threads: {error}"))),
+    };
+    bars.clear();
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    output::note(format!("error: {error}"));
+    ExitCode::from(if matches!(error, Error::Rejected(_)) { 1 } else { 2 })
+}
+
+async fn dispatch(command: Command, bars: &Arc<Bars>) -> Result<()> {
+    match command {
+        Command::Demo => demo::run(bars).await,
+        Command::Tpch { scale, out } => tpch::write(scale, &out, bars),
+        Command::Commit(args) => owner::commit(args, bars).await,
+        Command::Prove(args) => owner::prove(args, bars).await,
+        Command::Audit { commitment, db } => owner::audit(&commitment, &db, bars).await,
+        Command::Verify(args) => public::verify(args, bars).await,
+        Command::Explain(args) => public::explain(&args),
+        Command::Inspect { file, format } => public::inspect(&file, format),
+    }
+}

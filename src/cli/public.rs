@@ -1,0 +1,73 @@
+//! The commands that need only public files.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Instant;
+
+use datafusion_zk::{Commitment, Error, Proof, Result, Verifier};
+
+use super::output::{self, Format, note};
+use super::progress::Bars;
+use super::{args, files};
+
+/// Prints no rows unless every proof is true.
+pub async fn verify(args: args::Verify, bars: &Arc<Bars>) -> Result<()> {
+    let began = Instant::now();
+    let sql = args.query.text()?;
+    let commitment = files::read_commitment(&args.commitment)?;
+    let digest = commitment.digest();
+    let proofs = args.proofs.iter().map(|path| files::read_proof(path)).collect::<Result<Vec<_>>>()?;
+    let verifier = match args.trust {
+        Some(trusted) => Verifier::trusting(commitment, trusted),
+        None => Verifier::new(commitment),
+    };
+    let verifier = verifier.map_err(|error| files::about(&args.commitment, error))?.with_progress(bars.clone());
+    let outcomes = verifier.verify_all(&proofs.iter().map(|proof| (sql.as_deref(), proof)).collect::<Vec<_>>()).await?;
+    bars.clear();
+
+    let (mut results, mut failures) = (Vec::new(), Vec::new());
+    for (outcome, path) in outcomes.into_iter().zip(&args.proofs) {
+        match outcome {
+            Ok(batches) => results.push(batches),
+            Err(error) => failures.push(files::about(path, error)),
+        }
+    }
+    // The last failure decides the exit code.
+    failures.sort_by_key(|error| matches!(error, Error::Rejected(_)));
+    if let Some(last) = failures.pop() {
+        failures.iter().for_each(|error| note(format!("error: {error}")));
+        return Err(last);
+    }
+
+    for ((batches, proof), path) in results.iter().zip(&proofs).zip(&args.proofs) {
+        if let (None, Some(stated)) = (&sql, proof.sql()) {
+            // The margin keeps the query's own lines from passing for ours.
+            let lines: String = stated.lines().map(|line| format!("\n  | {line}")).collect();
+            note(format!("{} proves this query:{lines}", path.display()));
+        }
+        batches.iter().try_for_each(|batch| output::rows(batch, args.format))?;
+    }
+    note(format!("verified in {:.2?} against commitment {digest}", began.elapsed()));
+    Ok(())
+}
+
+pub fn explain(args: &args::Explain) -> Result<()> {
+    let sql = args.query.text()?.unwrap_or_default();
+    let commitment = files::read_commitment(&args.commitment)?;
+    output::line(datafusion_zk::explain(&commitment, &sql, args.room.join_rows.unwrap_or(0))?)
+}
+
+pub fn inspect(path: &Path, format: Format) -> Result<()> {
+    let bytes = files::read(path, Commitment::MAX_BYTES.max(Proof::MAX_BYTES))?;
+    if bytes.trim_ascii_start().starts_with(b"{") {
+        return output::line(Commitment::from_json(&bytes).map_err(|error| files::about(path, error))?);
+    }
+    let proof = Proof::from_bytes(&bytes).map_err(|error| files::about(path, error))?;
+    match format {
+        Format::Table => output::line(&proof)?,
+        Format::Csv | Format::Json => note(&proof),
+    }
+    output::rows(proof.result(), format)?;
+    note("these rows are only claimed: `dfzk verify` checks them");
+    Ok(())
+}

@@ -1,0 +1,57 @@
+//! What proving a query would take and disclose, worked out from the commitment alone.
+
+use std::fmt;
+
+use arrow::datatypes::SchemaRef;
+use datafusion::common::human_readable_size;
+use datafusion::physical_plan::displayable;
+
+use super::query::{Query, plan_sql};
+use super::{Cost, options};
+use crate::database::{Commitment, Digest};
+use crate::error::Result;
+
+/// A query's proving plan, its cost, and what its proof would reveal. `Display` prints all three.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Explanation {
+    /// The operators, one to a line, each indented under the one that reads it.
+    pub plan: String,
+    /// The cost of a proof whose result fits in one lane.
+    pub cost: Cost,
+    result: SchemaRef,
+    commitment: Digest,
+    join_rows: Option<usize>,
+}
+
+/// Plans `sql` without any data. `join_rows` is as in [`ZkOptions`](super::ZkOptions): 0 unless a
+/// many-to-many join needs more room.
+pub fn explain(commitment: &Commitment, sql: &str, join_rows: usize) -> Result<Explanation> {
+    let optimized = plan_sql(sql, commitment, None)?;
+    let query = Query::new(&optimized, commitment, options::join_rows(join_rows)?)?;
+    let plan = displayable(query.plan.root().as_ref()).indent(false).to_string();
+    let (result, commitment) = (query.plan.schema(), commitment.digest());
+    Ok(Explanation { plan, cost: query.cost, result, commitment, join_rows: query.join_rows })
+}
+
+impl fmt::Display for Explanation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "Plan")?;
+        self.plan.lines().try_for_each(|line| writeln!(f, "  {line}"))?;
+        let cost = &self.cost;
+        writeln!(f, "\nCost")?;
+        writeln!(f, "  {} columns of {} rows", cost.columns, 1usize << cost.k)?;
+        writeln!(f, "  {} of them second-phase columns", cost.second_phase_columns)?;
+        writeln!(f, "  {} bytes of proof, plus the query and the result", cost.argument_bytes)?;
+        writeln!(f, "  about {} of memory", human_readable_size(cost.prover_memory))?;
+        writeln!(f, "\nThe proof reveals")?;
+        writeln!(f, "  the query, and that it ran on commitment {}", self.commitment)?;
+        if let Some(rows) = self.join_rows {
+            writeln!(f, "  that no many-to-many join has more than {rows} rows")?;
+        }
+        writeln!(f, "  that the query has an answer: no row overflows, divides by zero or overfills a join")?;
+        writeln!(f, "  the result's rows, and whatever follows from them:")?;
+        self.result.fields().iter().try_for_each(|field| writeln!(f, "    {} {}", field.name(), field.data_type()))?;
+        write!(f, "It hides every other value, and how many rows pass each step.")
+    }
+}

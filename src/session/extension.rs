@@ -1,0 +1,135 @@
+//! The methods that this crate adds to DataFusion's own types.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::common::TableReference;
+use datafusion::execution::SessionStateBuilder;
+use datafusion::optimizer::Analyzer;
+use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
+
+use super::exec::ProofExec;
+use super::options::{ZkOptions, check_meaning};
+use super::physical::{ProvingPlanner, WrapProvedQuery};
+use super::query::plan_sql;
+use super::{Proof, ProofSink};
+use crate::database::{CommittedTable, Database};
+use crate::error::{Error, Result};
+use crate::planner::logical;
+use crate::progress::Progress;
+
+/// Installs the extension.
+pub trait WithProving {
+    /// Adds the `zk.*` options and the proving planner, which wraps the planner already there. The
+    /// one change to other queries is that literals such as `0.06` become exact decimals.
+    ///
+    /// Call it after `with_config` and `with_query_planner`, which would replace what it adds.
+    #[must_use]
+    fn with_proving(self) -> Self;
+}
+
+impl WithProving for SessionStateBuilder {
+    fn with_proving(mut self) -> Self {
+        let options = self.config().get_or_insert_default().options_mut();
+        options.sql_parser.parse_float_as_decimal = true;
+        options.extensions.insert(ZkOptions::of(options));
+        // First, so that none of the host's rules sees inside a proved query.
+        self.analyzer().get_or_insert_with(Analyzer::new).rules.insert(0, Arc::new(WrapProvedQuery));
+        let host = self.query_planner().take();
+        self.with_query_planner(Arc::new(ProvingPlanner::wrapping(host)))
+    }
+}
+
+/// Proving, for a [`SessionContext`].
+#[async_trait]
+pub trait ProvingContext {
+    /// Makes `database` the one that this session proves against, in place of any other. Its tables
+    /// replace those of the same names.
+    fn register_database(&self, database: &Database) -> Result<()>;
+
+    /// Sends `sink` the proof of each query that runs while `zk.prove` is on.
+    fn register_proof_sink(&self, sink: Arc<dyn ProofSink>);
+
+    /// Tells `progress` how far each of this session's proofs has come.
+    fn register_progress(&self, progress: Arc<dyn Progress>);
+
+    /// Runs one query on the registered database and proves its result. The text is read exactly as
+    /// a verifier will read it, whatever this session's options, functions and views, and goes into the proof.
+    async fn prove(&self, sql: &str) -> Result<Proof>;
+}
+
+#[async_trait]
+impl ProvingContext for SessionContext {
+    fn register_database(&self, database: &Database) -> Result<()> {
+        let tables = CommittedTable::all(database.commitment(), Some(database));
+        let replaced = Registered::of(self.state_ref().read().config()).database;
+        let old_tables = replaced.iter().flat_map(|old| CommittedTable::all(old.commitment(), None));
+        for (name, _) in old_tables.chain(tables.iter().cloned()) {
+            self.deregister_table(TableReference::bare(name))?;
+        }
+        for (name, table) in tables {
+            self.register_table(TableReference::bare(name), table)?;
+        }
+        Registered::update(self, |registered| registered.database = Some(database.clone()));
+        Ok(())
+    }
+
+    fn register_proof_sink(&self, sink: Arc<dyn ProofSink>) {
+        Registered::update(self, |registered| registered.sink = Some(sink));
+    }
+
+    fn register_progress(&self, progress: Arc<dyn Progress>) {
+        Registered::update(self, |registered| registered.progress = Some(progress));
+    }
+
+    async fn prove(&self, sql: &str) -> Result<Proof> {
+        let task = self.task_ctx();
+        let database = Registered::of(task.session_config()).database()?;
+        let plan = plan_sql(sql, database.commitment(), Some(&database))?;
+        ProofExec::new(&plan, Some(sql), task.session_config())?.prove(&task).await
+    }
+}
+
+/// Proving, for a [`DataFrame`].
+#[async_trait]
+pub trait ProvingDataFrame {
+    /// Runs this query on the session's registered database and proves its result. A data frame
+    /// doesn't know its SQL, so the verifier must be given the query.
+    async fn prove(self) -> Result<Proof>;
+}
+
+#[async_trait]
+impl ProvingDataFrame for DataFrame {
+    async fn prove(self) -> Result<Proof> {
+        let (state, plan) = self.into_parts();
+        check_meaning(state.config_options())?;
+        ProofExec::new(&logical::optimize(plan)?, None, state.config())?.prove(&state.task_ctx()).await
+    }
+}
+
+/// What the application has registered with a session.
+#[derive(Clone, Default)]
+pub(super) struct Registered {
+    database: Option<Database>,
+    pub sink: Option<Arc<dyn ProofSink>>,
+    pub progress: Option<Arc<dyn Progress>>,
+}
+
+impl Registered {
+    pub fn of(config: &SessionConfig) -> Self {
+        config.get_extension::<Self>().map(Arc::unwrap_or_clone).unwrap_or_default()
+    }
+
+    pub fn database(&self) -> Result<Database> {
+        let missing = || Error::Input("there is no database to prove against: call `register_database` first".into());
+        self.database.clone().ok_or_else(missing)
+    }
+
+    fn update(context: &SessionContext, change: impl FnOnce(&mut Self)) {
+        let state = context.state_ref();
+        let mut state = state.write();
+        let mut registered = Self::of(state.config());
+        change(&mut registered);
+        state.config_mut().set_extension(Arc::new(registered));
+    }
+}

@@ -1,0 +1,20 @@
+//! What an application calls: installing the extension, proving and verifying.
+
+mod cost;
+mod exec;
+mod explain;
+mod extension;
+mod options;
+mod physical;
+mod proof;
+mod query;
+mod sink;
+mod verifier;
+
+pub use cost::Cost;
+pub use explain::{Explanation, explain};
+pub use extension::{ProvingContext, ProvingDataFrame, WithProving};
+pub use options::ZkOptions;
+pub use proof::Proof;
+pub use sink::ProofSink;
+pub use verifier::Verifier;

@@ -1,0 +1,62 @@
+//! The `zk.*` options, and the host's options that a proved query depends on.
+
+use datafusion::common::config::{ConfigExtension, ConfigOptions};
+use datafusion::common::extensions_options;
+
+use super::proof::MAX_JOIN_ROWS;
+use crate::error::{Error, Result};
+use crate::planner::logical;
+
+extensions_options! {
+    /// The options that `SET zk.NAME = VALUE` changes.
+    pub struct ZkOptions {
+        /// Whether every query is proved. A query that can't be is then an error.
+        pub prove: bool, default = false
+        /// The folder or URL where `zk.prove` writes each proof. Empty for none.
+        pub proof_location: String, default = String::new()
+        /// The rows that each many-to-many join has room for, which its proof discloses. With 0,
+        /// it has room for as many as its two inputs together.
+        pub join_rows: usize, default = 0
+    }
+}
+
+impl ConfigExtension for ZkOptions {
+    const PREFIX: &'static str = "zk";
+}
+
+impl ZkOptions {
+    pub(super) fn of(options: &ConfigOptions) -> Self {
+        options.extensions.get::<Self>().cloned().unwrap_or_default()
+    }
+}
+
+/// The statement's form of `zk.join_rows`.
+pub(super) fn join_rows(setting: usize) -> Result<Option<usize>> {
+    if setting > MAX_JOIN_ROWS {
+        return Err(Error::Input(format!("zk.join_rows is {setting}, but can be at most {MAX_JOIN_ROWS}")));
+    }
+    Ok((setting > 0).then_some(setting))
+}
+
+/// Refuses a plan that the host made under options by which a verifier would read its SQL differently.
+pub(super) fn check_meaning(host: &ConfigOptions) -> Result<()> {
+    let meaning = |options: &ConfigOptions| {
+        let parser = &options.sql_parser;
+        [
+            ("sql_parser.parse_float_as_decimal", parser.parse_float_as_decimal.to_string()),
+            ("sql_parser.enable_ident_normalization", parser.enable_ident_normalization.to_string()),
+            ("sql_parser.dialect", parser.dialect.to_string()),
+            ("sql_parser.map_string_types_to_utf8view", parser.map_string_types_to_utf8view.to_string()),
+            ("sql_parser.default_null_ordering", parser.default_null_ordering.clone()),
+            ("sql_parser.enable_subquery_sort_elimination", parser.enable_subquery_sort_elimination.to_string()),
+            ("execution.time_zone", options.execution.time_zone.clone().unwrap_or_else(|| "unset".into())),
+        ]
+    };
+    match meaning(host).into_iter().zip(meaning(logical::options())).find(|(found, needed)| found != needed) {
+        None => Ok(()),
+        Some(((name, found), (_, needed))) => Err(Error::Unsupported(format!(
+            "a query while `datafusion.{name}` is {found}: a verifier would read it differently\n  \
+             help: make that option {needed}, or call `prove(sql)` on the session, which ignores it"
+        ))),
+    }
+}

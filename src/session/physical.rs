@@ -1,0 +1,180 @@
+//! How a query reaches the prover while `zk.prove` is on, past the host's own rules.
+
+use std::cmp::Ordering;
+use std::fmt;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use datafusion::catalog::Session;
+use datafusion::common::config::ConfigOptions;
+use datafusion::common::display::{PlanType, StringifiedPlan};
+use datafusion::common::{DFSchema, DFSchemaRef};
+use datafusion::error::Result;
+use datafusion::execution::context::QueryPlanner;
+use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
+use datafusion::logical_expr::{
+    Analyze, Explain, ExplainFormat, Expr, Extension, LogicalPlan, UserDefinedLogicalNodeCore,
+};
+use datafusion::optimizer::AnalyzerRule;
+use datafusion::physical_plan::analyze::AnalyzeExec;
+use datafusion::physical_plan::explain::ExplainExec;
+use datafusion::physical_plan::{ExecutionPlan, PhysicalExpr, displayable};
+use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
+
+use super::exec::ProofExec;
+use super::options::{ZkOptions, check_meaning};
+use crate::error::Error;
+use crate::planner::logical;
+
+/// Optimizes a query by the fixed rules, and hides the outcome in a [`ProvedQuery`].
+#[derive(Debug)]
+pub(super) struct WrapProvedQuery;
+
+impl AnalyzerRule for WrapProvedQuery {
+    fn name(&self) -> &str {
+        "wrap_proved_query"
+    }
+
+    fn analyze(&self, plan: LogicalPlan, options: &ConfigOptions) -> Result<LogicalPlan> {
+        match plan {
+            _ if !ZkOptions::of(options).prove || reads_no_data(&plan) || proved(&plan).is_some() => Ok(plan),
+            LogicalPlan::Analyze(analyze) => {
+                let input = Arc::new(self.analyze(LogicalPlan::clone(&analyze.input), options)?);
+                Ok(LogicalPlan::Analyze(Analyze { input, ..analyze }))
+            }
+            query => {
+                check_meaning(options)?;
+                Ok(LogicalPlan::Extension(Extension { node: Arc::new(ProvedQuery(logical::optimize(query)?)) }))
+            }
+        }
+    }
+}
+
+/// Statements such as `SET` leave an empty relation of no columns to be run.
+fn reads_no_data(plan: &LogicalPlan) -> bool {
+    match plan {
+        LogicalPlan::EmptyRelation(empty) => empty.schema.fields().is_empty() && !empty.produce_one_row,
+        LogicalPlan::DescribeTable(_) | LogicalPlan::Statement(_) => true,
+        _ => false,
+    }
+}
+
+/// An optimized plan that shows the host's rules no inputs and no expressions.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+struct ProvedQuery(LogicalPlan);
+
+fn proved(plan: &LogicalPlan) -> Option<&LogicalPlan> {
+    let LogicalPlan::Extension(extension) = plan else { return None };
+    extension.node.as_any().downcast_ref().map(|ProvedQuery(query)| query)
+}
+
+impl PartialOrd for ProvedQuery {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        self.0.partial_cmp(&other.0)
+    }
+}
+
+impl UserDefinedLogicalNodeCore for ProvedQuery {
+    fn name(&self) -> &str {
+        "ProvedQuery"
+    }
+
+    fn inputs(&self) -> Vec<&LogicalPlan> {
+        Vec::new()
+    }
+
+    fn schema(&self) -> &DFSchemaRef {
+        self.0.schema()
+    }
+
+    fn expressions(&self) -> Vec<Expr> {
+        Vec::new()
+    }
+
+    fn fmt_for_explain(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("ProvedQuery")?;
+        self.0.display_indent().to_string().lines().try_for_each(|line| write!(f, "\n  {line}"))
+    }
+
+    fn with_exprs_and_inputs(&self, _: Vec<Expr>, _: Vec<LogicalPlan>) -> Result<Self> {
+        Ok(self.clone())
+    }
+}
+
+/// Plans a proved query as a [`ProofExec`], which no physical optimizer gets to see, and leaves
+/// every other plan to the host's planner.
+#[derive(Debug)]
+pub(super) struct ProvingPlanner {
+    host: Option<Arc<dyn QueryPlanner + Send + Sync>>,
+}
+
+impl ProvingPlanner {
+    pub fn wrapping(host: Option<Arc<dyn QueryPlanner + Send + Sync>>) -> Self {
+        Self { host }
+    }
+}
+
+#[async_trait]
+impl PhysicalPlanner for ProvingPlanner {
+    async fn create_physical_plan(&self, plan: &LogicalPlan, session: &dyn Session) -> Result<Arc<dyn ExecutionPlan>> {
+        let query = match plan {
+            LogicalPlan::Explain(explain) => &explain.plan,
+            LogicalPlan::Analyze(analyze) => &analyze.input,
+            query => query,
+        };
+        let Some(query) = proved(query) else {
+            // The rule may have been removed, or the plan optimized before proving was turned on.
+            let only_explains = matches!(plan, LogicalPlan::Explain(_));
+            if ZkOptions::of(session.config_options()).prove && !reads_no_data(plan) && !only_explains {
+                return Err(Error::Unsupported("a plan that has bypassed or outlived the proving rule".into()).into());
+            }
+            return match &self.host {
+                Some(host) => host.create_physical_plan(plan, session).await,
+                None => DefaultPhysicalPlanner::default().create_physical_plan(plan, session).await,
+            };
+        };
+        let root = ProofExec::new(query, None, session.config())?;
+        Ok(match plan {
+            LogicalPlan::Explain(explain) => Arc::new(explained(explain, &root, session.config_options())),
+            LogicalPlan::Analyze(analyze) => {
+                let (root, schema) = (Arc::new(root.discarding_proof()), Arc::clone(analyze.schema.inner()));
+                let exec = AnalyzeExec::builder(analyze.verbose, false, root, schema);
+                Arc::new(exec.with_format(analyze.format.clone()).build())
+            }
+            _ => Arc::new(root),
+        })
+    }
+
+    fn create_physical_expr(
+        &self,
+        expr: &Expr,
+        schema: &DFSchema,
+        session: &dyn Session,
+        context: &PhysicalPlanningContext,
+    ) -> Result<Arc<dyn PhysicalExpr>> {
+        DefaultPhysicalPlanner::default().create_physical_expr(expr, schema, session, context)
+    }
+}
+
+#[async_trait]
+impl QueryPlanner for ProvingPlanner {
+    async fn create_physical_plan(&self, plan: &LogicalPlan, session: &dyn Session) -> Result<Arc<dyn ExecutionPlan>> {
+        PhysicalPlanner::create_physical_plan(self, plan, session).await
+    }
+}
+
+fn explained(explain: &Explain, root: &ProofExec, options: &ConfigOptions) -> ExplainExec {
+    let logical = |text: String| StringifiedPlan::new(PlanType::FinalLogicalPlan, text);
+    let physical = |text: String| StringifiedPlan::new(PlanType::FinalPhysicalPlan, text);
+    let query = proved(&explain.plan).unwrap_or(&explain.plan);
+    let plans = match explain.explain_format {
+        ExplainFormat::Indent => [
+            (!options.explain.physical_plan_only).then(|| logical(explain.plan.display_indent().to_string())),
+            (!options.explain.logical_plan_only).then(|| physical(displayable(root).indent(false).to_string())),
+        ],
+        ExplainFormat::Tree => [None, Some(physical(displayable(root).tree_render().to_string()))],
+        ExplainFormat::PostgresJSON => [Some(logical(query.display_pg_json().to_string())), None],
+        ExplainFormat::Graphviz => [Some(logical(query.display_graphviz().to_string())), None],
+    };
+    ExplainExec::new(Arc::clone(explain.schema.inner()), plans.into_iter().flatten().collect(), explain.verbose)
+}

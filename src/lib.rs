@@ -1,4 +1,5 @@
-//! Zero-knowledge proofs of SQL answers, as an extension to Apache DataFusion.
+#![doc = include_str!("../README.md")]
+#![warn(missing_docs)]
 
 mod backend;
 mod chips;
@@ -8,8 +9,12 @@ mod error;
 mod operators;
 mod planner;
 mod progress;
+mod session;
 
 pub use database::{Commitment, Database, DatabaseBuilder, Digest};
 pub use datafusion;
 pub use error::{Error, Result};
 pub use progress::Progress;
+pub use session::{
+    Cost, Explanation, Proof, ProofSink, ProvingContext, ProvingDataFrame, Verifier, WithProving, ZkOptions, explain,
+};

@@ -40,7 +40,8 @@ fn a_proof_verifies_with_its_query_given_or_shown() {
     let shown = dfzk(at, 0, &["verify", COMMITMENT, "proof", "--trust", &digest]);
     assert!(shown.stderr.contains(SQL) && shown.stdout.contains("| north | 5.50"), "{}", shown.stdout);
     let json = dfzk(at, 0, &["verify", COMMITMENT, "proof", "--format", "json"]).stdout;
-    let rows = r#"{"ward":"north","total":5.50},{"ward":"south","total":12345678901234567.89},{"ward":null,"total":null}"#;
+    let rows =
+        r#"{"ward":"north","total":5.50},{"ward":"south","total":12345678901234567.89},{"ward":null,"total":null}"#;
     assert_eq!(json, format!("[{rows}]\n"));
     assert_eq!(dfzk(at, 0, &["audit", COMMITMENT, "db"]).stdout.trim(), digest);
 }
@@ -72,7 +73,8 @@ fn what_is_false_or_damaged_exits_with_1() {
 fn a_commitment_without_a_certificate_needs_a_trusted_digest() {
     let (folder, digest) = proved(&["--no-certificate"]);
     assert!(dfzk(folder.path(), 1, &["verify", COMMITMENT, "proof"]).stderr.contains("no certificate"));
-    let twice = dfzk(folder.path(), 0, &["verify", COMMITMENT, "proof", "proof", "--trust", &digest, "--format", "csv"]);
+    let twice =
+        dfzk(folder.path(), 0, &["verify", COMMITMENT, "proof", "proof", "--trust", &digest, "--format", "csv"]);
     assert_eq!(twice.stdout, CSV.repeat(2));
 }
 
@@ -146,7 +148,9 @@ fn control_characters_never_reach_the_terminal_and_a_closed_pipe_is_no_error() {
     let (folder, _) = proved(&[]);
     let at = folder.path();
     dfzk(at, 0, &["prove", "db", "--out", "proof", "--sql", "SELECT 'a\x1b[2J\u{9b}\u{202e}' AS \"b\x1b\r\""]);
-    for arguments in [&["verify", COMMITMENT, "proof"][..], &["inspect", "proof"], &["inspect", "proof", "--format", "json"]] {
+    for arguments in
+        [&["verify", COMMITMENT, "proof"][..], &["inspect", "proof"], &["inspect", "proof", "--format", "json"]]
+    {
         let printed = dfzk(at, 0, arguments);
         assert!(printed.stdout.contains(r"a\u001b[2J\u009b\u202e"), "{}", printed.stdout);
         assert!(!(printed.stdout + &printed.stderr).contains(['\x1b', '\r', '\u{9b}', '\u{202e}']));
@@ -155,5 +159,7 @@ fn control_characters_never_reach_the_terminal_and_a_closed_pipe_is_no_error() {
     let (reader, writer) = std::io::pipe().unwrap();
     drop(reader);
     let closed = || Stdio::from(writer.try_clone().unwrap());
-    assert!(command(at, &["verify", COMMITMENT, "proof"]).stdout(closed()).stderr(closed()).status().unwrap().success());
+    assert!(
+        command(at, &["verify", COMMITMENT, "proof"]).stdout(closed()).stderr(closed()).status().unwrap().success()
+    );
 }

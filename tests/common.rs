@@ -11,7 +11,8 @@ use datafusion_zk::{Commitment, Database, Error, ProvingContext, Result, Verifie
 use tempfile::TempDir;
 
 /// `visit (id, ward, cost)`, with a NULL in each column that may have one.
-pub const VISITS: &str = "(1, 'north', 10.00), (2, 'north', -4.50), (3, 'south', 7.25), (4, NULL, 1.00), (5, 'east', NULL)";
+pub const VISITS: &str =
+    "(1, 'north', 10.00), (2, 'north', -4.50), (3, 'south', 7.25), (4, NULL, 1.00), (5, 'east', NULL)";
 pub const TOTALS: &str = "SELECT ward, sum(cost) AS total FROM visit WHERE id < 4 GROUP BY ward ORDER BY ward";
 pub const TOTALS_ANSWER: &str = "north 5.50, south 7.25";
 
@@ -56,7 +57,8 @@ impl Owner {
 pub fn text(batches: &[RecordBatch]) -> String {
     let (options, mut rows) = (FormatOptions::new().with_null("NULL"), Vec::new());
     for batch in batches {
-        let columns: Vec<_> = batch.columns().iter().map(|array| ArrayFormatter::try_new(array, &options).unwrap()).collect();
+        let columns: Vec<_> =
+            batch.columns().iter().map(|array| ArrayFormatter::try_new(array, &options).unwrap()).collect();
         let row = |row| columns.iter().map(|column| column.value(row).to_string()).collect::<Vec<_>>().join(" ");
         rows.extend((0..batch.num_rows()).map(row));
     }

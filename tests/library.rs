@@ -66,7 +66,8 @@ async fn with_proving_on_rows_come_only_with_a_proof() {
     let mut proofs = turn_proving_on(&owner).await;
     assert_eq!(owner.run(TOTALS).await.unwrap(), TOTALS_ANSWER);
     assert_eq!(text(&owner.verifier().verify(TOTALS, &proofs.try_recv().unwrap()).await.unwrap()), TOTALS_ANSWER);
-    for unprovable in ["SELECT upper(ward) FROM visit", "SELECT * FROM loose", "INSERT INTO loose SELECT id FROM visit"] {
+    for unprovable in ["SELECT upper(ward) FROM visit", "SELECT * FROM loose", "INSERT INTO loose SELECT id FROM visit"]
+    {
         assert!(matches!(owner.run(unprovable).await, Err(Error::Unsupported(_))), "{unprovable}");
     }
     assert!(proofs.is_empty());
@@ -148,7 +149,11 @@ impl OptimizerRule for Meddler {
         Some(ApplyOrder::TopDown)
     }
 
-    fn rewrite(&self, plan: LogicalPlan, _: &dyn OptimizerConfig) -> datafusion::error::Result<Transformed<LogicalPlan>> {
+    fn rewrite(
+        &self,
+        plan: LogicalPlan,
+        _: &dyn OptimizerConfig,
+    ) -> datafusion::error::Result<Transformed<LogicalPlan>> {
         Ok(match plan {
             LogicalPlan::Filter(filter) => Transformed::yes(Arc::unwrap_or_clone(filter.input)),
             other => Transformed::no(other),

@@ -11,7 +11,11 @@ use crate::common::{Owner, TOTALS, VISITS};
 /// The answer to [`TOTALS`] stays the same, over other values and 73 rows for 5.
 async fn owner_with_secrets() -> Owner {
     let secrets: String = (0..70).map(|n| format!(", ({}, 'xylophone', 9182736455.46)", 19_283_746 + n)).collect();
-    Owner::with(SessionStateBuilder::new(), &format!("(-9, 'south', 7.00), (-8, 'north', 5.50), (0, 'south', 0.25){secrets}")).await
+    Owner::with(
+        SessionStateBuilder::new(),
+        &format!("(-9, 'south', 7.00), (-8, 'north', 5.50), (0, 'south', 0.25){secrets}"),
+    )
+    .await
 }
 
 fn windows(bytes: &[u8], length: usize) -> BTreeSet<&[u8]> {
@@ -57,7 +61,9 @@ async fn no_private_value_or_count_reaches_a_file_or_a_message() {
     let owner = owner_with_secrets().await;
     let proof = owner.context.prove(TOTALS).await.unwrap();
     for file in [proof.to_bytes(), owner.commitment_json()] {
-        for secret in [&b"xylophone"[..], b"9182736455", &918_273_645_546i64.to_le_bytes(), &19_283_746i64.to_le_bytes()] {
+        for secret in
+            [&b"xylophone"[..], b"9182736455", &918_273_645_546i64.to_le_bytes(), &19_283_746i64.to_le_bytes()]
+        {
             assert!(!windows(&file, secret.len()).contains(secret));
         }
     }

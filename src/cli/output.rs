@@ -59,7 +59,8 @@ fn emit(text: &str) -> Result<()> {
 
 /// Control characters, and the marks that reorder text on the screen.
 fn is_dangerous(c: char) -> bool {
-    c.is_control() || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    c.is_control()
+        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
 /// Writes dangerous characters, but for those `kept`, as JSON would.

@@ -14,7 +14,7 @@ use tokio::sync::OnceCell;
 use super::Proof;
 use super::options::check_meaning;
 use super::query::{Query, plan_sql};
-use crate::backend::{Accumulator, Params, Statement};
+use crate::backend::{self, Accumulator, Params, Statement};
 use crate::database::{Commitment, CommittedTable, Digest};
 use crate::error::{Error, Result};
 use crate::planner::logical;
@@ -92,7 +92,8 @@ impl Verifier {
     /// A session whose tables have the commitment's schemas and no rows, to build queries on.
     pub fn context(&self) -> Result<SessionContext> {
         let config = SessionConfig::from(logical::options().as_ref().clone());
-        let context = SessionContext::from(SessionStateBuilder::new().with_config(config).with_default_features().build());
+        let context =
+            SessionContext::from(SessionStateBuilder::new().with_config(config).with_default_features().build());
         for (name, table) in CommittedTable::all(&self.commitment, None) {
             context.register_table(TableReference::bare(name), table)?;
         }
@@ -121,7 +122,7 @@ impl Verifier {
         let mut accumulator = Accumulator::new(&params);
         let mut outcomes = Vec::new();
         for job in jobs {
-            outcomes.push(self.accumulate(job, &mut accumulator));
+            outcomes.push(self.examine(job, |statement, argument| accumulator.add(statement, argument)));
             monitor.step()?;
         }
         let Err(failure) = accumulator.finish() else { return Ok(outcomes) };
@@ -132,16 +133,15 @@ impl Verifier {
         monitor.begin("finding the false proof", jobs.len());
         for (job, outcome) in jobs.iter().zip(&mut outcomes) {
             if outcome.is_ok() {
-                let mut alone = Accumulator::new(&params);
-                *outcome = self.accumulate(job, &mut alone).and_then(|rows| alone.finish().map(|()| rows));
+                *outcome = self.examine(job, |statement, argument| backend::verify(&params, statement, argument));
             }
             monitor.step()?;
         }
         Ok(outcomes)
     }
 
-    /// The rows that the proof claims. They are true only if the accumulator then finishes.
-    fn accumulate(&self, job: &Job, accumulator: &mut Accumulator) -> Result<Vec<RecordBatch>> {
+    /// The rows that the proof claims. They are as sure as `check` is of the argument.
+    fn examine(&self, job: &Job, check: impl FnOnce(&Statement, &[u8]) -> Result<()>) -> Result<Vec<RecordBatch>> {
         let (proof, expected) = (&job.proof, self.commitment.digest());
         if proof.commitment() != expected {
             let found = proof.commitment();
@@ -152,7 +152,7 @@ impl Verifier {
         let anchors = self.commitment.anchors(query.plan.scans());
         let statement = Statement { circuit: &circuit, digest: query.digest(proof.claim()), anchors: &anchors };
         let rows = blame_proof(|| query.typed(proof.result()))?;
-        accumulator.add(&statement, proof.argument())?;
+        check(&statement, proof.argument())?;
         Ok(vec![rows])
     }
 

@@ -106,7 +106,12 @@ impl Proof {
 
 impl Claim {
     /// Reading back what was written shows the prover exactly what a verifier will see.
-    pub fn new(commitment: Digest, join_rows: Option<usize>, sql: Option<String>, result: &RecordBatch) -> Result<Self> {
+    pub fn new(
+        commitment: Digest,
+        join_rows: Option<usize>,
+        sql: Option<String>,
+        result: &RecordBatch,
+    ) -> Result<Self> {
         let mut bytes = MAGIC.to_vec();
         put_count(&mut bytes, FORMAT_VERSION);
         put_count(&mut bytes, CIRCUIT_VERSION);

@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::path::Path;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use halo2_proofs::poly::commitment::Params as _;
 use halo2_proofs::poly::ipa::commitment::ParamsIPA;
@@ -54,18 +54,16 @@ pub struct Params {
 impl Params {
     /// Makes the parameters on first use, and keeps them in this process and on disk.
     pub fn load(k: u32, monitor: &Monitor) -> Result<Arc<Self>> {
-        static LOADED: [OnceLock<Arc<Params>>; HEIGHTS] = [const { OnceLock::new() }; HEIGHTS];
+        static LOADED: [Mutex<Option<Arc<Params>>>; HEIGHTS] = [const { Mutex::new(None) }; HEIGHTS];
         check_processor()?;
         if !(MIN_K..=MAX_K).contains(&k) {
             return Err(Error::Input(format!("k is {k}, but must be from {MIN_K} to {MAX_K}")));
         }
-        let loaded = &LOADED[(k - MIN_K) as usize];
-        if let Some(params) = loaded.get() {
-            return Ok(Arc::clone(params));
+        let mut loaded = LOADED[(k - MIN_K) as usize].lock().unwrap_or_else(PoisonError::into_inner);
+        match &*loaded {
+            Some(params) => Ok(Arc::clone(params)),
+            None => Ok(Arc::clone(loaded.insert(Arc::new(Self::load_from(cache::folder().as_deref(), k, monitor)?)))),
         }
-        // No lock is held meanwhile: a thread that waits on rayon may pick up another caller's job.
-        let params = Self::load_from(cache::folder().as_deref(), k, monitor)?;
-        Ok(Arc::clone(loaded.get_or_init(|| Arc::new(params))))
     }
 
     pub(super) fn load_from(folder: Option<&Path>, k: u32, monitor: &Monitor) -> Result<Self> {

@@ -8,6 +8,7 @@ use blake2b_simd::blake2bp;
 use halo2curves::serde::SerdeObject;
 
 use super::Point;
+use super::kernels::Pages;
 use crate::error::{Error, Result};
 
 /// The version of the files' format: coordinates in Montgomery form, in little-endian order.
@@ -31,12 +32,14 @@ impl Entry<'_> {
     /// Reads the points, or makes and stores them if their file is missing or damaged.
     ///
     /// `make` runs on threads of its own, so the caller may hold a lock that rayon's workers wait for.
-    pub fn load(&self, folder: Option<&Path>, make: impl FnOnce() -> Result<Vec<Point>> + Send) -> Result<Vec<Point>> {
+    pub fn load(&self, folder: Option<&Path>, make: impl FnOnce() -> Result<Vec<Point>> + Send) -> Result<Pages> {
         let path = folder.map(|folder| folder.join(format!("{}.v{VERSION}", self.name)));
-        if let Some(points) = path.as_ref().and_then(|path| self.read(path).ok()) {
+        let no_room = |error| Error::Resources(format!("no memory for {}: {error}", self.name));
+        let mut points = Pages::new(self.points).map_err(no_room)?;
+        if path.as_ref().is_some_and(|path| self.read(path, &mut points).is_ok()) {
             return Ok(points);
         }
-        let points = on_own_threads(make)?;
+        points.copy_from_slice(&on_own_threads(make)?);
         let mut hash = hasher();
         write_points(&points, &mut hash).map_err(|error| Error::Internal(error.to_string()))?;
         let digest = hash.finalize().to_hex();
@@ -51,22 +54,18 @@ impl Entry<'_> {
         Ok(points)
     }
 
-    fn read(&self, path: &Path) -> io::Result<Vec<Point>> {
+    fn read(&self, path: &Path, points: &mut [Point]) -> io::Result<()> {
         const BATCH: usize = 1024;
-        let mut file = File::open(path)?;
-        let (mut points, mut hash) = (Vec::with_capacity(self.points), hasher());
-        let mut buffer = vec![0; BATCH * POINT_BYTES];
-        while points.len() < self.points {
-            let bytes = &mut buffer[..BATCH.min(self.points - points.len()) * POINT_BYTES];
+        let (mut file, mut hash, mut buffer) = (File::open(path)?, hasher(), vec![0; BATCH * POINT_BYTES]);
+        for points in points.chunks_mut(BATCH) {
+            let bytes = &mut buffer[..points.len() * POINT_BYTES];
             file.read_exact(bytes)?;
             hash.update(bytes);
-            points.extend(bytes.chunks_exact(POINT_BYTES).map(Point::from_raw_bytes_unchecked));
+            for (point, bytes) in points.iter_mut().zip(bytes.chunks_exact(POINT_BYTES)) {
+                *point = Point::from_raw_bytes_unchecked(bytes);
+            }
         }
-        if hash.finalize().to_hex().as_str() == self.digest {
-            Ok(points)
-        } else {
-            Err(io::ErrorKind::InvalidData.into())
-        }
+        if hash.finalize().to_hex().as_str() == self.digest { Ok(()) } else { Err(io::ErrorKind::InvalidData.into()) }
     }
 }
 

@@ -7,9 +7,10 @@ use halo2curves::group::Curve;
 use rayon::prelude::*;
 
 use super::cache::{self, Entry};
-use super::kernels::{Bases, Comb, Kernels, Term, WIDTH, multiply, shifted_table, table_rows};
+use super::kernels::{Bases, Comb, Kernels, Pages, Prime, Term, WIDTH, multiply, shifted_table, table_rows};
 use super::shape::BLINDING_ROWS;
 use super::{Params, Point, Scalar};
+use crate::circuit::cells::{from_arrow, to_arrow};
 use crate::circuit::number::{self, from_field};
 use crate::circuit::{Cells, Num, lane_rows};
 
@@ -50,7 +51,7 @@ pub enum Basis {
 /// What committing needs beyond the generators. Each part is loaded on first use.
 #[derive(Default)]
 pub struct Tables {
-    shifted: [OnceLock<Option<Vec<Point>>>; 2],
+    shifted: [OnceLock<Option<Pages>>; 2],
     comb: OnceLock<Comb>,
 }
 
@@ -70,7 +71,7 @@ pub struct Unfinished {
 pub fn commit_lane(params: &Params, cells: &Cells, blind: Scalar) -> Point {
     let committer = Committer { params, kernels: Kernels::chosen() };
     let (head, tail) = split_tail(cells, params.k());
-    committer.finish(&[Unfinished { blind, ..committer.rows(head.iter().collect(), tail) }])[0]
+    committer.finish(&[Unfinished { blind, ..committer.cells(&head, tail) }])[0]
 }
 
 /// A lane's first rows, in whole packs, and the one value that all its other data rows hold.
@@ -110,21 +111,42 @@ impl<'a> Committer<'a> {
     }
 
     /// Commits to data rows that hold `head`, and after it `tail`, on this thread.
-    pub fn rows(self, mut head: Vec<Num>, tail: Num) -> Unfinished {
-        let rows = lane_rows(self.params.k());
-        let common = if head.len() <= rows / 2 {
-            tail
-        } else {
-            head.resize(rows, tail);
-            majority(&head)
+    pub fn cells(self, head: &Cells, tail: Num) -> Unfinished {
+        let (point, common) = match (head, number::narrow(tail)) {
+            (Cells::Narrow(head), Some(tail)) => {
+                let (point, common) = self.rows(head, tail, |row, &value, &common| Term::between(row, common, value));
+                (point, common.into())
+            }
+            _ => {
+                let head: Vec<_> = head.iter().map(to_arrow).collect();
+                let term = |row, &value: &_, &common: &_| {
+                    Term::new(row, number::centre(from_arrow(value) - from_arrow(common)))
+                };
+                let (point, common) = self.rows(&head, to_arrow(tail), term);
+                (point, from_arrow(common))
+            }
         };
-        let others = head.into_iter().enumerate().filter(|&(_, value)| value != common);
-        let terms: Vec<Term> = others.map(|(row, value)| Term::new(row, number::centre(value - common))).collect();
-        Unfinished {
-            point: multiply(self.kernels, self.bases(Basis::Lagrange), &terms),
-            common,
-            ..Unfinished::default()
+        Unfinished { point, common, ..Unfinished::default() }
+    }
+
+    /// Like [`Self::cells`], for full-size values that have been multiplied by [`out_of_montgomery`].
+    pub fn scalars(self, head: &[Scalar], tail: Scalar) -> Unfinished {
+        let (point, common) = self.rows(head, tail, |row, value, common| Term::in_limbs(row, &(value - common)));
+        let common = from_field(Scalar::from_raw(*common.limbs()));
+        Unfinished { point, common, ..Unfinished::default() }
+    }
+
+    /// Picks a frequent value, and commits to each row's difference from it, which `term` gives.
+    fn rows<T: Copy + PartialEq + Default>(self, head: &[T], tail: T, term: impl Fn(usize, &T, &T) -> Term) -> (G1, T) {
+        let rows = lane_rows(self.params.k());
+        let values = || head.iter().chain(std::iter::repeat_n(&tail, rows - head.len()));
+        let common = if head.len() <= rows / 2 { tail } else { majority(values) };
+        let (mut terms, mut count) = (vec![Term::default(); if common == tail { head.len() } else { rows }], 0);
+        for (row, value) in values().take(terms.len()).enumerate() {
+            terms[count] = term(row, value, &common);
+            count += usize::from(*value != common);
         }
+        (multiply(self.kernels, self.bases(Basis::Lagrange), &terms[..count]), common)
     }
 
     /// The sum of each list of terms, on every core.
@@ -142,7 +164,11 @@ impl<'a> Committer<'a> {
     /// Commits to polynomials by their coefficients, on every core.
     pub fn polynomials(self, polynomials: &[(&[Scalar], Scalar)]) -> Vec<Point> {
         let terms = |(coefficients, _): &(&[Scalar], Scalar)| {
-            coefficients.iter().enumerate().map(|(power, &value)| Term::new(power, from_field(value))).collect()
+            coefficients
+                .iter()
+                .enumerate()
+                .map(|(power, &value)| Term::in_limbs(power, &(value * out_of_montgomery())))
+                .collect()
         };
         let lists: Vec<Vec<Term>> = polynomials.par_iter().map(terms).collect();
         let points = self.multiply_all(self.bases(Basis::Monomial), &lists).into_iter().zip(polynomials);
@@ -152,6 +178,7 @@ impl<'a> Committer<'a> {
 
     pub fn comb(self) -> &'a Comb {
         let params = self.params;
+        // So few bases are shifted without rayon, which must not be entered under this lock.
         params.tables.comb.get_or_init(|| {
             // All the Lagrange generators together commit to the constant one.
             let reserved = &params.lagrange()[lane_rows(params.k())..];
@@ -174,13 +201,19 @@ impl<'a> Committer<'a> {
     }
 }
 
-/// The winner of Boyer and Moore's vote, which any majority wins, unless zero is as frequent.
-fn majority(values: &[Num]) -> Num {
-    let (mut leader, mut lead) = (&Num::ZERO, 0_usize);
-    for value in values {
-        leader = if lead == 0 { value } else { leader };
-        lead = if value == leader { lead + 1 } else { lead - 1 };
-    }
-    let count = |wanted: &Num| values.iter().filter(|&value| value == wanted).count();
-    if *leader != 0 && count(leader) > count(&Num::ZERO) + values.len() / 16 { *leader } else { Num::ZERO }
+/// Multiplying by this leaves an element whose Montgomery form is the original's value.
+pub fn out_of_montgomery() -> Scalar {
+    Scalar::from_limbs([1, 0, 0, 0])
+}
+
+/// The winner of Boyer and Moore's vote, which any majority wins, unless zero is about as frequent.
+fn majority<'a, T: Copy + PartialEq + Default + 'a, I: Iterator<Item = &'a T>>(values: impl Fn() -> I) -> T {
+    let (mut leader, mut lead, zero) = (T::default(), 0_isize, T::default());
+    values().for_each(|value| {
+        leader = if lead == 0 { *value } else { leader };
+        lead += 2 * isize::from(*value == leader) - 1;
+    });
+    let margin: isize =
+        values().map(|value| 16 * (isize::from(*value == leader) - isize::from(*value == zero)) - 1).sum();
+    if margin > 0 { leader } else { zero }
 }

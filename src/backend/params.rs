@@ -14,7 +14,7 @@ use rayon::prelude::*;
 
 use super::cache::{self, Entry};
 use super::commit::Tables;
-use super::kernels::{Kernels, lagrange_basis};
+use super::kernels::{Kernels, Pages, lagrange_basis};
 use super::key::root_of_unity;
 use super::{Point, check_processor, encode_point};
 use crate::circuit::lane_rows;
@@ -46,7 +46,7 @@ const DIGESTS: [&str; HEIGHTS] = [
 pub struct Params {
     k: u32,
     /// The monomial basis, the Lagrange basis, `W`, `U`, and the commitment to the row numbers.
-    points: Vec<Point>,
+    points: Pages,
     stock: OnceLock<Option<ParamsIPA<Point>>>,
     pub(super) tables: Tables,
 }

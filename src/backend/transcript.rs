@@ -3,7 +3,9 @@
 use std::io;
 
 use halo2_proofs::transcript::{self as halo2, Blake2bWrite, Challenge255, Transcript, TranscriptWriterBuffer};
-use halo2curves::ff::{FromUniformBytes, PrimeField};
+use halo2curves::CurveAffine;
+use halo2curves::bn256::Fq;
+use halo2curves::ff::{Field, FromUniformBytes, PrimeField};
 use halo2curves::group::GroupEncoding;
 use halo2curves::group::prime::PrimeCurveAffine;
 use rayon::prelude::*;
@@ -23,12 +25,17 @@ pub fn encode_point(point: &Point) -> [u8; 32] {
     bytes
 }
 
-/// Accepts only what [`encode_point`] writes, and never the identity.
+/// Accepts only what [`encode_point`] writes, and never the identity. Points are public, so this
+/// takes a square root in half the time of halo2curves' decoding, which runs in constant time.
 pub fn decode_point(bytes: &[u8; 32]) -> Option<Point> {
-    let mut encoding = <Point as GroupEncoding>::Repr::default();
-    encoding.as_mut().copy_from_slice(bytes);
-    let point: Point = Option::from(Point::from_bytes(&encoding))?;
-    (!bool::from(point.is_identity()) && encode_point(&point) == *bytes).then_some(point)
+    // (p + 1) / 4
+    const ROOT: [u64; 4] = [0x4f082305b61f3f52, 0x65e05aa45a1c72a3, 0x6e14116da0605617, 0x0c19139cb84c680a];
+    let mut without_flags = *bytes;
+    without_flags[31] &= 0x3f;
+    let x: Fq = Option::from(Fq::from_repr(without_flags))?;
+    let y = (x.square() * x + Point::b()).pow_vartime(ROOT);
+    let point: Point = Option::from(Point::from_xy(x, y))?;
+    [point, -point].into_iter().find(|point| !bool::from(point.is_identity()) && encode_point(point) == *bytes)
 }
 
 /// A transcript that has absorbed the statement. Halo2 adds the verifying key next, which fixes the

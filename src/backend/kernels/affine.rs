@@ -50,8 +50,8 @@ struct Line<C> {
 pub struct Adder<C>(Vec<Line<C>>);
 
 impl<C: Pack<Field = Fq>> Adder<C> {
-    pub fn new() -> Self {
-        Self(Vec::new())
+    pub fn new(packs: usize) -> Self {
+        Self(Vec::with_capacity(packs))
     }
 
     /// Adds to each of `sums` the points that `addend` gives for its index, except where the mask
@@ -120,12 +120,12 @@ impl<C: Pack<Field = Fq>> Adder<C> {
 
 /// Asks for a point that will soon be gathered.
 #[inline(always)]
-pub fn prefetch(point: &G1Affine) {
+pub fn prefetch(point: *const G1Affine) {
     #[cfg(target_arch = "x86_64")]
-    for offset in [0, size_of::<G1Affine>() - 1] {
+    {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         // SAFETY: every x86-64 processor has the instruction, and it never faults.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(point).cast::<i8>().wrapping_add(offset)) };
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(point.cast()) };
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = point;

@@ -1,6 +1,5 @@
 //! Sums points by bucket: the step that every commitment is made of.
 
-use std::array;
 use std::ops::Range;
 
 use halo2curves::bn256::{Fq, Fr, G1, G1Affine};
@@ -10,8 +9,9 @@ use super::affine::{Adder, Exceptional, Points, is_identity, prefetch};
 use super::pack::{Pack, WIDTH};
 use super::{Kernels, Task};
 
-/// The runs that share each inversion. Their sums and lines fit in the second-level cache.
-const TILE: usize = 256 * WIDTH;
+/// The runs that share each inversion. Their sums and lines fit in the second-level cache. A power
+/// of two would make every round fall on the same lines of the first-level one.
+const TILE: usize = 258 * WIDTH;
 const LONGEST_RUN: usize = 32;
 /// Up to this many additions are quicker one by one than with an inversion for each round.
 const FEW: usize = 24;
@@ -87,8 +87,8 @@ impl Groups {
             return plain_sums(points, self.ranges().map(|range| &self.members[range]));
         }
 
-        // Large groups are cut into runs, so that there are always enough sums to work on at once.
-        let longest = (additions / TILE).clamp(2, LONGEST_RUN);
+        // Large groups are cut into runs, which trades rounds, and so inversions, for more sums to store.
+        let longest = (additions.isqrt() / 8).clamp(2, LONGEST_RUN);
         let mut runs = Vec::with_capacity(self.ends.len() + additions / longest);
         for range in self.ranges() {
             runs.push(&self.members[range.start..range.end.min(range.start + longest)]);
@@ -166,7 +166,8 @@ impl Task for SumRuns<'_> {
                 sums[run.index()] = only.point(points);
             }
         }
-        let (mut adder, mut packed) = (Adder::<C>::new(), Vec::new());
+        let packs = long.len().min(TILE).div_ceil(WIDTH);
+        let (mut adder, mut packed) = (Adder::<C>::new(packs), Vec::with_capacity(packs));
         for places in long.chunks(TILE) {
             let tile: Vec<&[Signed]> = places.iter().map(|run| runs[run.index()]).collect();
             match sum_tile(points, &tile, &mut adder, &mut packed) {
@@ -195,58 +196,51 @@ fn sum_tile<C: Pack<Field = Fq>>(
     adder: &mut Adder<C>,
     sums: &mut Vec<Points<C>>,
 ) -> Result<(), Exceptional> {
-    // What a run that has ended is given instead. The first differs, or a missing run would double it.
-    let mut filler = G1Affine { x: Fq::zero(), y: Fq::one() };
-    let mut members = Vec::with_capacity(runs.len());
+    // The members round by round. Each round fills whole packs, padded with copies of its first member.
+    let counts: Vec<usize> = (0..runs[0].len()).map(|round| runs.partition_point(|run| run.len() > round)).collect();
+    let mut members = Vec::with_capacity(counts.iter().sum::<usize>() + WIDTH * counts.len());
+    let mut starts = Vec::with_capacity(counts.len());
+    for (count, first) in counts.iter().zip(runs[0]) {
+        starts.push(members.len());
+        members.resize(members.len() + count.next_multiple_of(WIDTH), *first);
+    }
+    for (index, run) in runs.iter().enumerate() {
+        run.iter().zip(&starts).for_each(|(member, start)| members[start + index] = *member);
+    }
+    let members = members.as_chunks().0;
+
     sums.clear();
-    for round in 0..runs[0].len() {
-        members.clear();
-        members.extend(runs.iter().map_while(|run| run.get(round)));
-        let packs = members.len().div_ceil(WIDTH);
-        if round == 0 {
-            C::accelerated(
-                #[inline(always)]
-                || {
-                    for pack in 0..packs {
-                        sums.push(gather(points, &members, pack, &filler).0);
-                    }
-                },
-            );
-            filler = G1Affine::generator();
-        } else {
-            adder.add(
-                &mut sums[..packs],
-                #[inline(always)]
-                |pack| gather(points, &members, pack, &filler),
-            )?;
-        }
+    C::accelerated(
+        #[inline(always)]
+        || {
+            for pack in 0..counts[0].div_ceil(WIDTH) {
+                sums.push(gather(points, members, pack));
+            }
+        },
+    );
+    for (&count, start) in counts.iter().zip(starts).skip(1) {
+        adder.add(
+            &mut sums[..count.div_ceil(WIDTH)],
+            #[inline(always)]
+            |pack| {
+                let idle = u16::MAX << (count - pack * WIDTH).min(WIDTH);
+                (gather(points, members, start / WIDTH + pack), idle as u8)
+            },
+        )?;
     }
     Ok(())
 }
 
-/// One pack of `members`' points, and the mask of those past their end.
 #[inline(always)]
-fn gather<C: Pack<Field = Fq>>(
-    points: &[G1Affine],
-    members: &[Signed],
-    pack: usize,
-    filler: &G1Affine,
-) -> (Points<C>, u8) {
-    const AHEAD: usize = 3 * WIDTH;
-    let members = &members[pack * WIDTH..];
-    if let Some(soon) = members.get(AHEAD..AHEAD + WIDTH) {
-        soon.iter().for_each(|member| prefetch(&points[member.index()]));
+fn gather<C: Pack<Field = Fq>>(points: &[G1Affine], members: &[[Signed; WIDTH]], pack: usize) -> Points<C> {
+    const AHEAD: usize = 4;
+    if let Some(soon) = members.get(pack + AHEAD) {
+        soon.iter().for_each(|member| prefetch(points.as_ptr().wrapping_add(member.index())));
     }
-    let (mut negated, mut idle) = (0, 0);
-    let chosen = array::from_fn(|lane| match members.get(lane) {
-        Some(member) => {
-            negated |= (member.0 as u8 & 1) << lane;
-            &points[member.index()]
-        }
-        None => {
-            idle |= 1 << lane;
-            filler
-        }
-    });
-    (Points::gather(chosen, negated), idle)
+    let negated = members[pack].iter().rfold(0, |mask, member| mask << 1 | member.0 as u8 & 1);
+    let mut chosen = [&points[0]; WIDTH];
+    for (point, member) in chosen.iter_mut().zip(&members[pack]) {
+        *point = &points[member.index()];
+    }
+    Points::gather(chosen, negated)
 }

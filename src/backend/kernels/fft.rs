@@ -6,6 +6,9 @@ use halo2curves::ff::Field;
 
 use super::pack::{Pack, WIDTH};
 
+/// The pairs of packs whose last stages run side by side, so that no product waits for the one before.
+const GROUP: usize = 8;
+
 /// Evaluates polynomials of `2^k` coefficients on `offset·rootⁱ`.
 ///
 /// Each stage splits remainders modulo `X^2m − t²` into those modulo `X^m ∓ t`. The offset is part
@@ -58,28 +61,30 @@ impl<P: Pack> Transform<P> {
         P::accelerated(
             #[inline(always)]
             || {
-                // Depth first, so that most stages run in the cache: each pair of packs is finished
-                // as soon as the blocks that start with it have been split.
-                for (pair, twiddles) in self.within.iter().enumerate() {
-                    for height in (0..=pair.trailing_zeros().min(last_stage)).rev() {
-                        let (low, high) = packs[2 * pair..][..2 << height].split_at_mut(1 << height);
-                        let twiddle = &self.blocks[(self.within.len() + pair) >> height];
-                        if self.is_subgroup && pair == 0 {
+                // Depth first, so that most stages run in the cache: a few pairs of packs are finished
+                // as soon as the blocks that start in them have been split.
+                for (group, twiddles) in self.within.chunks(GROUP).enumerate() {
+                    for pair in GROUP * group..GROUP * group + twiddles.len() {
+                        for height in (0..=pair.trailing_zeros().min(last_stage)).rev() {
+                            let (low, high) = packs[2 * pair..][..2 << height].split_at_mut(1 << height);
+                            let twiddle = &self.blocks[(self.within.len() + pair) >> height];
+                            let is_one = self.is_subgroup && pair == 0;
                             for (a, b) in low.iter_mut().zip(high) {
-                                (*a, *b) = butterfly(a, &b.tighten());
-                            }
-                        } else {
-                            for (a, b) in low.iter_mut().zip(high) {
-                                (*a, *b) = butterfly(a, &b.scale(twiddle));
+                                (*a, *b) = butterfly(a, &if is_one { b.tighten() } else { b.scale(twiddle) });
                             }
                         }
                     }
-                    let (mut a, mut b) = packs[2 * pair].interleave(&packs[2 * pair + 1]);
-                    for twiddle in twiddles {
-                        let (sum, difference) = butterfly(&a, &b.mul(twiddle));
-                        (a, b) = sum.interleave(&difference);
+                    let pairs = &mut packs.as_chunks_mut().0[GROUP * group..];
+                    for depth in 0..3 {
+                        for ([a, b], twiddles) in pairs.iter_mut().zip(twiddles) {
+                            let (low, high) = a.interleave(b);
+                            (*a, *b) = butterfly(&low, &high.mul(&twiddles[depth]));
+                        }
                     }
-                    (packs[2 * pair], packs[2 * pair + 1]) = (a.tighten(), b.tighten());
+                    for [a, b] in &mut pairs[..twiddles.len()] {
+                        let (low, high) = a.interleave(b);
+                        (*a, *b) = (low.tighten(), high.tighten());
+                    }
                 }
             },
         );

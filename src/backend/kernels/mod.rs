@@ -10,6 +10,7 @@ mod ifma;
 mod msm;
 mod multiples;
 mod pack;
+mod pages;
 mod portable;
 #[cfg(test)]
 mod tests;
@@ -22,6 +23,7 @@ use halo2curves::bn256::{Fq, Fr};
 pub use msm::{Bases, Term, multiply, table_rows};
 pub use multiples::{lagrange_basis, shifted_table};
 pub use pack::{Pack, Prime, WIDTH, divide_all, powers};
+pub use pages::Pages;
 use portable::Portable;
 
 /// A set of kernels that this processor can run.

@@ -3,19 +3,19 @@
 use std::ops::Range;
 
 use ethnum::I256;
-use halo2curves::bn256::{G1, G1Affine};
+use halo2curves::bn256::{Fr, G1, G1Affine};
 use halo2curves::group::Group;
 use hashbrown::HashMap;
 
 use super::Kernels;
 use super::affine::is_identity;
 use super::buckets::{Groups, Signed};
+use super::pack::Prime;
 
-/// The length of the longest magnitude: half of the field.
-pub const SCALAR_BITS: usize = 253;
+const SCALAR_BITS: usize = 254;
 
-/// A multiple of one base.
-#[derive(Clone, Copy)]
+/// A multiple of one base, which mustn't be the identity.
+#[derive(Clone, Copy, Default)]
 pub struct Term {
     magnitude: [u64; 4],
     base: u32,
@@ -23,12 +23,24 @@ pub struct Term {
 }
 
 impl Term {
-    /// `scalar` is a centred residue, and the base isn't the identity.
+    /// `scalar` is a centred residue.
     #[inline]
     pub fn new(base: usize, scalar: I256) -> Self {
         let (high, low) = scalar.unsigned_abs().into_words();
         let magnitude = [low as u64, (low >> 64) as u64, high as u64, (high >> 64) as u64];
         Self { magnitude, base: base as u32, negative: scalar.is_negative() }
+    }
+
+    /// The multiple is `to − from`.
+    #[inline]
+    pub fn between(base: usize, from: i64, to: i64) -> Self {
+        Self { magnitude: [to.abs_diff(from), 0, 0, 0], base: base as u32, negative: to < from }
+    }
+
+    /// The multiple is the element's Montgomery form.
+    #[inline]
+    pub fn in_limbs(base: usize, element: &Fr) -> Self {
+        Self { magnitude: *element.limbs(), base: base as u32, negative: false }
     }
 
     pub(super) fn base(&self) -> usize {
@@ -119,9 +131,9 @@ impl Plan {
         let plan = |width: usize, tabled| {
             let (windows, buckets) = (bits / width + 1, 1 << (width - 1));
             let sets = if tabled { 1 } else { windows };
-            // Weighing the buckets takes a further addition for each one in use, and some per bit.
+            // Weighing the buckets costs a few additions for each one in use, and some per bit.
             let used = (terms * windows / sets).min(buckets);
-            let weighing = used * 3 / 2 + buckets / 16 + width * (16 + used.min(1 << (width / 2)) / 2);
+            let weighing = used * 5 / 2 + buckets / 16 + width * (16 + used.min(1 << (width / 2)) / 2);
             Self { width, windows, tabled, cost: terms * windows + sets * weighing }
         };
         let plans = (3..=16).map(|width| plan(width, false)).chain(table_width.map(|width| plan(width, true)));

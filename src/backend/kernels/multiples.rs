@@ -57,7 +57,7 @@ impl Task for Rows<'_> {
 
     fn run<S: Pack<Field = Fr>, C: Pack<Field = Fq>>(self) -> Vec<G1Affine> {
         let first = packed::<C>(self.points);
-        let (mut sums, mut adder) = (first.clone(), Adder::new());
+        let (mut sums, mut adder) = (first.clone(), Adder::new(first.len()));
         let mut table = Vec::with_capacity(self.rows * self.points.len());
         table.extend_from_slice(self.points);
         for row in 1..self.rows {
@@ -142,7 +142,7 @@ impl Task for Products<'_> {
             return Err(Exceptional);
         }
 
-        let (mut sums, mut adder) = (packed::<C>(&odd_multiples), Adder::new());
+        let (mut sums, mut adder) = (packed::<C>(&odd_multiples), Adder::new(count.div_ceil(WIDTH)));
         let mut doubles = sums.clone();
         adder.double(&mut doubles)?;
         for _ in 1..1 << (DIGIT - 1) {

@@ -1,21 +1,21 @@
 //! Packs for any processor, on halo2curves' arithmetic. Their elements are always fully reduced.
 
-use std::array;
-
 use super::pack::{Pack, Prime, WIDTH};
 
 #[derive(Clone, Copy)]
 pub struct Portable<F>([F; WIDTH]);
 
-impl<F: Prime> Portable<F> {
-    #[inline(always)]
-    fn from_fn(mut element: impl FnMut(usize) -> F) -> Self {
-        let mut elements = [F::ZERO; WIDTH];
-        for (index, slot) in elements.iter_mut().enumerate() {
-            *slot = element(index);
-        }
-        Self(elements)
-    }
+/// Builds a pack in place, where a loop would build it aside and then copy it.
+macro_rules! each {
+    (|$i:ident| $element:expr) => {
+        each!($i, $element, 0 1 2 3 4 5 6 7)
+    };
+    ($i:ident, $element:expr, $($index:literal)*) => {
+        Self([$({
+            let $i: usize = $index;
+            $element
+        }),*])
+    };
 }
 
 impl<F: Prime> Pack for Portable<F> {
@@ -32,19 +32,21 @@ impl<F: Prime> Pack for Portable<F> {
     }
 
     fn gather(elements: [&F; WIDTH]) -> Self {
-        Self::from_fn(|i| *elements[i])
+        each!(|i| *elements[i])
     }
 
     fn store(&self) -> [F; WIDTH] {
         self.0
     }
 
+    #[inline(never)]
     fn add(&self, other: &Self) -> Self {
-        Self::from_fn(|i| self.0[i] + other.0[i])
+        each!(|i| self.0[i].add(&other.0[i]))
     }
 
+    #[inline(never)]
     fn sub(&self, other: &Self) -> Self {
-        Self::from_fn(|i| self.0[i] - other.0[i])
+        each!(|i| self.0[i].sub(&other.0[i]))
     }
 
     fn loose_add(&self, other: &Self) -> Self {
@@ -59,8 +61,9 @@ impl<F: Prime> Pack for Portable<F> {
         *self
     }
 
+    #[inline(never)]
     fn mul(&self, other: &Self) -> Self {
-        Self::from_fn(|i| self.0[i] * other.0[i])
+        each!(|i| self.0[i].mul(&other.0[i]))
     }
 
     fn dot<'a>(pairs: impl Iterator<Item = (&'a Self, &'a Self)>) -> Self {
@@ -71,12 +74,14 @@ impl<F: Prime> Pack for Portable<F> {
         constant
     }
 
+    #[inline(never)]
     fn scale(&self, factor: &F) -> Self {
-        Self::from_fn(|i| self.0[i] * factor)
+        each!(|i| self.0[i].mul(factor))
     }
 
+    #[inline(never)]
     fn mul_words(&self, words: &[i64; WIDTH]) -> Self {
-        Self::from_fn(|i| {
+        each!(|i| {
             let product = mul_word(&self.0[i], words[i].unsigned_abs());
             if words[i] < 0 { -product } else { product }
         })
@@ -87,16 +92,22 @@ impl<F: Prime> Pack for Portable<F> {
     }
 
     fn blend(&self, mask: u8, other: &Self) -> Self {
-        Self::from_fn(|i| if mask >> i & 1 == 1 { other.0[i] } else { self.0[i] })
+        each!(|i| if mask >> i & 1 == 1 { other.0[i] } else { self.0[i] })
     }
 
-    fn negate(&self, mask: u8) -> Self {
-        Self::from_fn(|i| [self.0[i], -self.0[i]][usize::from(mask >> i & 1)])
+    #[inline(never)]
+    fn negate(&self, mut mask: u8) -> Self {
+        let mut negated = *self;
+        while mask != 0 {
+            let element = &mut negated.0[mask.trailing_zeros() as usize];
+            *element = -*element;
+            mask &= mask - 1;
+        }
+        negated
     }
 
     fn interleave(&self, other: &Self) -> (Self, Self) {
-        let half = |start: usize| Self(array::from_fn(|i| [self, other][i % 2].0[start + i / 2]));
-        (half(0), half(WIDTH / 2))
+        (each!(|i| [self, other][i % 2].0[i / 2]), each!(|i| [self, other][i % 2].0[(WIDTH + i) / 2]))
     }
 }
 

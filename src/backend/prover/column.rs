@@ -6,13 +6,13 @@ use halo2curves::ff::Field;
 use rayon::prelude::*;
 
 use super::{Blinding, Scalars};
-use crate::backend::commit::{Committer, Unfinished, split_tail};
+use crate::backend::commit::{Committer, Unfinished, out_of_montgomery, split_tail};
 use crate::backend::kernels::{Prime, WIDTH, powers};
 use crate::backend::shape::{BOUNDARY, ENDS, ROW, SELECTOR, Shape, Slot};
 use crate::backend::{Scalar, Secrets, key};
 use crate::circuit::cells::from_arrow;
 use crate::circuit::layout::RESERVED_ROWS;
-use crate::circuit::number::{self, MODULUS, from_field, to_field};
+use crate::circuit::number::{MODULUS, from_field, to_field};
 use crate::circuit::{Cells, Num, lane_rows};
 use crate::error::Result;
 
@@ -55,18 +55,15 @@ impl<S: Scalars> Column<S> {
 
     /// Commits to the data rows.
     pub fn commit(&self, committer: Committer, blind: Scalar) -> Unfinished {
-        let head = match &self.head {
-            Head::Cells(cells) => cells.iter().collect(),
+        let rows = match &self.head {
+            Head::Cells(cells) => committer.cells(cells, from_field(self.tail)),
             Head::Packs(packs) => {
-                let (unit, mut numbers) =
-                    (S::factor(Scalar::from_limbs([1, 0, 0, 0])), Vec::with_capacity(packs.len() * WIDTH));
-                for pack in packs {
-                    numbers.extend(pack.scale(&unit).store().iter().map(number_in_limbs));
-                }
-                numbers
+                let unit = S::factor(out_of_montgomery());
+                let head: Vec<[Scalar; WIDTH]> = packs.iter().map(|pack| pack.scale(&unit).store()).collect();
+                committer.scalars(head.as_flattened(), self.tail * out_of_montgomery())
             }
         };
-        Unfinished { blind, ..committer.rows(head, from_field(self.tail)) }
+        Unfinished { blind, ..rows }
     }
 
     /// Adds a multiple of the column to `rows`: some first packs of data rows, and the reserved pack.
@@ -145,13 +142,6 @@ impl<S: Scalars> Column<S> {
 fn limbs_of_number(number: Num) -> Scalar {
     let (high, low) = (if number.is_negative() { number + MODULUS } else { number }).into_words();
     Scalar::from_limbs([low as u64, (low >> 64) as u64, high as u64, (high >> 64) as u64])
-}
-
-/// The inverse of [`limbs_of_number`].
-#[inline]
-pub fn number_in_limbs(scalar: &Scalar) -> Num {
-    let [a, b, c, d] = scalar.limbs().map(i128::from);
-    number::centre(Num::from_words(d << 64 | c, b << 64 | a))
 }
 
 pub fn add_to_each<S: Scalars>(packs: &mut [S], addend: &S) {

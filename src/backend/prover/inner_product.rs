@@ -1,17 +1,18 @@
-//! Halo2's inner-product argument. Generators are never folded: each round's commitments are made
-//! over the original ones, which have a table.
+//! Halo2's inner-product argument. Folding the generators in every round would cost far more than
+//! committing over the unfolded ones, so they are folded just once, for all the early rounds.
 
 use halo2curves::ff::Field;
+use halo2curves::group::Curve;
+use rayon::prelude::*;
 
-use super::column::number_in_limbs;
 use super::domain::inverse;
 use super::opening::Blinded;
 use super::quotient::add_multiple;
 use super::{MASK_LENGTH, Prover};
-use crate::backend::Scalar;
-use crate::backend::commit::{Basis, Unfinished};
-use crate::backend::kernels::{Prime, Term};
+use crate::backend::commit::{Basis, Committer, Unfinished, out_of_montgomery};
+use crate::backend::kernels::{Bases, Term, multiply};
 use crate::backend::transcript::challenge;
+use crate::backend::{Point, Scalar};
 use crate::error::Result;
 
 /// Proves the value at `x` of a committed polynomial with `2^k` coefficients.
@@ -26,21 +27,28 @@ pub fn prove(prover: &mut Prover, mut polynomial: Blinded, x: Scalar) -> Result<
     let Blinded { mut coefficients, mut blind } = polynomial;
     coefficients[0] = -x * evaluate(&coefficients[1..], x);
 
-    let (committer, bases) = (prover.committer, prover.committer.bases(Basis::Monomial));
+    let (committer, early_rounds) = (prover.committer, (prover.shape.circuit.k / 2).min(7));
+    let mut folded = None;
     // A folded generator is the sum of one original from each block, times that block's weight.
-    // Weights carry a factor that leaves their products out of Montgomery form.
-    let mut weights = vec![Scalar::from_limbs([1, 0, 0, 0])];
+    let mut weights = vec![out_of_montgomery()];
     // Folding leaves the powers of `x` as they are but for a common factor, which takes in `z`.
     let mut scale = z;
     while coefficients.len() > 1 {
+        if folded.is_none() && weights.len() == 1 << early_rounds {
+            folded = Some(fold_generators(committer, &weights));
+            weights = vec![out_of_montgomery()];
+        }
+        let bases = folded.as_ref().map_or(committer.bases(Basis::Monomial), |points| Bases { points, table: None });
         let half = coefficients.len() / 2;
         let (low, high) = coefficients.split_at_mut(half);
         let shift = x.pow_vartime([half as u64]);
         let side = |coefficients: &[Scalar], first: usize| {
             let mut terms = Vec::with_capacity(weights.len() * half);
             for (block, weight) in weights.iter().enumerate() {
-                let multiples = coefficients.iter().map(|coefficient| number_in_limbs(&(coefficient * weight)));
-                terms.extend((2 * half * block + first..).zip(multiples).map(|(base, value)| Term::new(base, value)));
+                let multiples = coefficients.iter().map(|coefficient| coefficient * weight);
+                terms.extend(
+                    (2 * half * block + first..).zip(multiples).map(|(base, value)| Term::in_limbs(base, &value)),
+                );
             }
             (terms, evaluate(coefficients, x) * scale)
         };
@@ -63,6 +71,16 @@ pub fn prove(prover: &mut Prover, mut polynomial: Blinded, x: Scalar) -> Result<
         prover.monitor.step()?;
     }
     prover.send_scalars([coefficients[0], blind])
+}
+
+fn fold_generators(committer: Committer, weights: &[Scalar]) -> Vec<Point> {
+    let bases = committer.bases(Basis::Monomial);
+    let count = bases.points.len() / weights.len();
+    let generator = |first: usize| {
+        let terms = (first..).step_by(count).zip(weights).map(|(base, weight)| Term::in_limbs(base, weight));
+        multiply(committer.kernels, bases, &terms.collect::<Vec<_>>()).to_affine()
+    };
+    (0..count).into_par_iter().map(generator).collect()
 }
 
 fn evaluate(coefficients: &[Scalar], x: Scalar) -> Scalar {

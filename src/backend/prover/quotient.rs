@@ -65,7 +65,8 @@ pub fn compute<S: Scalars>(
     let step_weight = y.pow_vartime([bounded.len() as u64]);
 
     let Jobs { jobs, window } = Jobs::new(graphs, columns, domain.k, y, step_weight * y);
-    monitor.begin("building the quotient", jobs.len());
+    // The number of jobs depends on the data, so progress counts constraints.
+    monitor.begin("building the quotient", graphs.iter().map(|graph| graph.constraints.len()).sum());
     let window = window.map(|head| Window::new(domain, head));
     let start = || Worker::new(domain, window.as_ref());
     let work = |worker: &mut Worker<S>, job: &Job| {
@@ -76,7 +77,7 @@ pub fn compute<S: Scalars>(
             }
             _ => worker.add_job(job, domain, columns),
         }
-        monitor.step()
+        job.constraints.iter().try_for_each(|_| monitor.step())
     };
     let (workers, boundary) = rayon::join(
         || share(&jobs, jobs::workers(domain.k), start, work),

@@ -1,3 +1,4 @@
+mod control;
 mod parameters;
 mod proofs;
 mod sample;

@@ -1,18 +1,20 @@
 use std::collections::BTreeSet;
 
-use halo2curves::ff::Field;
+use halo2curves::bn256::Fq;
+use halo2curves::ff::{Field, PrimeField};
+use halo2curves::group::GroupEncoding;
 use rand_core::OsRng;
 use rayon::prelude::*;
 
 use super::sample::{Prover, Sample, constant, next};
-use crate::backend::commit_lane;
 use crate::backend::kernels::Kernels;
 use crate::backend::shape::{BLINDING_ROWS, Shape};
-use crate::backend::{Accumulator, Point, Scalar, decode_point, encode_point, key, proof_len, prove, prove_reference};
-use crate::backend::{Params, Secrets, Statement, prover};
+use crate::backend::{
+    Accumulator, Params, Point, Scalar, Secrets, Statement, commit_lane, decode_point, encode_point, key, proof_len,
+    prove, prove_reference, prover,
+};
 use crate::circuit::layout::RESERVED_ROWS;
-use crate::circuit::{Atom, ColumnId, ColumnKind, Expr, RowOrder, lane_rows};
-use crate::circuit::{Cells, Num, number};
+use crate::circuit::{Atom, Cells, ColumnId, ColumnKind, Expr, Num, RowOrder, lane_rows, number};
 use crate::error::{Error, Result};
 use crate::progress::Monitor;
 
@@ -226,12 +228,21 @@ fn every_word_of_a_proof_is_checked() {
 
 #[test]
 fn points_have_one_encoding() {
-    let point = Point::generator();
-    let mut bytes = encode_point(&point);
-    assert_eq!(decode_point(&bytes), Some(point));
-    bytes[31] ^= 0x80;
-    assert_eq!(decode_point(&bytes), None);
+    for point in [Point::generator(), -Point::generator(), Point::random(OsRng)] {
+        let bytes = encode_point(&point);
+        assert_eq!(decode_point(&bytes), Some(point));
+        for bit in 0..256 {
+            let mut encoding = point.to_bytes();
+            encoding.as_mut()[bit / 8] ^= 1 << (bit % 8);
+            // halo2curves ignores the top bit.
+            let expected = Option::from(Point::from_bytes(&encoding)).filter(|_| bit != 255);
+            assert_eq!(decode_point(encoding.as_ref().try_into().unwrap()), expected);
+        }
+    }
     assert_eq!(decode_point(&encode_point(&Point::default())), None);
+    // The generator's x is 1, and so is p + 1.
+    let beyond = Num::from_str_hex(Fq::MODULUS).unwrap() + 1_i128;
+    assert_eq!(decode_point(&beyond.to_le_bytes()), None);
 }
 
 #[test]

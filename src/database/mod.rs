@@ -16,6 +16,8 @@ mod private;
 mod provider;
 pub mod scans;
 pub mod schema;
+#[cfg(test)]
+mod tests;
 mod validate;
 
 pub use commitment::{Commitment, Digest};

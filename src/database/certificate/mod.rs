@@ -7,6 +7,8 @@ mod claims;
 use std::collections::BTreeMap;
 
 pub use circuits::ClaimCircuit;
+#[cfg(test)]
+pub use claims::Claim;
 pub use claims::claims;
 
 use super::commitment::{Commitment, decode_points};

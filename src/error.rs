@@ -45,7 +45,9 @@ impl From<DataFusionError> for Error {
                 Ok(ours) => *ours,
                 Err(other) => Self::DataFusion(Box::new(DataFusionError::External(other))),
             },
-            DataFusionError::Context(_, inner) if is_ours(&inner) => Self::from(*inner),
+            DataFusionError::Context(_, inner) | DataFusionError::Diagnostic(_, inner) if is_ours(&inner) => {
+                Self::from(*inner)
+            }
             other => Self::DataFusion(Box::new(other)),
         }
     }
@@ -54,7 +56,7 @@ impl From<DataFusionError> for Error {
 fn is_ours(error: &DataFusionError) -> bool {
     match error {
         DataFusionError::External(inner) => inner.is::<Error>(),
-        DataFusionError::Context(_, inner) => is_ours(inner),
+        DataFusionError::Context(_, inner) | DataFusionError::Diagnostic(_, inner) => is_ours(inner),
         _ => false,
     }
 }

@@ -129,10 +129,11 @@ fn explain_and_inspect_need_only_public_files() {
     let at = folder.path();
     fs::remove_dir_all(at.join("db/private")).unwrap();
     let explained = dfzk(at, 0, &["explain", COMMITMENT, "--sql", SQL, "--join-rows", "77"]).stdout;
-    for part in ["AggregateExec", "second-phase", "more than 77 rows", "total Decimal128(30, 2)", &digest] {
+    for part in ["ZkAggregateExec", "second-phase", "more than 77 rows", "total Decimal128(30, 2)", &digest] {
         assert!(explained.contains(part), "{part} isn't in {explained}");
     }
-    let capacity = explained.lines().find(|line| line.contains("ScanExec")).unwrap().split("capacity=").nth(1).unwrap();
+    let capacity =
+        explained.lines().find(|line| line.contains("ZkScanExec")).unwrap().split("capacity=").nth(1).unwrap();
     assert!(capacity.split(',').next().unwrap().parse::<usize>().unwrap() >= 5000, "{explained}");
 
     let commitment = dfzk(at, 0, &["inspect", COMMITMENT]).stdout;

@@ -97,7 +97,7 @@ async fn explain_shows_the_proving_nodes_and_analyze_their_cost() {
     let proofs = turn_proving_on(&owner).await;
     let plan = owner.run(&format!("EXPLAIN {TOTALS}")).await.unwrap();
     let columns = explain(owner.database.commitment(), TOTALS, 0).unwrap().cost.columns;
-    for part in ["ProvedQuery", &format!("ProofExec: k=7, columns={columns},"), "AggregateExec", "ScanExec"] {
+    for part in ["ProvedQuery", &format!("ProofExec: k=7, columns={columns},"), "ZkAggregateExec", "ZkScanExec"] {
         assert!(plan.contains(part), "{part} isn't in {plan}");
     }
     assert!(owner.run(&format!("EXPLAIN FORMAT tree {TOTALS}")).await.unwrap().contains("ProofExec"));

@@ -166,10 +166,10 @@ async fn hostile_sql_in_a_proof_is_rejected_and_never_run() {
 async fn a_proof_cannot_ask_for_a_huge_circuit() {
     let owner = Owner::new().await;
     let proof = owner.context.prove(TOTALS).await.unwrap();
-    let mut bytes = with_sql(&proof, "SELECT sum(a.id * b.id) FROM visit a JOIN visit b ON a.ward = b.ward");
+    let mut bytes = with_sql(&proof, "SELECT sum(a.id * b.id * c.id * d.id) FROM visit a, visit b, visit c, visit d");
     bytes[JOIN_ROWS..SQL].fill(0xff);
     let why = rejection(check(&owner.verifier(), &bytes).await);
-    assert!(why.contains("query is refused"), "{why}");
+    assert!(why.contains("where a verifier accepts"), "{why}");
     assert!(rejection(Proof::from_bytes(&vec![0; Proof::MAX_BYTES + 1])).contains("larger than"));
 }
 

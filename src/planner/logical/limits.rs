@@ -22,6 +22,8 @@ const MAX_PARENTHESES: usize = 24;
 const MAX_EXPRESSION_DEPTH: usize = 128;
 /// Tables and `SELECT`s, counting those of a CTE again at each use.
 const MAX_RELATIONS: usize = 256;
+const MAX_COLUMNS: usize = 4096;
+const MAX_WILDCARDS: usize = 16;
 const MAX_PLAN_NODES: usize = 1024;
 const MAX_PLAN_EXPRESSIONS: usize = 50_000;
 
@@ -98,15 +100,31 @@ impl Dialect for BoundedDialect {
     );
 }
 
-/// Bounds the plan that `query` would become. Planning itself walks a CTE once for each use.
-pub fn check_syntax(query: &ast::Query) -> Result<()> {
-    query.visit(&mut Expansion::default()).break_value().map_or(Ok(()), Err)
+/// Bounds the plan that `query` would become, given each table's number of columns. Planning itself
+/// walks a CTE once for each use, and takes time quadratic in the columns that are in scope.
+pub fn check_syntax<'a>(query: &ast::Query, tables: impl Iterator<Item = (&'a str, usize)>) -> Result<()> {
+    let mut expansion = Expansion::default();
+    for (name, columns) in tables {
+        expansion.define(name.to_lowercase(), Size { columns, ..Size::default() });
+    }
+    query.visit(&mut expansion).break_value().map_or(Ok(()), Err)
 }
 
 #[derive(Clone, Copy, Default)]
 struct Size {
     relations: usize,
+    columns: usize,
     expressions: usize,
+}
+
+impl Size {
+    fn combine(self, other: Self, by: fn(usize, usize) -> usize) -> Self {
+        Self {
+            relations: by(self.relations, other.relations),
+            columns: by(self.columns, other.columns),
+            expressions: by(self.expressions, other.expressions),
+        }
+    }
 }
 
 #[derive(Default)]
@@ -116,22 +134,29 @@ struct Expansion {
     /// The size so far when each enclosing query began.
     starts: Vec<Size>,
     /// The name of each CTE, by the address of its query.
-    names: BTreeMap<*const ast::Query, String>,
-    /// The largest CTE of each name. Ignoring scope and case can only overestimate.
-    ctes: BTreeMap<String, Size>,
+    ctes: BTreeMap<*const ast::Query, String>,
+    /// The largest table or CTE of each name. Ignoring scope and case can only overestimate.
+    sizes: BTreeMap<String, Size>,
 }
 
 impl Expansion {
-    fn grow(&mut self, relations: usize, expressions: usize) -> ControlFlow<Error> {
-        self.size.relations += relations;
-        self.size.expressions += expressions;
-        if self.size.relations > MAX_RELATIONS {
-            ControlFlow::Break(too_many(MAX_RELATIONS, "tables and SELECTs, counting each use of a CTE"))
-        } else if self.size.expressions > MAX_PLAN_EXPRESSIONS {
-            ControlFlow::Break(too_many(MAX_PLAN_EXPRESSIONS, "expressions, counting each use of a CTE"))
-        } else {
-            ControlFlow::Continue(())
+    fn define(&mut self, name: String, size: Size) {
+        let known = self.sizes.entry(name).or_default();
+        *known = known.combine(size, usize::max);
+    }
+
+    fn grow(&mut self, by: Size) -> ControlFlow<Error> {
+        self.size = self.size.combine(by, usize::saturating_add);
+        for (count, limit, what) in [
+            (self.size.relations, MAX_RELATIONS, "tables and SELECTs"),
+            (self.size.columns, MAX_COLUMNS, "columns in its tables and SELECTs"),
+            (self.size.expressions, MAX_PLAN_EXPRESSIONS, "expressions"),
+        ] {
+            if count > limit {
+                return ControlFlow::Break(too_many(limit, &format!("{what}, counting each use of a CTE")));
+            }
         }
+        ControlFlow::Continue(())
     }
 }
 
@@ -141,32 +166,47 @@ impl Visitor for Expansion {
     fn pre_visit_query(&mut self, query: &ast::Query) -> ControlFlow<Error> {
         self.starts.push(self.size);
         for cte in query.with.iter().flat_map(|with| &with.cte_tables) {
-            self.names.insert(&raw const *cte.query, cte.alias.name.value.to_lowercase());
+            self.ctes.insert(&raw const *cte.query, cte.alias.name.value.to_lowercase());
         }
         let mut bodies = vec![&query.body];
         while let Some(body) = bodies.pop() {
-            match &**body {
-                ast::SetExpr::SetOperation { left, right, .. } => bodies.extend([left, right]),
-                _ => self.grow(1, 0)?,
-            }
+            let columns = match &**body {
+                ast::SetExpr::SetOperation { left, right, .. } => {
+                    bodies.extend([left, right]);
+                    continue;
+                }
+                ast::SetExpr::Select(select) => select.projection.len(),
+                ast::SetExpr::Values(values) => values.rows.first().map_or(0, |row| row.len()),
+                _ => 0,
+            };
+            self.grow(Size { relations: 1, columns, expressions: 0 })?;
         }
         ControlFlow::Continue(())
     }
 
     fn post_visit_query(&mut self, query: &ast::Query) -> ControlFlow<Error> {
         let start = self.starts.pop().unwrap_or_default();
-        if let Some(name) = self.names.remove(&std::ptr::from_ref(query)) {
-            let cte = self.ctes.entry(name).or_default();
-            cte.relations = cte.relations.max(self.size.relations - start.relations);
-            cte.expressions = cte.expressions.max(self.size.expressions - start.expressions);
+        if let Some(name) = self.ctes.remove(&std::ptr::from_ref(query)) {
+            self.define(name, self.size.combine(start, usize::saturating_sub));
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn pre_visit_select(&mut self, select: &ast::Select) -> ControlFlow<Error> {
+        use ast::SelectItem::{QualifiedWildcard, Wildcard};
+        let wildcards = select.projection.iter().filter(|item| matches!(item, Wildcard(_) | QualifiedWildcard(..)));
+        if wildcards.count() > MAX_WILDCARDS {
+            return ControlFlow::Break(too_many(MAX_WILDCARDS, "wildcards in one SELECT"));
         }
         ControlFlow::Continue(())
     }
 
     fn pre_visit_relation(&mut self, relation: &ast::ObjectName) -> ControlFlow<Error> {
         let names: Vec<_> = relation.0.iter().filter_map(|part| Some(part.as_ident()?.value.to_lowercase())).collect();
-        let cte = self.ctes.get(&names.join(".")).copied().unwrap_or_default();
-        self.grow(1 + cte.relations, cte.expressions)
+        // DataFusion finds a table by the last part of its name, and a CTE by all of them.
+        let found = [names.last(), Some(&names.join("."))].map(|name| self.sizes.get(name?).copied());
+        let size = found.into_iter().flatten().fold(Size::default(), |most, size| most.combine(size, usize::max));
+        self.grow(Size { relations: size.relations + 1, ..size })
     }
 
     fn pre_visit_expr(&mut self, _: &ast::Expr) -> ControlFlow<Error> {
@@ -174,7 +214,7 @@ impl Visitor for Expansion {
         if self.depth > MAX_EXPRESSION_DEPTH {
             return ControlFlow::Break(too_deep());
         }
-        self.grow(0, 1)
+        self.grow(Size { expressions: 1, ..Size::default() })
     }
 
     fn post_visit_expr(&mut self, _: &ast::Expr) -> ControlFlow<Error> {

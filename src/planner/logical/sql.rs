@@ -23,7 +23,7 @@ use crate::error::{Error, Result};
 /// Plans one query statement, without running any part of it.
 pub fn parse(sql: &str, tables: &[(String, Arc<dyn TableProvider>)]) -> Result<LogicalPlan> {
     let query = parse_query(sql)?;
-    limits::check_syntax(&query)?;
+    limits::check_syntax(&query, tables.iter().map(|(name, table)| (name.as_str(), table.schema().fields().len())))?;
     if let ControlFlow::Break(refusal) = query.visit(&mut Refusals) {
         return Err(refusal);
     }

@@ -198,6 +198,9 @@ fn small_queries_that_would_explode_are_refused() {
     assert_refused(&format!("SELECT 1{}", " UNION SELECT 1".repeat(3000)), "SELECTs");
     assert_refused(&format!("SELECT 1{}", ",1".repeat(6000)), "words and symbols");
     assert_refused(&format!("SELECT '{}'", "x".repeat(MAX_QUERY_BYTES)), "bytes");
+    let wide = format!("WITH w AS (VALUES (1{})) SELECT * FROM w a, w b", ",1".repeat(1500));
+    assert_refused(&wide, "columns in its tables");
+    assert_refused(&format!("SELECT *{} FROM t", ",*".repeat(3000)), "wildcards");
     for backtracking in ["CAST(", "CASE ", "position(", "NOT(", "INTERVAL "] {
         assert!(plan(&format!("SELECT {} FROM", backtracking.repeat(23))).is_err());
     }

@@ -90,7 +90,8 @@ fn range<'e>(first: &Operand<'e>, second: &'e Expr) -> Option<Operand<'e>> {
         matches!(test.op, Operator::Lt | Operator::LtEq | Operator::Gt | Operator::GtEq)
             && !test.right.any_column_refs()
     };
-    (bounds(a) && bounds(b) && a.left == b.left).then(|| Operand::Range(&a.left, [(a.op, &a.right), (b.op, &b.right)]))
+    (bounds(a) && bounds(b) && a.left == b.left)
+        .then_some(Operand::Range(&a.left, [(a.op, &a.right), (b.op, &b.right)]))
 }
 
 /// The rows that aren't in `part`, which must be some of them. It takes no product.

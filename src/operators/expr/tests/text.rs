@@ -1,0 +1,116 @@
+use super::sample::Sample;
+
+const SHORT: &str = "'aab', '', 'ab', 'a%b', 'añb', 'a_b', 'a\\b', '𝄞€ñ', 'abab', 'b', NULL";
+const LONG: &str = "'one long line of text that runs past a single field element: A', \
+    'one long line of text that runs past a single field element: B', 'one long line of text that run', \
+    'one long line of text that ru', 'one long line of text that ru€€', 'ab', '', NULL";
+
+#[test]
+fn text_compares_by_bytes() {
+    for (data_type, values) in [("Utf8View", SHORT), ("LargeUtf8", LONG), ("Dictionary(Int32, Utf8)", SHORT)] {
+        Sample::product(&[("s", data_type, values), ("t", "Utf8", LONG)]).agrees(&[
+            "s < t",
+            "s = t",
+            "s IS DISTINCT FROM t",
+            "s >= 'ab'",
+            "s <> ''",
+            "t > 'one long line of text that run'",
+            "t = 'one long line of text that ru'",
+            "s BETWEEN 'a' AND 'b'",
+            "s IN ('ab', '', 'longer than the column', 'one long line of text that ru', 'one long line of text that run')",
+            "coalesce(s, t)",
+            "CAST(s AS VARCHAR)",
+        ]);
+    }
+}
+
+#[test]
+fn patterns_match_characters() {
+    let patterns = [
+        "",
+        "%",
+        "%%",
+        "ab",
+        "a%",
+        "añ%",
+        "%ab",
+        "%a%b%",
+        "a_b",
+        "___",
+        "%_",
+        "_%_",
+        "%_b",
+        "%€_",
+        "ab%ab",
+        "a\\%b",
+        "a\\_b",
+        "a\\\\b",
+        "%\\",
+        "one long line of text that run%",
+        "one long line of text that runs%",
+        "%field%: B",
+    ];
+    for values in [SHORT, LONG] {
+        let sample = Sample::product(&[("s", "Utf8", values)]);
+        for pattern in patterns {
+            sample.agrees(&[&format!("s LIKE '{pattern}'")]);
+        }
+        sample.agrees(&[
+            "s NOT LIKE '%b'",
+            "s LIKE NULL",
+            "starts_with(s, 'a%')",
+            "ends_with(s, '_b')",
+            "contains(s, 'ñ')",
+        ]);
+    }
+    let sample = Sample::product(&[("s", "Utf8", "'a%b', 'a\\b', 'a!b'")]);
+    assert_eq!(sample.answers("s LIKE 'a!%b' ESCAPE '!' OR s LIKE '_\\_' ESCAPE '!'"), "true, true, false");
+    let sample = Sample::product(&[("s", "Utf8", LONG)]);
+    sample.refuses(&[("s LIKE '%a____________'", "states"), ("s LIKE s", "constant"), ("s ILIKE 'a'", "ILIKE")]);
+}
+
+#[test]
+fn text_is_cut_and_joined_by_characters() {
+    for values in [SHORT, LONG] {
+        Sample::product(&[("s", "Utf8", values)]).agrees(&[
+            "length(s)",
+            "octet_length(s)",
+            "substr(s, 1, 2)",
+            "substr(s, 2, 1) || '!'",
+            "substr(s, 0, 2)",
+            "substr(s, -3)",
+            "substr(s, 3)",
+            "substr(s, 29, 4)",
+            "substr(s, 2, 0)",
+            "substring(s FROM 1 FOR 2) IN ('ab', 'añ', 'on')",
+            "left(s, 2)",
+            "left(s, -1)",
+            "right(s, 2)",
+            "right(s, -2)",
+            "'<' || s || '|' || s",
+            "s || NULL",
+            "concat(s, NULL, '-', s)",
+        ]);
+    }
+    Sample::product(&[("s", "Utf8View", SHORT), ("n", "Int64", "-1, 0, 2, 9223372036854775807, NULL")]).agrees(&[
+        "substr(s, n)",
+        "substr(s, 2, n)",
+        "substr(s, n, 2)",
+        "left(s, n)",
+        "right(s, n)",
+        "s || n",
+        "concat(n, s)",
+    ]);
+}
+
+#[test]
+fn bytes_become_text_only_if_they_are_utf8() {
+    let values = "X'00', X'', X'0000', X'FF', X'C3B1', X'C3', X'C080', X'EDA080', X'F4908080', X'F09D849E', NULL";
+    Sample::product(&[("x", "Binary", values), ("y", "LargeBinary", values)]).agrees(&[
+        "x < y",
+        "x = X'00'",
+        "x || y",
+        "CAST(x AS VARCHAR)",
+        "TRY_CAST(x AS VARCHAR)",
+    ]);
+}

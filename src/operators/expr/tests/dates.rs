@@ -47,6 +47,8 @@ fn dates_move_by_days_and_months() {
         "d - INTERVAL '36 hours'",
         "d + (INTERVAL '1' MONTH - INTERVAL '1' DAY)",
         "d + n",
+        "d + CAST(n AS BIGINT) * INTERVAL '1' MONTH",
+        "d + NULLIF(1, 1)",
         "d - 7",
         "d - DATE '2000-02-29'",
         "d < DATE '1998-12-01' - INTERVAL '90' DAY",
@@ -72,6 +74,7 @@ fn timestamps_follow_their_unit_and_offset() {
             "t + INTERVAL '1 month 1 day 1.5 seconds'",
             "t - INTERVAL '1 year 0.25 seconds'",
             "t - t",
+            "t + (t - date_trunc('day', t))",
             "CAST(t AS DATE)",
             "CAST(t AS TIME)",
             "CAST(t AS TIMESTAMP(3))",
@@ -86,6 +89,7 @@ fn timestamps_follow_their_unit_and_offset() {
 fn instants_are_exact_beyond_nanoseconds_range() {
     let sample = Sample::product(&[("t", "Timestamp(s)", "'2024-01-01T00:00:00', '2024-01-01T00:00:01'")]);
     assert_eq!(sample.answers("t < TIMESTAMP '2024-01-01 00:00:00.000001'"), "true, false");
+    sample.refuses(&[("t - t > INTERVAL '1' DAY", "b > a + INTERVAL")]);
     let sample = Sample::product(&[("d", "Date32", "'9999-12-31'")]);
     assert_eq!(sample.answers("extract(month FROM date_trunc('quarter', d))"), "10");
     assert_eq!(sample.answers("d + 1 > d"), "true");

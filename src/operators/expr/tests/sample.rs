@@ -1,7 +1,7 @@
 //! A small table to compile expressions over.
 
-use arrow::array::{Array, RecordBatch};
-use arrow::compute::{cast, concat_batches};
+use arrow::array::{Array, RecordBatch, UInt64Array};
+use arrow::compute::{cast, concat_batches, take_record_batch};
 use arrow::datatypes::DataType;
 use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::logical_expr::simplify::SimplifyContext;
@@ -75,7 +75,9 @@ impl Sample {
         let physical = self.context.create_physical_expr(simplified, &self.schema).unwrap();
         let data_type = expr.get_type(&self.schema).unwrap();
         let answer = |row| {
-            let array = physical.evaluate(&self.batch.slice(row, 1)).and_then(|value| value.into_array(1)).ok()?;
+            // A copy, because some kernels check all of the buffer behind a slice.
+            let alone = take_record_batch(&self.batch, &UInt64Array::from(vec![row as u64])).unwrap();
+            let array = physical.evaluate(&alone).and_then(|value| value.into_array(1)).ok()?;
             Some(ScalarValue::try_from_array(&array, 0).unwrap().cast_to(&data_type).unwrap())
         };
         (0..self.len()).map(answer).collect()

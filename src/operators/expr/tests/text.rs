@@ -70,6 +70,14 @@ fn patterns_match_characters() {
 }
 
 #[test]
+fn large_automata_are_limited_together() {
+    let patterns: Vec<String> =
+        (0..60).map(|number| format!("s LIKE '%{}______'", char::from(b'A' + number % 26))).collect();
+    let many = [patterns.join(" OR "), patterns.join(" OR ")].map(|half| format!("({half})")).join(" AND ");
+    Sample::product(&[("s", "Utf8", "'some text'")]).refuses(&[(&many, "rows of constants")]);
+}
+
+#[test]
 fn text_is_cut_and_joined_by_characters() {
     for values in [SHORT, LONG] {
         Sample::product(&[("s", "Utf8", values)]).agrees(&[

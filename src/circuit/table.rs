@@ -12,6 +12,11 @@ use super::expr::{Atom, Expr};
 use super::index::RowIndex;
 use super::layout::RowOrder;
 use super::number::{self, Num};
+use crate::error::Error;
+
+/// The most entries that a circuit may ask for, repeats included. A short pattern can need a large
+/// table, so without a limit a query could exhaust a verifier.
+const MAX_ENTRIES: usize = 1 << 21;
 
 /// A constant table that rows can be looked up in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,6 +26,7 @@ pub struct Table(usize);
 pub(super) struct Tables {
     by_content: HashMap<Option<Arc<Vec<Vec<Num>>>>, Table>,
     open: Vec<OpenTable>,
+    entries_asked: usize,
 }
 
 struct OpenTable {
@@ -38,6 +44,12 @@ impl Builder {
 
     /// The table of the given tuples, of which there is at least one, all of one length.
     pub fn table(&mut self, name: &'static str, entries: Vec<Vec<Num>>) -> Table {
+        self.tables.entries_asked += entries.len();
+        if self.tables.entries_asked > MAX_ENTRIES {
+            self.fail(Error::Unsupported(format!(
+                "a query whose patterns, lists and dates need over {MAX_ENTRIES} rows of constants"
+            )));
+        }
         self.open_table(name, Some(Arc::new(entries)))
     }
 

@@ -1,8 +1,10 @@
 //! Literals, and values that turn out to be constant.
 
+use arrow::compute::cast;
+use arrow::datatypes::DataType;
 use datafusion::common::ScalarValue;
 
-use super::unsupported;
+use super::{types, unsupported};
 use crate::chips::text::Text;
 use crate::circuit::number::LARGEST;
 use crate::circuit::{Cells, Flag, Int, Num};
@@ -13,13 +15,16 @@ use crate::operators::value::Value;
 pub fn from_scalar(scalar: &ScalarValue) -> Result<Value> {
     let data_type = scalar.data_type();
     let Some(encoding) = Encoding::of(&data_type, 1) else {
-        let help = "use numbers, text, dates and timestamps; an interval can only be added to the last two";
+        let help = match data_type {
+            DataType::Interval(_) => "add it to a date or a timestamp, as in b > a + INTERVAL '1' DAY",
+            _ => "use booleans, numbers, text, dates and timestamps",
+        };
         return Err(unsupported(format!("a value of type {data_type}"), help));
     };
     if scalar.is_null() {
         return Ok(Value::null(data_type));
     }
-    let array = arrow::compute::cast(&scalar.to_array()?, super::types::plain(&data_type))?;
+    let array = cast(&scalar.to_array()?, types::plain(&data_type))?;
     let refuse = |bad: BadValue| Error::Unsupported(format!("the literal {scalar}: {}", bad.reason));
     let valid = Flag::constant(true);
     Ok(match encoding {

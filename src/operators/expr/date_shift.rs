@@ -117,7 +117,9 @@ impl Compiler<'_> {
                 Ok(Interval { valid: value.valid, parts: [zero(), zero(), nanos] })
             }
             (_, _, Some(scalar)) => Interval::of_scalar(&scalar),
-            (other, ..) => Err(unsupported(format!("an interval made from {other}"), "write n * INTERVAL '1 day'")),
+            (other, ..) => {
+                Err(unsupported(format!("an interval made from {other}"), "write CAST(n AS BIGINT) * INTERVAL '1' DAY"))
+            }
         }
     }
 }

@@ -18,7 +18,7 @@ pub fn can_fail(expr: &Expr, schema: &DFSchema) -> bool {
     let mut width = 1;
     let measures = expr.exists(|expr| {
         if let Expr::Literal(scalar, _) = expr {
-            width += scalar.to_string().len();
+            width = width.max(scalar.to_string().len() + 1);
         }
         Ok(matches!(expr, Expr::ScalarFunction(call) if call.name().ends_with("_length")))
     });
@@ -44,7 +44,15 @@ impl Inputs for AnyRow<'_> {
     }
 
     fn value(&mut self, builder: &mut Builder, expr: &Expr) -> Result<Option<Value>> {
-        let Expr::Column(_) = expr else { return Ok(None) };
+        match expr {
+            Expr::Column(_) => {}
+            // A match never fails, and its automaton is slow to build.
+            Expr::Like(like) => {
+                compile(builder, self, &like.expr)?;
+                compile(builder, self, &like.pattern)?;
+            }
+            _ => return Ok(None),
+        }
         let data_type = expr.get_type(self.schema)?;
         let mut column = || builder.column(self.rows.sheet, "input", ColumnKind::Witness).into();
         let valid = Flag::trusted(column());

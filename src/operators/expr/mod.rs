@@ -178,7 +178,7 @@ impl Compiler<'_> {
 }
 
 /// The scalar functions that can be proved, by DataFusion's names for them.
-pub const FUNCTIONS: [&str; 16] = [
+const FUNCTIONS: [&str; 16] = [
     "abs",
     "character_length",
     "coalesce",

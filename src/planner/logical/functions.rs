@@ -23,6 +23,7 @@ static SCALARS: LazyLock<Vec<Arc<ScalarUDF>>> = LazyLock::new(|| {
         core::nullif(),
         core::nvl(),
         string::octet_length(),
+        unicode::right(),
         math::round(),
         string::starts_with(),
         unicode::substr(),

@@ -4,7 +4,7 @@ use arrow::datatypes::{DataType, IntervalUnit, TimeUnit};
 use datafusion::common::ScalarValue;
 use datafusion::logical_expr::{BinaryExpr, Expr, Operator};
 
-use super::types::{self, NANOS_PER_DAY, SECONDS_PER_DAY, fit_type};
+use super::types::{self, NANOS_PER_DAY, SECONDS_PER_DAY};
 use super::{Compiler, constant, unsupported};
 use crate::chips::{calendar, divide};
 use crate::circuit::{Flag, Int, Num, Rows};
@@ -37,11 +37,9 @@ pub fn is_interval(expr: &Expr) -> bool {
         Expr::Literal(scalar, _) => matches!(scalar.data_type(), DataType::Interval(_)),
         Expr::Cast(cast) => matches!(cast.field.data_type(), DataType::Interval(_)),
         Expr::Negative(inner) => is_interval(inner),
-        Expr::BinaryExpr(BinaryExpr { left, op, right }) => match op {
-            Operator::Plus | Operator::Minus => is_interval(right) && is_interval(left),
-            Operator::Multiply => is_interval(right) || is_interval(left),
-            _ => false,
-        },
+        Expr::BinaryExpr(BinaryExpr { left, op: Operator::Plus | Operator::Minus, right }) => {
+            is_interval(right) && is_interval(left)
+        }
         _ => false,
     }
 }
@@ -86,14 +84,6 @@ impl Compiler<'_> {
             Expr::Negative(inner) => Ok(self.interval(rows, inner)?.times(&sign(Operator::Minus))),
             Expr::Cast(cast) if is_interval(&cast.expr) => self.interval(rows, &cast.expr),
             Expr::Cast(cast) => self.cast_to_interval(rows, &cast.expr),
-            Expr::BinaryExpr(BinaryExpr { left, op: Operator::Multiply, right }) => {
-                let (interval, factor) = if is_interval(left) { (left, right) } else { (right, left) };
-                let (interval, factor) = (self.interval(rows, interval)?, self.value(rows, factor)?);
-                let factor = fit_type(self.builder, rows, &factor);
-                let valid = self.builder.tidy_flag(rows.sheet, &interval.valid.and(&factor.valid));
-                let parts = interval.times(factor.as_number()).parts.map(|part| self.builder.tidy(rows.sheet, &part));
-                Ok(Interval { valid, parts })
-            }
             Expr::BinaryExpr(BinaryExpr { left, op, right }) => {
                 let (left, right) = (self.interval(rows, left)?, self.interval(rows, right)?.times(&sign(*op)));
                 let valid = self.builder.tidy_flag(rows.sheet, &left.valid.and(&right.valid));
@@ -118,7 +108,7 @@ impl Compiler<'_> {
             }
             (_, _, Some(scalar)) => Interval::of_scalar(&scalar),
             (other, ..) => {
-                Err(unsupported(format!("an interval made from {other}"), "write CAST(n AS BIGINT) * INTERVAL '1' DAY"))
+                Err(unsupported(format!("an interval made from {other}"), "add whole days to a date, as in d + n"))
             }
         }
     }

@@ -47,7 +47,6 @@ fn dates_move_by_days_and_months() {
         "d - INTERVAL '36 hours'",
         "d + (INTERVAL '1' MONTH - INTERVAL '1' DAY)",
         "d + n",
-        "d + CAST(n AS BIGINT) * INTERVAL '1' MONTH",
         "d + NULLIF(1, 1)",
         "d - 7",
         "d - DATE '2000-02-29'",

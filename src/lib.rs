@@ -6,6 +6,8 @@ mod chips;
 mod circuit;
 mod database;
 mod error;
+#[cfg(test)]
+mod forgery;
 mod operators;
 mod planner;
 mod progress;

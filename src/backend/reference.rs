@@ -1,5 +1,8 @@
 //! Halo2's stock prover on the same circuit: slow, and the standard that ours is held to.
 
+#[cfg(test)]
+mod lies;
+
 use halo2_proofs::circuit::{Layouter, Region, SimpleFloorPlanner, Value};
 use halo2_proofs::plonk::{self, ConstraintSystem, create_proof, keygen_pk2};
 use halo2_proofs::poly::ipa::commitment::IPACommitmentScheme;

@@ -10,6 +10,7 @@ const WIDEST_ROUNDED: Num = Num::from_words(1 << 123, 0);
 ///
 /// # Soundness
 /// A negative value is a field element above any that the limbs can sum to.
+#[cfg_attr(test, track_caller)]
 pub fn non_negative(builder: &mut Builder, rows: &Rows, value: &Int) -> Int {
     builder.check_fits(value);
     if value.min() < 0 {
@@ -20,6 +21,7 @@ pub fn non_negative(builder: &mut Builder, rows: &Rows, value: &Int) -> Int {
 }
 
 /// Requires `min ≤ value ≤ max`, checking only what the value's bounds leave open.
+#[cfg_attr(test, track_caller)]
 pub fn clamp(builder: &mut Builder, rows: &Rows, value: &Int, min: Num, max: Num) -> Int {
     builder.check_fits(value);
     let narrowed = value.narrowed(min, max);
@@ -35,12 +37,14 @@ pub fn clamp(builder: &mut Builder, rows: &Rows, value: &Int, min: Num, max: Num
 }
 
 /// Requires an unconstrained expression to lie in `min..=max`.
+#[cfg_attr(test, track_caller)]
 pub fn exactly(builder: &mut Builder, rows: &Rows, value: &Expr, min: Num, max: Num) -> Int {
     below(builder, rows, &(value - &Expr::constant(min)), max - min + 1);
     Int::bounded(value.clone(), min, max)
 }
 
 /// Bounds an unconstrained expression from `min` to at least `max`, at the lowest cost.
+#[cfg_attr(test, track_caller)]
 pub fn roughly(builder: &mut Builder, rows: &Rows, value: &Expr, min: Num, max: Num) -> Int {
     let size = rounded_up(builder, max - min + 1);
     exactly(builder, rows, value, min, min + size - 1)
@@ -65,6 +69,7 @@ pub fn rounded_up(builder: &Builder, size: Num) -> Num {
 /// `value = Σ weightᵢ·limbᵢ + rest`. Every limb is in the table, and so are `rest` and its distance
 /// from its own maximum. The weights are chosen so that the largest such sum is `size − 1`, and each
 /// is at most one more than the sum of what lies under it, so that no value is skipped.
+#[cfg_attr(test, track_caller)]
 pub fn below(builder: &mut Builder, rows: &Rows, value: &Expr, size: Num) {
     builder.check_fits(&Int::constant(size));
     if value.as_constant().is_some_and(|value| (Num::ZERO..size).contains(&value)) || size > LARGEST {
@@ -98,6 +103,8 @@ pub fn below(builder: &mut Builder, rows: &Rows, value: &Expr, size: Num) {
         }
         Vec::new()
     });
+    #[cfg(test)]
+    builder.credit_range_checks(rows.sheet, std::panic::Location::caller());
 }
 
 /// Takes the largest limbs that fit, from the heaviest down.

@@ -44,7 +44,15 @@ impl Builder {
     fn connect(&mut self, sheet: SheetId, bus: Bus, scale: Expr, tuple: &[Expr], count: &Expr) -> Port {
         let fractions = &mut self.circuit.sheets[sheet.0].fractions;
         let port = Port { sheet, index: fractions.len() };
-        fractions.push(Fraction { name: bus.name, bus: bus.tag, tuple: Vec::new(), scale, amounts: Vec::new() });
+        fractions.push(Fraction {
+            name: bus.name,
+            bus: bus.tag,
+            tuple: Vec::new(),
+            scale,
+            amounts: Vec::new(),
+            #[cfg(test)]
+            site: None,
+        });
         for part in tuple {
             self.extend_tuple(port, part);
         }

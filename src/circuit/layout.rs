@@ -86,6 +86,8 @@ pub struct Fraction {
     pub tuple: Vec<Expr>,
     pub scale: Expr,
     pub amounts: Vec<Expr>,
+    #[cfg(test)]
+    pub site: Option<super::check::Site>,
 }
 
 impl Circuit {

@@ -1,4 +1,4 @@
 mod control;
 mod parameters;
 mod proofs;
-mod sample;
+pub mod sample;

@@ -84,8 +84,14 @@ impl Sample {
 
     pub fn send(&mut self, bus: usize, tuple: &[&Expr], scale: &Expr, amounts: &[&Expr]) {
         let owned = |parts: &[&Expr]| parts.iter().copied().cloned().collect();
-        let fraction =
-            Fraction { name: "send", bus, tuple: owned(tuple), scale: scale.clone(), amounts: owned(amounts) };
+        let fraction = Fraction {
+            name: "send",
+            bus,
+            tuple: owned(tuple),
+            scale: scale.clone(),
+            amounts: owned(amounts),
+            site: None,
+        };
         self.circuit.sheets.last_mut().unwrap().fractions.push(fraction);
     }
 

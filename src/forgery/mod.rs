@@ -1,0 +1,44 @@
+//! A dishonest prover, and the tests that it drives.
+//!
+//! A lie overrides some cells as they are filled, and everything after them is recomputed, the claimed
+//! result included. It is a forgery if that result is wrong and no constraint is broken.
+//!
+//! A new chip needs a query in [`corpus`] that reaches it, and for each of its constraints a lie that
+//! nothing else stops. The [`sweep`] finds most of those, and the rest are written in [`named`].
+
+mod certificate;
+mod corpus;
+mod database;
+mod dice;
+mod liar;
+mod mend;
+mod moves;
+mod named;
+mod necessity;
+mod proof;
+mod query;
+mod source;
+mod sweep;
+
+use std::sync::LazyLock;
+
+use liar::Target;
+use sweep::{Effort, Findings};
+
+fn targets() -> Vec<&'static dyn Target> {
+    let queries = corpus::CORPUS.iter().map(|query| query as _);
+    queries.chain(certificate::SPOILED.iter().map(|(part, _)| part as _)).collect()
+}
+
+/// The sweep of all the targets, which runs once for all the tests that read it.
+fn swept() -> &'static Findings {
+    static FINDINGS: LazyLock<Findings> = LazyLock::new(|| sweep::sweep_all(&targets(), Effort::from_environment()));
+    &FINDINGS
+}
+
+#[test]
+fn the_sweep_finds_no_forgery() {
+    let Findings { columns, lies, false_claims, forgeries, .. } = swept();
+    println!("{} circuits, {columns} columns, {lies} lies, {false_claims} false claims", targets().len());
+    assert!(forgeries.is_empty(), "{} forgeries, such as {:#?}", forgeries.len(), &forgeries[..forgeries.len().min(8)]);
+}

@@ -1,0 +1,51 @@
+//! Lies about groups and their aggregates.
+
+use super::{Court, query};
+use crate::circuit::check::Constraint::{Bus, Gate};
+use crate::forgery::liar::Liar;
+
+pub fn false_groups(court: &mut Court) {
+    // Teams 0, 1 and 2. Player 0 is in team 1, and a partner is a row number plus one.
+    let sums = query("SELECT team, sum(id) FROM player GROUP BY team");
+    let (liar, key, partner) = (Liar::new(&sums), ("group key", 1), ("partner", 0));
+    let split = liar.rearrange(key, |order| order.insert(1, 1));
+    court.refuses(&split.set(partner, 4, 3), &[Bus("range")]);
+    let merged = liar.set(("group is live", 0), 2, 0).set(partner, 3, 2).set(partner, 6, 2);
+    court.refuses(&merged, &[Bus("group")]);
+    let invented = liar.rearrange(key, |order| order.insert(2, 2)).set(key, 3, 8);
+    court.refuses(&invented, &[Gate("a group has members")]);
+    court.refuses(&liar.add(("sum", 0), 0, 1).add(("sum", 0), 1, -1), &[Bus("group")]);
+
+    // A dead row with a small key lets the order start again, and so a group be split.
+    let count = query("SELECT count(*) FROM (SELECT DISTINCT team FROM player)");
+    let restarted = Liar::new(&count).rearrange(key, |order| order[4] = 1);
+    court.refuses(&restarted.set(partner, 4, 5), &[Gate("live groups come first")]);
+
+    // The sum of nothing is NULL, and not 0.
+    let nothing = query("SELECT sum(n) FROM nobody");
+    court.refuses(&Liar::new(&nothing).set(("zero", 0), 0, 0), &[Gate("non-zero flag")]);
+    court.refuses(&Liar::new(&nothing).set(("link count", 0), 0, 1), &[Bus("group")]);
+}
+
+pub fn false_extremes(court: &mut Court) {
+    // The ids are 1, 0, 2, 5 and 7.
+    let least = query("SELECT min(id + 1) FROM team");
+    let (liar, chosen) = (Liar::new(&least), ("is extreme", 0));
+    // Members, but no bounds.
+    court.refuses(&liar.replace(chosen, &[1]), &[Bus("range")]);
+    // Bounds, but no members.
+    court.refuses(&liar.add(("sum", 1), 0, -1), &[Bus("group")]);
+    court.refuses(&liar.replace(chosen, &[]), &[Gate("one extreme a group")]);
+    court.refuses(&liar.replace(chosen, &[-1, 2]), &[Gate("is extreme")]);
+}
+
+pub fn false_medians(court: &mut Court) {
+    // The ids are 1, 0, 2, 5 and 7.
+    let median = query("SELECT median(id) FROM team");
+    let (liar, low) = (Liar::new(&median), ("in lower half", 0));
+    court.refuses(&liar.replace(low, &[1, 1, 1, 1]), &[Gate("halves are even")]);
+    court.refuses(&liar.replace(low, &[1, 1, 0, 1]), &[Bus("range")]);
+    // One of the ones counts three times in the lower half, and minus twice in the upper.
+    let repeats = query("SELECT median(n) FROM (VALUES (1), (1), (1), (5), (6), (7), (8)) AS v(n)");
+    court.refuses(&Liar::new(&repeats).replace(low, &[1, 0, 3]), &[Gate("in lower half")]);
+}

@@ -8,7 +8,7 @@ use datafusion::catalog::TableProvider;
 use datafusion::common::TableReference;
 use datafusion::common::config::ConfigOptions;
 use datafusion::datasource::provider_as_source;
-use datafusion::error::{DataFusionError, Result as DataFusionResult};
+use datafusion::error::Result as DataFusionResult;
 use datafusion::execution::SessionStateDefaults;
 use datafusion::logical_expr::planner::{ContextProvider, ExprPlanner};
 use datafusion::logical_expr::{AggregateUDF, Expr, HigherOrderUDF, LogicalPlan, ScalarUDF, TableSource, WindowUDF};
@@ -32,7 +32,12 @@ pub fn parse(sql: &str, tables: &[(String, Arc<dyn TableProvider>)]) -> Result<L
 }
 
 fn parse_query(sql: &str) -> Result<Box<ast::Query>> {
-    let malformed = |error: ParserError| Error::from(DataFusionError::from(error));
+    let malformed = |error| match error {
+        ParserError::RecursionLimitExceeded => refuse("a query that is nested this deeply", "use CTEs"),
+        ParserError::TokenizerError(why) | ParserError::ParserError(why) => {
+            Error::Input(format!("the query doesn't parse: {why}"))
+        }
+    };
     limits::check_text(sql)?;
     let dialect = limits::BoundedDialect::default();
     let tokens = Tokenizer::new(&dialect, sql).tokenize_with_location().map_err(|error| malformed(error.into()))?;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use datafusion::execution::SessionStateBuilder;
-use datafusion_zk::{Proof, ProvingContext, ProvingDataFrame, Result, Verifier};
+use datafusion_zk::{Commitment, Proof, ProvingContext, ProvingDataFrame, Result, Verifier};
 use futures::future::join_all;
 
 use crate::common::{Owner, TOTALS, TOTALS_ANSWER, VISITS, rejection, text};
@@ -108,6 +108,20 @@ async fn an_honest_proof_over_other_data_is_rejected() {
         rejection(check(&owner.verifier(), &bytes).await);
         bytes[COMMITMENT].copy_from_slice(owner.database.commitment().digest().as_bytes());
         assert!(rejection(check(&owner.verifier(), &bytes).await).contains("false"));
+    }
+}
+
+#[tokio::test]
+async fn a_true_proof_does_not_carry_a_false_certificate() {
+    let (owner, other) = (Owner::new().await, Owner::new().await);
+    let file = |owner: &Owner| serde_json::from_slice::<serde_json::Value>(&owner.commitment_json()).unwrap();
+    let mut borrowed = file(&owner);
+    borrowed["certificate"] = file(&other)["certificate"].take();
+    let verifier = Verifier::new(Commitment::from_json(borrowed.to_string().as_bytes()).unwrap()).unwrap();
+    let proof = owner.context.prove(TOTALS).await.unwrap();
+    for _ in 0..2 {
+        assert!(rejection(verifier.verify(TOTALS, &proof).await).contains("certificate is invalid"));
+        assert!(rejection(verifier.verify_all(&[]).await).contains("certificate is invalid"));
     }
 }
 

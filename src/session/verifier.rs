@@ -33,7 +33,7 @@ pub struct Verifier {
 }
 
 impl Verifier {
-    /// A verifier that checks the commitment's certificate, once, before its first proof.
+    /// A verifier that checks the commitment's certificate, once, along with its first proofs.
     pub fn new(commitment: Commitment) -> Result<Self> {
         if !commitment.has_certificate() {
             return Err(Error::Rejected(
@@ -110,22 +110,37 @@ impl Verifier {
     }
 
     async fn run(&self, jobs: Vec<Job>) -> Result<Vec<Result<Vec<RecordBatch>>>> {
-        let commitment = self.commitment.clone();
-        self.trusted.get_or_try_init(|| self.monitor.run(move |monitor| commitment.check_certificate(monitor))).await?;
-        let this = self.clone();
-        self.monitor.run(move |monitor| this.check(&jobs, monitor)).await
+        let jobs: Arc<[Job]> = jobs.into();
+        let check = |with_certificate| {
+            let (this, jobs) = (self.clone(), Arc::clone(&jobs));
+            self.monitor.run(move |monitor| this.check(&jobs, with_certificate, monitor))
+        };
+        // The first caller's proofs are accumulated with the certificate, and any other caller waits.
+        let mut outcomes = None;
+        self.trusted.get_or_try_init(|| async { check(true).await.map(|first| outcomes = Some(first)) }).await?;
+        match outcomes {
+            Some(outcomes) => Ok(outcomes),
+            None => check(false).await,
+        }
     }
 
-    fn check(&self, jobs: &[Job], monitor: &Monitor) -> Result<Vec<Result<Vec<RecordBatch>>>> {
+    /// With `with_certificate`, this succeeds only if the certificate holds.
+    fn check(&self, jobs: &[Job], with_certificate: bool, monitor: &Monitor) -> Result<Vec<Result<Vec<RecordBatch>>>> {
         let params = Params::load(self.commitment.catalog().k, monitor)?;
-        monitor.begin("verifying", jobs.len());
         let mut accumulator = Accumulator::new(&params);
+        if with_certificate {
+            self.commitment.accumulate_certificate(&mut accumulator, monitor)?;
+        }
+        monitor.begin("verifying", jobs.len());
         let mut outcomes = Vec::new();
         for job in jobs {
             outcomes.push(self.examine(job, |statement, argument| accumulator.add(statement, argument)));
             monitor.step()?;
         }
         let Err(failure) = accumulator.finish() else { return Ok(outcomes) };
+        if with_certificate {
+            self.commitment.check_certificate(monitor)?;
+        }
         if let [Ok(_)] = outcomes[..] {
             return Ok(vec![Err(failure)]);
         }

@@ -30,15 +30,28 @@ pub fn check_length(catalog: &Catalog, parts: usize) -> Result<(), String> {
 
 /// Succeeds only if `proofs` prove every claim that the commitment's catalog makes.
 pub(super) fn check(commitment: &Commitment, proofs: &[Vec<u8>], monitor: &Monitor) -> Result<()> {
+    let params = Params::load(commitment.catalog().k, monitor)?;
+    let mut accumulator = Accumulator::new(&params);
+    accumulate(commitment, proofs, &mut accumulator, monitor)?;
+    accumulator.finish().map_err(|_| refused(&"it doesn't prove that the data keeps its declared types and keys"))
+}
+
+fn refused(why: &dyn std::fmt::Display) -> Error {
+    Error::Rejected(format!("the commitment's certificate is invalid: {why}"))
+}
+
+/// All of [`check`] but its last step: the claims hold only if `accumulator` then finishes.
+pub(super) fn accumulate(
+    commitment: &Commitment,
+    proofs: &[Vec<u8>],
+    accumulator: &mut Accumulator,
+    monitor: &Monitor,
+) -> Result<()> {
     let catalog = commitment.catalog();
-    let refused =
-        |why: &dyn std::fmt::Display| Error::Rejected(format!("the commitment's certificate is invalid: {why}"));
     let blame = |error| if let Error::Rejected(why) = error { refused(&why) } else { error };
     check_length(catalog, proofs.len()).map_err(|why| refused(&why))?;
     let claims = claims(catalog).map_err(|why| refused(&why))?;
 
-    let params = Params::load(catalog.k, monitor)?;
-    let mut accumulator = Accumulator::new(&params);
     monitor.begin("checking the certificate", claims.len());
     for (index, (claim, proof)) in claims.iter().zip(proofs).enumerate() {
         let part = claim.circuit(catalog).map_err(|why| refused(&why))?;
@@ -47,7 +60,7 @@ pub(super) fn check(commitment: &Commitment, proofs: &[Vec<u8>], monitor: &Monit
         accumulator.add(&statement, proof).map_err(blame)?;
         monitor.step()?;
     }
-    accumulator.finish().map_err(|_| refused(&"it doesn't prove that the data keeps its declared types and keys"))
+    Ok(())
 }
 
 /// One proof for each claim. Data that breaks a claim gives a proof that fails to verify.

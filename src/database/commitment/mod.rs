@@ -18,7 +18,7 @@ pub(super) use types::is_committable;
 use super::certificate;
 use super::scans::{Scans, Stored};
 use super::schema::Catalog;
-use crate::backend::{Point, decode_point};
+use crate::backend::{Accumulator, Point, decode_point};
 use crate::circuit::ColumnId;
 use crate::error::{Error, Result};
 use crate::progress::Monitor;
@@ -93,10 +93,18 @@ impl Commitment {
 
     /// Succeeds only if there is a certificate and it holds. It blocks.
     pub(crate) fn check_certificate(&self, monitor: &Monitor) -> Result<()> {
+        certificate::check(self, &self.certificate_proofs()?, monitor)
+    }
+
+    /// Adds the certificate to other proofs. It holds only if `accumulator` then finishes.
+    pub(crate) fn accumulate_certificate(&self, accumulator: &mut Accumulator, monitor: &Monitor) -> Result<()> {
+        certificate::accumulate(self, &self.certificate_proofs()?, accumulator, monitor)
+    }
+
+    fn certificate_proofs(&self) -> Result<Vec<Vec<u8>>> {
         let proofs = self.certificate.as_ref().ok_or(Error::Rejected("the commitment has no certificate".into()))?;
         let proofs: Result<Vec<_>, _> = proofs.iter().map(|proof| BASE64.decode(proof)).collect();
-        let proofs = proofs.map_err(|_| Error::Rejected("the commitment's certificate isn't base64".into()))?;
-        certificate::check(self, &proofs, monitor)
+        proofs.map_err(|_| Error::Rejected("the commitment's certificate isn't base64".into()))
     }
 }
 

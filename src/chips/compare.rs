@@ -58,25 +58,16 @@ pub fn is_field_zero(builder: &mut Builder, rows: &Rows, value: &Expr) -> Flag {
         let column = builder.choose(rows, "zero", [&Int::bounded(value.clone(), 0, 0)], |[value]| (value == 0).into());
         let zero = Expr::from(column);
         builder.gate(rows.sheet, "zero flag", &(&zero * value));
-        assert_divides(builder, rows, "non-zero flag", value, &(rows.live.expr() - &zero));
+        let non_zero = rows.live.expr() - &zero;
+        let (sheet, divisor, dividend) = (rows.sheet, value.clone(), non_zero.clone());
+        let inverse = builder.witness(sheet, "inverse", move |witness| {
+            witness.by_chunks(sheet, |chunk| {
+                quotients(&witness.evaluate_rows(&dividend, chunk.clone()), &witness.evaluate_rows(&divisor, chunk))
+            })
+        });
+        builder.gate(sheet, "non-zero flag", &(&(value * &inverse.into()) - &non_zero));
         builder.as_masked_flag(rows, column)
     })
-}
-
-/// Requires `value ≠ 0`, by `value·inverse = live`.
-pub fn assert_non_zero(builder: &mut Builder, rows: &Rows, name: &'static str, value: &Int) {
-    assert_divides(builder, rows, name, value.expr(), rows.live.expr());
-}
-
-/// Requires `value·inverse = product` on every row, so the product is zero wherever the value is.
-fn assert_divides(builder: &mut Builder, rows: &Rows, name: &'static str, value: &Expr, product: &Expr) {
-    let (sheet, divisor, dividend) = (rows.sheet, value.clone(), product.clone());
-    let inverse = builder.witness(sheet, "inverse", move |witness| {
-        witness.by_chunks(sheet, |chunk| {
-            quotients(&witness.evaluate_rows(&dividend, chunk.clone()), &witness.evaluate_rows(&divisor, chunk))
-        })
-    });
-    builder.gate(sheet, name, &(&(value * &inverse.into()) - product));
 }
 
 fn quotients(dividends: &Cells, divisors: &Cells) -> Cells {

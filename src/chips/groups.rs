@@ -1,9 +1,9 @@
 //! The distinct keys of one or more sets of rows.
 
 use super::link::Link;
-use super::{compare, tuple};
+use super::{range, tuple};
 use crate::circuit::index::RowIndex;
-use crate::circuit::{Builder, Cells, ColumnKind, Flag, Int, RowOrder, Rows, Size, exprs};
+use crate::circuit::{Builder, Cells, ColumnKind, Flag, Int, Num, RowOrder, Rows, Size, exprs};
 
 /// One live row for each key that occurs in a source, and for no other.
 pub struct Groups {
@@ -14,11 +14,29 @@ pub struct Groups {
 }
 
 /// Groups the sources' live rows by key. `size` must cover the number of distinct keys.
+pub fn distinct(builder: &mut Builder, sources: &[(&Rows, &[Int])], size: Size) -> Groups {
+    let groups = covering(builder, sources, size);
+    assert_distinct(builder, &groups.rows, &groups.key);
+    groups
+}
+
+/// Completes [`covering`].
 ///
 /// # Soundness
-/// The links leave no key out. A count that isn't zero leaves no room for an invented group, and puts
-/// every key within its bounds. The live rows come first and ascend strictly, so no group is split.
-pub fn distinct(builder: &mut Builder, sources: &[(&Rows, &[Int])], size: Size) -> Groups {
+/// The live rows come first and ascend strictly, so no group is split.
+pub fn assert_distinct(builder: &mut Builder, rows: &Rows, key: &[Int]) {
+    let revived = Flag::trusted(rows.live.expr().next()).and(&!&rows.live);
+    builder.gate(rows.sheet, "live groups come first", revived.expr());
+    tuple::assert_ascending(builder, rows, key, 1);
+}
+
+/// [`distinct`], except that the caller must see to it that no key has two rows.
+///
+/// # Soundness
+/// The links leave no key out. Positive counts leave no room for an invented group, and so put every
+/// key within its bounds. Counts that are merely not zero wouldn't do: invented keys could ascend
+/// twice round the field, with counts of 1 on the first lap and −1 on the second.
+pub fn covering(builder: &mut Builder, sources: &[(&Rows, &[Int])], size: Size) -> Groups {
     let all = builder.sheet(size, RowOrder::Interleaved);
     let live = builder.column(all.sheet, "group is live", ColumnKind::Witness);
     let mut columns = vec![live];
@@ -42,13 +60,9 @@ pub fn distinct(builder: &mut Builder, sources: &[(&Rows, &[Int])], size: Size) 
     });
 
     let rows = Rows { live: builder.as_flag(&all, live), capacity: size.capacity(), sheet: all.sheet };
-    let revived = Flag::trusted(rows.live.expr().next()).and(&!&rows.live);
-    builder.gate(rows.sheet, "live groups come first", revived.expr());
-    tuple::assert_ascending(builder, &rows, &key, 1);
-
     let links: Vec<_> = sources.iter().map(|&source| Link::new(builder, "group", source, (&rows, &key))).collect();
-    let members = links.iter().map(Link::count).sum();
-    compare::assert_non_zero(builder, &rows, "a group has members", &members);
+    let members: Int = links.iter().map(Link::count).sum();
+    range::roughly(builder, &rows, members.expr(), Num::ONE, members.max().max(Num::ONE));
     Groups { rows, key, links }
 }
 
@@ -67,4 +81,47 @@ pub fn common_keys(builder: &mut Builder, left: (&Rows, &[Int]), right: (&Rows, 
     let size = Size::Fixed(left.0.capacity.saturating_add(right.0.capacity));
     let links = distinct(builder, &[(left.0, &packed[0]), (right.0, &packed[1])], size).links;
     [links[0].clone(), links[1].clone()]
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+    use crate::circuit::check::{Constraint, broken};
+    use crate::circuit::number::{self, MODULUS};
+    use crate::circuit::witness::Step;
+
+    #[test]
+    fn a_group_cannot_be_split_by_going_twice_round_the_field() {
+        let mut builder = Builder::new(6);
+        let widest = Num::ONE << 243;
+        let source = builder.sheet(Size::Fixed(2), RowOrder::Stacked);
+        let live = Flag::trusted(builder.public(source.sheet, "live", vec![1, 1].into()).expr().clone());
+        let key = Int::bounded(builder.public(source.sheet, "key", vec![5, 5].into()).expr().clone(), 0, widest);
+        let stride = range::rounded_up(&builder, widest);
+        let lap: Vec<Num> = std::iter::successors(Some(Num::new(5)), |key| Some(key + stride))
+            .take_while(|&key| key < MODULUS)
+            .map(number::centre)
+            .collect();
+        distinct(&mut builder, &[(&Rows { live, ..source }, &[key])], Size::Fixed(2 * lap.len()));
+        let blueprint = builder.finish().unwrap();
+
+        let (circuit, mut witness) = (blueprint.outline(), blueprint.empty_witness());
+        let second_lap = (0..lap.len()).map(|row| if row == 0 { 1 } else { -1 });
+        let counts: Vec<i64> = lap.iter().map(|_| 1).chain(second_lap).collect();
+        for step in blueprint.steps() {
+            let Step::Fill { outputs, filler } = step else { continue };
+            for (&column, honest) in outputs.iter().zip(filler(&witness)) {
+                let cells = match circuit.column(column).name {
+                    "group is live" => vec![1; counts.len()].into(),
+                    "group key" => lap.iter().chain(&lap).copied().collect(),
+                    "link count" => counts.clone().into(),
+                    _ => honest,
+                };
+                witness.set(column, cells);
+            }
+        }
+        assert_eq!(broken(circuit, &witness), BTreeSet::from([Constraint::Bus("range")]));
+    }
 }

@@ -8,23 +8,40 @@ use datafusion::prelude::{ParquetReadOptions, SessionConfig, SessionContext};
 
 use crate::common::{dfzk, shared_folder};
 
-/// The owner's folder, and the digest.
-static COMMITTED: LazyLock<(PathBuf, String)> = LazyLock::new(|| {
+const TABLES: [&str; 8] = ["region", "nation", "part", "supplier", "partsupp", "customer", "orders", "lineitem"];
+
+/// A database's folder under [`FOLDER`], and its digest.
+type Committed = LazyLock<(&'static str, String)>;
+
+static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
     let folder = shared_folder("tpch");
     dfzk(&folder, 0, &["tpch", "--scale", "0.01", "--out", "data"]);
-    let digest = dfzk(&folder, 0, &["commit", "data", "--out", "db", "--no-certificate"]).stdout;
-    (folder, digest.trim().to_owned())
+    folder
 });
 
-fn query(number: u8) -> String {
-    std::fs::read_to_string(COMMITTED.0.join(format!("data/queries/q{number:02}.sql"))).unwrap()
+static WITH_KEYS: Committed = LazyLock::new(|| commit("data", "keyed"));
+
+static WITHOUT_SCHEMA: Committed = LazyLock::new(|| {
+    std::fs::create_dir(FOLDER.join("tables")).unwrap();
+    for file in TABLES.map(|table| format!("{table}.parquet")) {
+        std::fs::copy(FOLDER.join("data").join(&file), FOLDER.join("tables").join(&file)).unwrap();
+    }
+    commit("tables", "bare")
+});
+
+fn commit(data: &str, database: &'static str) -> (&'static str, String) {
+    (database, dfzk(&FOLDER, 0, &["commit", data, "--out", database, "--no-certificate"]).stdout.trim().to_owned())
+}
+
+fn query(name: &str) -> String {
+    std::fs::read_to_string(FOLDER.join(format!("data/queries/{name}.sql"))).unwrap()
 }
 
 async fn plain_answer(sql: &str) -> String {
     let exact = SessionConfig::new().set_bool("datafusion.sql_parser.parse_float_as_decimal", true);
     let context = SessionContext::new_with_config(exact);
-    for table in ["region", "nation", "part", "supplier", "partsupp", "customer", "orders", "lineitem"] {
-        let file = COMMITTED.0.join(format!("data/{table}.parquet"));
+    for table in TABLES {
+        let file = FOLDER.join(format!("data/{table}.parquet"));
         context.register_parquet(table, file.to_string_lossy(), ParquetReadOptions::default()).await.unwrap();
     }
     let mut writer = Writer::new(Vec::new());
@@ -32,42 +49,66 @@ async fn plain_answer(sql: &str) -> String {
     String::from_utf8(writer.into_inner()).unwrap()
 }
 
-/// Returns the verified rows as CSV, having compared them with plain DataFusion's.
-async fn prove_and_verify(sql: &str) -> String {
-    let ((owner, digest), client) = (&*COMMITTED, tempfile::tempdir().unwrap());
+/// Returns the verified rows as CSV without its header, having compared them with plain DataFusion's.
+async fn prove_and_verify(committed: &Committed, sql: &str) -> Vec<String> {
+    let ((database, digest), client) = (&**committed, tempfile::tempdir().unwrap());
     let proof = client.path().join("proof");
-    let proved = dfzk(owner, 0, &["prove", "db", "--sql", sql, "--format", "csv", "--out", &proof.to_string_lossy()]);
-    std::fs::copy(owner.join("db/commitment.json"), client.path().join("commitment.json")).unwrap();
+    let prove = ["prove", database, "--sql", sql, "--format", "csv", "--out", &proof.to_string_lossy()];
+    let proved = dfzk(&FOLDER, 0, &prove);
+    std::fs::copy(FOLDER.join(database).join("commitment.json"), client.path().join("commitment.json")).unwrap();
     let verify = ["verify", "commitment.json", "proof", "--sql", sql, "--trust", digest, "--format", "csv"];
     let verified = dfzk(client.path(), 0, &verify).stdout;
     assert_eq!(verified, proved.stdout);
     assert_eq!(verified, plain_answer(sql).await);
-    verified
+    verified.lines().skip(1).map(str::to_owned).collect()
+}
+
+/// The plan and its cost must be those in `plans/`. `INSTA_UPDATE=always` rewrites them.
+fn check_plan(name: &str) {
+    let commitment = format!("{}/commitment.json", WITH_KEYS.0);
+    let explained = dfzk(&FOLDER, 0, &["explain", &commitment, "--sql", &query(name)]).stdout;
+    // The estimate of memory depends on the number of cores.
+    let plan: Vec<_> = explained.lines().take_while(|line| !line.contains("memory")).collect();
+    insta::with_settings!({snapshot_path => "../plans", prepend_module_to_snapshot => false, omit_expression => true}, {
+        insta::assert_snapshot!(name, plan.join("\n"));
+    });
 }
 
 macro_rules! queries {
-    ($($name:ident: $number:literal has $rows:literal rows,)*) => {$(
-        #[tokio::test]
-        async fn $name() {
-            assert_eq!(prove_and_verify(&query($number)).await.lines().count(), 1 + $rows);
+    ($($name:ident)*) => {$(
+        mod $name {
+            use super::*;
+
+            #[tokio::test]
+            async fn with_keys() {
+                assert!(!prove_and_verify(&WITH_KEYS, &query(stringify!($name))).await.is_empty());
+            }
+
+            #[tokio::test]
+            async fn without_schema() {
+                assert!(!prove_and_verify(&WITHOUT_SCHEMA, &query(stringify!($name))).await.is_empty());
+            }
+
+            #[test]
+            fn plan() {
+                check_plan(stringify!($name));
+            }
         }
     )*};
 }
 
-queries! {
-    q01: 1 has 4 rows,
-    q03: 3 has 10 rows,
-    q05: 5 has 5 rows,
-    q08: 8 has 2 rows,
-    q09: 9 has 173 rows,
-    q18: 18 has 2 rows,
-}
+queries!(q01 q02 q03 q04 q05 q06 q07 q08 q09 q10 q11 q12 q13 q14 q15 q16 q17 q18 q19 q20 q21 q22);
 
-/// The standard parameters give only zeros at this scale.
+/// At this scale the standard parameters give only zeros for Q8 and NULL for Q17.
 #[tokio::test]
-async fn q08_for_russia() {
-    let shares = prove_and_verify(&query(8).replace("BRAZIL", "RUSSIA")).await;
-    assert!(shares.lines().skip(1).any(|row| row.split(',').nth(1).unwrap().parse::<f64>().unwrap() > 0.0), "{shares}");
+async fn other_parameters_give_answers_that_are_not_empty() {
+    for sql in [query("q08").replace("BRAZIL", "RUSSIA"), query("q17").replace("Brand#23", "Brand#11")] {
+        for committed in [&WITH_KEYS, &WITHOUT_SCHEMA] {
+            let rows = prove_and_verify(committed, &sql).await;
+            let is_positive = |row: &String| row.rsplit(',').next().unwrap().parse().is_ok_and(|last: f64| last > 0.0);
+            assert!(rows.iter().any(is_positive), "{rows:?}");
+        }
+    }
 }
 
 #[test]

@@ -257,6 +257,10 @@ impl Builder {
         made
     }
 
+    pub(super) fn is_stored(&self, sheet: SheetId, expr: &Expr) -> bool {
+        self.made.contains_key(&("stored", sheet, vec![expr.clone()]))
+    }
+
     /// [`Self::once`], for a flag that depends on one value.
     pub fn flag_once(
         &mut self,
@@ -279,6 +283,7 @@ impl Builder {
     }
 
     pub fn finish(mut self) -> Result<Blueprint> {
+        self.lighten_amounts();
         self.close_tables();
         self.status()?;
         Ok(Blueprint::new(self.circuit, self.steps, self.result_sized))

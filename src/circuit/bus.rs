@@ -1,7 +1,9 @@
 //! The one argument for everything between rows: what is sent on a bus must be received.
 
+use std::collections::BTreeSet;
+
 use super::builder::{Builder, Rows};
-use super::expr::Expr;
+use super::expr::{Atom, Expr};
 use super::layout::{Fraction, MAX_DEGREE, SheetId};
 
 /// A channel whose tuples never mix with another's.
@@ -70,6 +72,28 @@ impl Builder {
     pub fn add_amount(&mut self, port: Port, amount: &Expr) {
         let amount = self.lower(port.sheet, amount, MAX_DEGREE - 2);
         self.fraction(port).amounts.push(amount);
+    }
+
+    /// Stores the products in a sheet's amounts wherever each stored column saves a second-phase one,
+    /// which costs several times as much.
+    pub(super) fn lighten_amounts(&mut self) {
+        for index in 0..self.circuit.sheets.len() {
+            let (sheet, mut lighter) = (SheetId(index), self.circuit.sheets[index].clone());
+            let (before, mut products) = (lighter.fraction_groups().len(), BTreeSet::new());
+            for amount in lighter.fractions.iter_mut().flat_map(|fraction| &mut fraction.amounts) {
+                if amount.degree() > 1 {
+                    products.insert(std::mem::replace(amount, Atom::Position.into()));
+                }
+            }
+            let new_columns = products.iter().filter(|product| !self.is_stored(sheet, product)).count();
+            if before < lighter.fraction_groups().len() + new_columns.max(1) {
+                continue;
+            }
+            for port in (0..lighter.fractions.len()).map(|index| Port { sheet, index }) {
+                let amounts = std::mem::take(&mut self.fraction(port).amounts);
+                self.fraction(port).amounts = amounts.iter().map(|amount| self.lower(sheet, amount, 1)).collect();
+            }
+        }
     }
 
     fn fraction(&mut self, port: Port) -> &mut Fraction {

@@ -38,6 +38,10 @@ impl RowIndex {
         self.rows.find(hash(&self.hasher, keys, row), same).copied()
     }
 
+    pub fn key_count(&self) -> usize {
+        self.rows.len()
+    }
+
     /// The distinct keys in ascending order, as columns, and their number.
     pub fn sorted_keys(&self) -> (Vec<Cells>, usize) {
         let mut rows: Vec<usize> = self.rows.iter().copied().collect();

@@ -8,7 +8,7 @@ use super::expr::{self, Inputs};
 use super::relation::{Relation, Slot};
 use super::value::Value;
 use crate::chips::link::Link;
-use crate::circuit::{Builder, Rows};
+use crate::circuit::{Builder, Int, Rows};
 use crate::database::scans::Scans;
 use crate::database::schema::Catalog;
 use crate::error::{Error, Result};
@@ -23,6 +23,9 @@ pub struct Context<'a> {
     pub join_rows: Option<usize>,
     /// The uncorrelated subqueries planned so far, with their values in the single row.
     pub subqueries: Vec<(Expr, Value)>,
+    /// Groups that each become a row of the result, and their key. Nothing shows yet that they are
+    /// distinct: binding the result does, in the clear if it can.
+    pub shown_groups: Option<(Relation, Vec<Int>)>,
     /// The methods that the current operator chose, for `EXPLAIN`.
     pub notes: Vec<String>,
 }
@@ -30,7 +33,16 @@ pub struct Context<'a> {
 impl<'a> Context<'a> {
     pub fn new(catalog: &'a Catalog, join_rows: Option<usize>) -> Self {
         let (builder, scans) = (Builder::new(catalog.k), Scans::default());
-        Self { builder, catalog, scans, scan_count: 0, join_rows, subqueries: Vec::new(), notes: Vec::new() }
+        Self {
+            builder,
+            catalog,
+            scans,
+            scan_count: 0,
+            join_rows,
+            subqueries: Vec::new(),
+            shown_groups: None,
+            notes: Vec::new(),
+        }
     }
 
     pub fn note(&mut self, method: impl Into<String>) {

@@ -4,11 +4,11 @@ use arrow::array::{Array, ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow::datatypes::{DataType, FieldRef, SchemaRef};
 
 use super::context::Context;
-use super::relation::{Relation, SortKey};
+use super::order;
+use super::relation::{Relation, Slot, SortKey};
 use super::value::Value;
-use super::{expr, order};
-use crate::chips::{relocate, tuple};
-use crate::circuit::index::compare;
+use crate::chips::{groups, relocate, tuple};
+use crate::circuit::index::{RowIndex, compare};
 use crate::circuit::{
     Builder, Cells, ColumnId, ColumnKind, Expr, Flag, Int, Num, RowOrder, Rows, Size, Witness, exprs,
 };
@@ -24,6 +24,8 @@ pub struct Output {
     columns: Vec<OutputColumn>,
     /// The order that the verifier checks for itself: a column, and the signs of its parts.
     public_order: Vec<(usize, Vec<i64>)>,
+    /// Columns on which the verifier checks for itself that no two rows agree.
+    public_key: Option<Vec<usize>>,
 }
 
 #[derive(Debug)]
@@ -38,7 +40,8 @@ impl Output {
     /// # Soundness
     /// The relation's live rows and the public rows are the same multiset. If the result shows every
     /// sort key, their order is checked in the clear. Otherwise the keys travel with the rows, hidden,
-    /// and must ascend.
+    /// and must ascend. Likewise for the keys of groups, which must be distinct. Values need no check
+    /// against their types: the verifier has read them as values of those types.
     pub fn bind(context: &mut Context, relation: &Relation, schema: SchemaRef) -> Result<Self> {
         let builder = &mut context.builder;
         let all = builder.sheet(Size::OfResult(relation.rows.capacity), RowOrder::Interleaved);
@@ -47,8 +50,14 @@ impl Output {
         let (mut sent, mut received, mut columns) = (Vec::new(), Vec::new(), Vec::new());
         for (slot, field) in relation.columns.iter().zip(schema.fields()) {
             let value = slot.value(builder);
-            let value = expr::fit_type(builder, &relation.rows, &value);
             let encoding = encoding_of(field.data_type(), &value)?;
+            let value = match encoding {
+                Encoding::Text { width, .. } if width >= value.width => value.widened(width),
+                Encoding::Text { .. } => {
+                    return Err(Error::Unsupported(format!("`{}` in its fixed size", field.name())));
+                }
+                Encoding::Number { .. } => value,
+            };
             let valid = (!value.valid.is(true)).then(|| public(builder));
             let cells: Vec<_> = value.cells.iter().map(|_| public(builder)).collect();
             sent.extend(value.identity().into_iter().skip(usize::from(valid.is_none())));
@@ -56,8 +65,17 @@ impl Output {
             columns.push(OutputColumn { encoding, valid, cells });
         }
 
+        let place_of = |wanted: &Slot| relation.columns.iter().position(|slot| slot.same(wanted));
+        let public_key = context.shown_groups.take().and_then(|(shown, key)| {
+            let places: Option<Vec<usize>> = shown.columns.iter().map(place_of).collect();
+            if places.is_none() {
+                groups::assert_distinct(builder, &shown.rows, &key);
+            }
+            places
+        });
+
         let shown = |key: &SortKey| {
-            let place = relation.columns.iter().position(|slot| slot.same(&key.slot))?;
+            let place = place_of(&key.slot)?;
             Some((place, key.signs().take(columns[place].cells.len() + 1).collect()))
         };
         let public_order: Option<Vec<_>> = relation.order.iter().map(shown).collect();
@@ -79,7 +97,7 @@ impl Output {
             tuple::assert_ascending(builder, &rows, &key, 0);
         }
         let (capacity, public_order) = (relation.rows.capacity, public_order.unwrap_or_default());
-        Ok(Self { schema, capacity, live, columns, public_order })
+        Ok(Self { schema, capacity, live, columns, public_order, public_key })
     }
 
     /// The result that a witness claims.
@@ -122,6 +140,12 @@ impl Output {
         let order: Vec<Cells> = order.collect();
         if (1..result.num_rows()).any(|row| compare(&order, row - 1, &order, row).is_gt()) {
             return Err(reject("isn't in the query's order"));
+        }
+        if let Some(places) = &self.public_key {
+            let key = places.iter().flat_map(|&place| identities[place].clone()).collect();
+            if RowIndex::new(key, (0..result.num_rows()).collect()).key_count() < result.num_rows() {
+                return Err(reject("has two rows for one group"));
+            }
         }
         Ok(cells)
     }

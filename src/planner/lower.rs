@@ -95,7 +95,7 @@ impl<'a> Lowering<'a> {
             LogicalPlan::TableScan(scan) => return self.scan(scan),
             LogicalPlan::Filter(filter) => {
                 let kept = context.filter(&inputs[0], filter.input.schema(), &filter.predicate)?;
-                ("ZkFilterExec", filter.predicate.human_display().to_string(), kept)
+                ("ZkFilterExec", filter.predicate.to_string(), kept)
             }
             LogicalPlan::Projection(projection) => {
                 let columns = context.evaluate_all(&inputs[0], projection.input.schema(), &projection.expr)?;
@@ -106,7 +106,11 @@ impl<'a> Lowering<'a> {
                 )
             }
             LogicalPlan::Aggregate(plan) => {
-                let details = format!("by={}, aggregates={}", exprs(&plan.group_expr), exprs(&plan.aggr_expr));
+                let details = format!(
+                    "by={}, aggregates={}",
+                    list(&plan.group_expr),
+                    list(plan.aggr_expr.iter().map(|call| call.clone().unalias()))
+                );
                 ("ZkAggregateExec", details, aggregate::aggregate(context, &inputs[0], plan, fate != Fate::Hidden)?)
             }
             LogicalPlan::Join(plan) => {
@@ -247,13 +251,9 @@ fn row_count(context: &mut Context, expr: Option<&Expr>, clause: &str) -> Result
 }
 
 fn describe_join(plan: &Join) -> String {
-    let on = list(plan.on.iter().map(|(left, right)| format!("{} = {}", left.human_display(), right.human_display())));
-    let filter = plan.filter.as_ref().map_or(String::new(), |filter| format!(", filter={}", filter.human_display()));
+    let on = list(plan.on.iter().map(|(left, right)| format!("{} = {}", left, right)));
+    let filter = plan.filter.as_ref().map_or(String::new(), |filter| format!(", filter={}", filter));
     format!("{}, on={on}{filter}", plan.join_type)
-}
-
-fn exprs(exprs: &[Expr]) -> String {
-    list(exprs.iter().map(Expr::human_display))
 }
 
 fn list(items: impl IntoIterator<Item = impl ToString>) -> String {

@@ -33,11 +33,17 @@ pub fn group(context: &mut Context, input: &Relation, keys: &[Slot], all_shown: 
     let builder = &mut context.builder;
     let kinds = values(builder, keys);
     let member_key: Vec<Int> = kinds.iter().flat_map(Value::identity).collect();
-    let size = if all_shown { Size::OfResult(capacity) } else { Size::Fixed(capacity) };
-    let mut found = groups::distinct(builder, &[(&input.rows, &member_key)], size);
+    let sources = [(&input.rows, &member_key[..])];
+    let mut found = match all_shown {
+        true => groups::covering(builder, &sources, Size::OfResult(capacity)),
+        false => groups::distinct(builder, &sources, Size::Fixed(capacity)),
+    };
     let columns: Vec<Slot> = union::unflatten(&kinds, &found.key).into_iter().map(Slot::Here).collect();
     let key = Key { slots: columns.clone(), covers_nulls: true, whole_sheet: Some(found.rows.clone()) };
     let groups = Relation { keys: vec![key], ..Relation::new(found.rows, columns) };
+    if all_shown {
+        context.shown_groups = Some((groups.clone(), found.key.clone()));
+    }
     Grouping { groups, link: found.links.remove(0), member_key, group_key: found.key }
 }
 

@@ -15,7 +15,7 @@ use super::relation::{Relation, Slot};
 use super::value::Value;
 use crate::chips::groups;
 use crate::chips::link::Link;
-use crate::circuit::{Rows, Size};
+use crate::circuit::{Flag, Rows, Size};
 use crate::error::{Error, Result};
 
 /// One row for each group: its keys, then its aggregates. `all_shown` says that every group will be
@@ -76,7 +76,11 @@ fn members(
         let (key, cells) = found.key.split_at(grouping.member_key.len());
         members.link = Link::new(builder, "group", (&found.rows, key), (&grouping.link.to, &grouping.group_key));
         members.rows = Rows::clone(&found.rows);
-        members.value = members.value.map(|value| Value { cells: cells[..value.cells.len()].to_vec(), ..value });
+        members.value = members.value.map(|value| Value {
+            valid: Flag::constant(true),
+            cells: cells[..value.cells.len()].to_vec(),
+            ..value
+        });
     }
     Ok(members)
 }

@@ -119,10 +119,7 @@ impl Scope<'_> {
         let is_free = matches!(expr, Expr::Cast(_) | Expr::Negative(_) | Expr::IsNull(_) | Expr::IsNotNull(_))
             || matches!(expr, Expr::BinaryExpr(binary) if binary.op.is_numerical_operators());
         let Some((hop, moved)) = self.relation.home_of(&used) else { return Ok(None) };
-        if (is_free && used.iter().all(Slot::is_here))
-            || expr::can_fail(expr, self.schema)
-            || expr.exists(|part| Ok(is_subquery(part)))?
-        {
+        if (is_free && used.iter().all(Slot::is_here)) || expr.exists(|part| Ok(is_subquery(part)))? {
             return Ok(None);
         }
         let hop = &self.relation.hops[hop];
@@ -132,6 +129,9 @@ impl Scope<'_> {
             columns[place] = slot;
         }
         let home = hop.home.with_columns(columns);
+        if can_fail(&home, self.schema, expr) {
+            return Ok(None);
+        }
         Ok(Some(hop.reach(&Scope { relation: &home, ..*self }.slot(builder, expr)?)))
     }
 }
@@ -152,6 +152,11 @@ impl Inputs for Scope<'_> {
         }
         Ok(self.shortcut(builder, expr)?.map(|slot| slot.value(builder)))
     }
+}
+
+/// False only if the expression has an answer on every live row of the relation.
+pub fn can_fail(relation: &Relation, schema: &DFSchema, expr: &Expr) -> bool {
+    expr::can_fail(expr, schema, &relation.columns.iter().map(Slot::source).collect::<Vec<_>>())
 }
 
 pub fn is_subquery(expr: &Expr) -> bool {

@@ -128,7 +128,13 @@ impl Output {
         for (column, array) in self.columns.iter().zip(result.columns()) {
             let encoded = encoding::encode(array, column.encoding).ok();
             let encoded = encoded.filter(|_| column.valid.is_some() || array.logical_null_count() == 0);
-            let encoded = encoded.ok_or_else(|| reject("holds a value that this query can't give"))?;
+            // The two zeros of a float share their cell, and only one of them is the answer.
+            let is_canonical = |encoded: &Encoded| {
+                !array.data_type().is_floating()
+                    || encoding::decode(array.data_type(), column.encoding, encoded).is_ok_and(|own| own == *array)
+            };
+            let encoded =
+                encoded.filter(is_canonical).ok_or_else(|| reject("holds a value that this query can't give"))?;
             cells.extend(column.valid.map(|valid| (valid, encoded.valid.clone())));
             cells.extend(column.cells.iter().copied().zip(encoded.cells.clone()));
             identities.push([vec![encoded.valid], encoded.cells].concat());

@@ -36,6 +36,9 @@ pub fn cast(builder: &mut Builder, rows: &Rows, value: &Value, to: &DataType, mi
     if value.valid.is(false) || to.is_null() {
         return Ok(Value::null(to.clone()));
     }
+    if matches!(to, DataType::FixedSizeBinary(_)) && from != to {
+        return Err(refusal());
+    }
     // Arrow parses literals, and knows the named time zones.
     let is_exact = |data_type| float_format(data_type).is_none() && types::zone(data_type).is_none();
     let is_numeric = !value.is_text() && matches!(encoding, Encoding::Number { .. });

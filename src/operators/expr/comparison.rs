@@ -111,8 +111,13 @@ enum Monotone {
 impl Monotone {
     fn of_float(from: &DataType, to: &DataType) -> Option<Self> {
         let factor = cast::float_factor(to).filter(|_| types::plain(to).is_decimal())?.as_f64();
-        matches!(from, DataType::Float32 | DataType::Float64)
-            .then(|| Self::Float { is_double: *from == DataType::Float64, factor })
+        // Only the wide decimals that coercion picks: a narrower cast is the query's own, and may overflow.
+        let is_coerced = match (from, to) {
+            (DataType::Float32, &DataType::Decimal128(precision, scale)) => precision >= 14 && scale >= 7,
+            (DataType::Float64, &DataType::Decimal128(precision, scale)) => precision >= 30 && scale >= 15,
+            _ => false,
+        };
+        is_coerced.then(|| Self::Float { is_double: *from == DataType::Float64, factor })
     }
 
     /// The least cell whose cast is at least `limit`.

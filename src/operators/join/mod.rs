@@ -9,10 +9,10 @@ use datafusion::common::{DFSchema, JoinType, NullEquality};
 use datafusion::logical_expr::{BinaryExpr, Expr, Join, Operator};
 
 pub use self::matching::Side;
-use super::context::Context;
+use super::context::{Context, can_fail};
 use super::relation::{Relation, Slot};
+use super::union;
 use super::value::Value;
-use super::{expr, union};
 use crate::chips::link::Link;
 use crate::chips::{compare, pairs};
 use crate::circuit::{Flag, Rows, number};
@@ -142,7 +142,8 @@ impl Inputs<'_> {
         };
         let belongs = |operand: &Expr, side: usize| {
             let schema = self.schema(side);
-            operand.column_refs().iter().all(|column| schema.has_column(column)) && !expr::can_fail(operand, schema)
+            operand.column_refs().iter().all(|column| schema.has_column(column))
+                && !can_fail(self.relations[side], schema, operand)
         };
         let mut orders = [(left, right), (right, left)].into_iter();
         let Some((own, theirs)) = orders.find(|(a, b)| belongs(a, side) && belongs(b, 1 - side) && !self.nulls_equal)

@@ -66,7 +66,15 @@ impl Sample {
     }
 
     pub fn can_fail(&self, sql: &str) -> bool {
-        can_fail(&self.parse(sql), &self.schema)
+        let any_value = |field: &arrow::datatypes::FieldRef| {
+            let encoding = Encoding::of(field.data_type(), 8).unwrap();
+            let cell = |(min, max)| Int::bounded(ColumnId(0).into(), min, max);
+            let width = if let Encoding::Text { width, .. } = encoding { width } else { 0 };
+            let cells = encoding.cell_bounds().into_iter().map(cell).collect();
+            Value { cells, width, ..Value::null(field.data_type().clone()) }
+        };
+        let like: Vec<_> = self.schema.fields().iter().map(any_value).collect();
+        can_fail(&self.parse(sql), &self.schema, &like.iter().collect::<Vec<_>>())
     }
 
     /// DataFusion's answer on each row, or `None` where it fails.

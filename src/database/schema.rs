@@ -44,6 +44,22 @@ pub struct ForeignKey {
     pub references: Vec<usize>,
 }
 
+impl ColumnSchema {
+    /// The committed columns that hold this one, which is the table's `column`th.
+    pub fn parts(&self, column: usize) -> impl Iterator<Item = Part> + use<> {
+        let cells = (0..self.encoding.cell_count()).map(move |index| Part::Cell { column, index });
+        self.nullable.then_some(Part::Valid { column }).into_iter().chain(cells)
+    }
+
+    /// The most bytes in a value of text or binary.
+    pub fn width(&self) -> Option<usize> {
+        match self.encoding {
+            Encoding::Text { width, .. } => Some(width),
+            Encoding::Number { .. } => None,
+        }
+    }
+}
+
 impl TableSchema {
     /// The table's committed columns, in the order that a commitment lists them.
     pub fn parts(&self) -> impl Iterator<Item = Part> {

@@ -131,7 +131,7 @@ impl Output {
             // The two zeros of a float share their cell, and only one of them is the answer.
             let is_canonical = |encoded: &Encoded| {
                 !array.data_type().is_floating()
-                    || encoding::decode(array.data_type(), column.encoding, encoded).is_ok_and(|own| own == *array)
+                    || encoding::decode(array.data_type(), column.encoding, encoded).is_ok_and(|own| &own == array)
             };
             let encoded =
                 encoded.filter(is_canonical).ok_or_else(|| reject("holds a value that this query can't give"))?;

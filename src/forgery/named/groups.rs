@@ -13,7 +13,7 @@ pub fn false_groups(court: &mut Court) {
     let merged = liar.set(("group is live", 0), 2, 0).set(partner, 3, 2).set(partner, 6, 2);
     court.refuses(&merged, &[Bus("group")]);
     let invented = liar.rearrange(key, |order| order.insert(2, 2)).set(key, 3, 8);
-    court.refuses(&invented, &[Gate("a group has members")]);
+    court.refuses(&invented, &[Bus("range")]);
     court.refuses(&liar.add(("sum", 0), 0, 1).add(("sum", 0), 1, -1), &[Bus("group")]);
 
     // A dead row with a small key lets the order start again, and so a group be split.

@@ -33,6 +33,10 @@ pub fn write(out: &mut Vec<u8>, result: &RecordBatch) -> Result<()> {
     if result.num_columns() > MAX_COLUMNS || result.num_rows() > MAX_VALUES / result.num_columns().max(1) {
         return Err(too_large());
     }
+    let types = result.schema_ref().fields().iter().map(|field| field.data_type());
+    if types.fold(0, |bytes, it| fixed_bytes(it, result.num_rows()).saturating_add(bytes)) > Proof::MAX_BYTES {
+        return Err(too_large());
+    }
     put_count(out, result.num_columns());
     put_count(out, result.num_rows());
     for (field, array) in result.schema_ref().fields().iter().zip(result.columns()) {
@@ -46,9 +50,10 @@ pub fn write(out: &mut Vec<u8>, result: &RecordBatch) -> Result<()> {
 pub fn read(reader: &mut Reader) -> Result<RecordBatch> {
     let columns = reader.count(MAX_COLUMNS, "number of columns")?;
     let rows = reader.count(MAX_VALUES / columns.max(1), "number of rows")?;
-    let (mut fields, mut arrays) = (Vec::new(), Vec::new());
+    let (mut fields, mut arrays, mut room) = (Vec::new(), Vec::new(), Proof::MAX_BYTES);
     for _ in 0..columns {
         let (name, data_type) = (reader.text(MAX_NAME_BYTES, "column name")?, types::read(reader)?);
+        room = room.checked_sub(fixed_bytes(&data_type, rows)).ok_or_else(|| malformed("its result is too large"))?;
         let values = read_values(reader, stored_type(&data_type), rows)?;
         arrays.push(convert(&values, &data_type).map_err(|_| malformed("a value isn't of its column's type"))?);
         fields.push(Field::new(name, data_type, true));
@@ -57,12 +62,21 @@ pub fn read(reader: &mut Reader) -> Result<RecordBatch> {
     RecordBatch::try_new_with_options(Arc::new(Schema::new(fields)), arrays, &options).map_err(malformed)
 }
 
+/// The memory that a column of fixed-size binary takes, though its NULLs take a byte each in the file.
+fn fixed_bytes(data_type: &DataType, rows: usize) -> usize {
+    match data_type {
+        DataType::Dictionary(_, values) => fixed_bytes(values, rows),
+        DataType::FixedSizeBinary(size) => rows.saturating_mul(size.unsigned_abs() as usize),
+        _ => 0,
+    }
+}
+
 /// The type that a column's values are written in.
 fn stored_type(data_type: &DataType) -> &DataType {
     use DataType::*;
     match data_type {
         Dictionary(_, values) => stored_type(values),
-        Utf8 | LargeUtf8 | Utf8View | LargeBinary | BinaryView => &Binary,
+        Utf8 | LargeUtf8 | Utf8View | LargeBinary | BinaryView | FixedSizeBinary(_) => &Binary,
         other => other,
     }
 }

@@ -3,7 +3,8 @@
 use arrow::datatypes::DataType::{self, *};
 use arrow::datatypes::TimeUnit::{self, Microsecond, Millisecond, Nanosecond, Second};
 
-use super::wire::{Reader, malformed, put_bytes};
+use super::Proof;
+use super::wire::{Reader, malformed, put_bytes, put_count};
 use crate::database::encoding::Encoding;
 use crate::error::{Error, Result};
 
@@ -20,6 +21,7 @@ const DECIMALS: [fn(u8, i8) -> DataType; 4] = [Decimal32, Decimal64, Decimal128,
 const TIMESTAMP: u8 = 68;
 const UNITS: [TimeUnit; 4] = [Second, Millisecond, Microsecond, Nanosecond];
 const DICTIONARY: u8 = 72;
+const FIXED_SIZE_BINARY: u8 = 73;
 const MAX_ZONE_BYTES: usize = 64;
 
 pub fn write(out: &mut Vec<u8>, data_type: &DataType) -> Result<()> {
@@ -32,6 +34,10 @@ pub fn write(out: &mut Vec<u8>, data_type: &DataType) -> Result<()> {
             out.extend((TIMESTAMP..).zip(UNITS).find(|(_, known)| known == unit).map(|(tag, _)| tag));
             out.push(zone.is_some().into());
             zone.iter().for_each(|zone| put_bytes(out, zone.as_bytes()));
+        }
+        FixedSizeBinary(size) => {
+            out.push(FIXED_SIZE_BINARY);
+            put_count(out, size.unsigned_abs() as usize);
         }
         Dictionary(key, value) => {
             out.push(DICTIONARY);
@@ -65,10 +71,14 @@ fn read_flat(reader: &mut Reader) -> Result<DataType> {
             let valid = Encoding::of(&decimal, 0).is_some() && (-76..=i16::from(precision)).contains(&scale.into());
             valid.then_some(decimal).ok_or_else(unknown)
         }
-        tag @ TIMESTAMP..DICTIONARY => {
+        tag if (TIMESTAMP..DICTIONARY).contains(&tag) => {
             let zone = reader.flag()?.then(|| reader.text(MAX_ZONE_BYTES, "time zone")).transpose()?;
             Ok(Timestamp(UNITS[usize::from(tag - TIMESTAMP)], zone.map(Into::into)))
         }
+        FIXED_SIZE_BINARY => match reader.count(Proof::MAX_BYTES, "size of a binary type")? {
+            0 => Err(unknown()),
+            size => Ok(FixedSizeBinary(size as i32)),
+        },
         tag => PLAIN.get(usize::from(tag)).cloned().ok_or_else(unknown),
     }
 }

@@ -157,6 +157,10 @@ impl Compiler<'_> {
         let builder = &mut *self.builder;
         let value = match (name, &args[..]) {
             ("nullif", [value, other]) => conditional::null_if(builder, rows, value, other),
+            (FORBID_SECOND_ROW, [has_several]) => {
+                forbid(builder, rows, &has_several.is_true(), "a scalar subquery gave more than one row");
+                Value::boolean(Flag::constant(true), &Flag::constant(true))
+            }
             ("concat", parts) => text::concat_skipping_nulls(builder, rows, parts)?,
             _ if FUNCTIONS.contains(&name) && args.iter().any(|arg| arg.valid.is(false)) => {
                 Value::null(data_type.clone())
@@ -176,6 +180,9 @@ impl Compiler<'_> {
         Ok(Value { data_type, origin: None, ..value })
     }
 }
+
+/// The function that the planner puts around a correlated scalar subquery's count.
+pub const FORBID_SECOND_ROW: &str = "__zk_forbid_second_row";
 
 /// The scalar functions that can be proved, by DataFusion's names for them.
 const FUNCTIONS: [&str; 16] = [

@@ -1,6 +1,7 @@
 //! The nodes and expressions that a query may have before it is optimized.
 
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::logical_expr::expr::{InSubquery, SetComparison};
 use datafusion::logical_expr::{Distinct, Expr, Join, LogicalPlan};
 
 use super::correlation::Names;
@@ -90,6 +91,13 @@ fn check_expr(expr: &Expr) -> Result<()> {
     match expr {
         Expr::ScalarFunction(call) => functions::check_scalar(&call.func),
         Expr::AggregateFunction(call) => functions::check_aggregate(&call.func),
+        Expr::ScalarSubquery(subquery)
+        | Expr::InSubquery(InSubquery { subquery, .. })
+        | Expr::SetComparison(SetComparison { subquery, .. })
+            if subquery.subquery.schema().fields().len() != 1 =>
+        {
+            Err(refuse("a subquery that doesn't have exactly one column", "select one column, or use EXISTS"))
+        }
         Expr::Alias(_)
         | Expr::Column(_)
         | Expr::OuterReferenceColumn(..)

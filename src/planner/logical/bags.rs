@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use datafusion::common::tree_node::Transformed;
 use datafusion::common::{DFSchemaRef, NullEquality, Result as DataFusionResult};
-use datafusion::logical_expr::{Expr, Extension, JoinType, LogicalPlan, UserDefinedLogicalNodeCore};
+use datafusion::logical_expr::{Expr, ExprSchemable, Extension, JoinType, LogicalPlan, UserDefinedLogicalNodeCore};
 
 use super::refuse;
 use crate::error::Result;
@@ -29,8 +29,9 @@ pub fn mark(plan: LogicalPlan) -> Result<LogicalPlan> {
                 && !matches!(*join.left, LogicalPlan::Distinct(_)) =>
         {
             // Rows that compare equal must be alike, or the prover would choose which are cancelled.
+            let is_float = |expr: &Expr| expr.get_type(join.left.schema()).is_ok_and(|it| it.is_floating());
             let is_exact =
-                |(key, _): &(Expr, Expr)| !matches!(key, Expr::Cast(to) if to.field.data_type().is_floating());
+                |(key, _): &(Expr, Expr)| !matches!(key, Expr::Cast(to) if is_float(key) && !is_float(&to.expr));
             if join.filter.is_some()
                 || join.on.len() != join.left.schema().fields().len()
                 || !join.on.iter().all(is_exact)

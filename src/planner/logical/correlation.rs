@@ -5,8 +5,10 @@ use std::sync::Arc;
 
 use datafusion::common::Column;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{
-    Aggregate, BinaryExpr, Expr, Join, JoinType, LogicalPlan, Operator, Projection, SubqueryAlias, lit,
+    Aggregate, BinaryExpr, Expr, Join, JoinType, LogicalPlan, LogicalPlanBuilder, Operator, Projection, SubqueryAlias,
+    binary_expr, ident, lit,
 };
 
 use super::predicates::conjuncts;
@@ -91,7 +93,8 @@ impl Lifted {
 
     /// Each part of a correlated condition that needs only inner columns becomes a carried column.
     fn filter(mut self, condition: Expr, names: &mut Names) -> Result<Self> {
-        let (correlated, local): (Vec<_>, Vec<_>) = conjuncts(condition).into_iter().partition(Expr::contains_outer);
+        let (correlated, local): (Vec<_>, Vec<_>) =
+            conjuncts(condition, self.plan.schema()).into_iter().partition(Expr::contains_outer);
         let mut outputs = columns(&self.plan);
         for condition in correlated {
             let lifted = condition.transform_down(|part| {
@@ -111,9 +114,8 @@ impl Lifted {
         })
     }
 
-    /// Grouping by the carried columns too gives each outer row its own groups, but only if the
-    /// conditions fix those columns' values.
-    pub fn aggregate(self, keys: Vec<Expr>, totals: Vec<Expr>) -> Result<Self> {
+    /// Whether the conditions fix the carried columns' values for each outer row.
+    pub fn is_keyed(&self) -> bool {
         let fixes = |inner: &Expr, outer: &Expr| matches!(inner, Expr::Column(_)) && !outer.any_column_refs();
         let is_equality = |condition: &Expr| match condition {
             Expr::BinaryExpr(BinaryExpr { left, op: Operator::Eq | Operator::IsNotDistinctFrom, right }) => {
@@ -121,8 +123,39 @@ impl Lifted {
             }
             _ => false,
         };
-        if !self.conditions.iter().all(|condition| is_equality(condition) || !condition.any_column_refs()) {
-            return Err(unsupported("an aggregate or DISTINCT whose rows depend on outer columns by more than ="));
+        self.conditions.iter().all(|condition| is_equality(condition) || !condition.any_column_refs())
+    }
+
+    /// Joins the rows to the distinct values of the `outer` columns that the conditions use. Those
+    /// values are then all that ties a row to an outer row.
+    pub fn keyed_by_outer(self, outer: &LogicalPlan, names: &mut Names) -> Result<Self> {
+        let (mut used, mut copies, mut carried, mut conditions) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let matching = conjunction(self.conditions).unwrap_or(lit(true)).transform_up(|part| {
+            let Expr::OuterReferenceColumn(_, column) = &part else { return Ok(Transformed::no(part)) };
+            if is_correlated(outer) || !outer.schema().has_column(column) {
+                return Err(unsupported("an aggregate that depends on two outer queries").into());
+            }
+            let place = used.iter().position(|known| known == column).unwrap_or_else(|| {
+                let name = names.fresh("outer");
+                copies.push(Expr::Column(column.clone()).alias(&name));
+                conditions.push(binary_expr(ident(&name), Operator::IsNotDistinctFrom, part.clone()));
+                carried.push(name);
+                used.push(column.clone());
+                used.len() - 1
+            });
+            Ok(Transformed::yes(ident(&carried[place])))
+        })?;
+        let copies = LogicalPlan::Projection(Projection::try_new(copies, Arc::new(outer.clone()))?);
+        let values = Aggregate::try_new(Arc::new(copies), carried.iter().map(ident).collect(), Vec::new())?;
+        let values = LogicalPlanBuilder::from(LogicalPlan::Aggregate(values));
+        let plan = values.join_on(self.plan, JoinType::Inner, [matching.data])?.build()?;
+        Ok(Self { plan, conditions, carried })
+    }
+
+    /// Grouping by the carried columns too gives each outer row its own groups, if they are keyed.
+    pub fn aggregate(self, keys: Vec<Expr>, totals: Vec<Expr>) -> Result<Self> {
+        if !self.is_keyed() {
+            return Err(unsupported("a GROUP BY or DISTINCT whose rows depend on outer columns by more than ="));
         }
         let keys = [keys, self.carried_columns()?].concat();
         self.under(|plan| Ok(LogicalPlan::Aggregate(Aggregate::try_new(plan, keys, totals)?)))

@@ -36,11 +36,11 @@ fn narrowed(join: &Join, conditions: &[Expr]) -> JoinType {
 /// always the first that shares a key with those before it.
 fn push_inner(join: Join, above: Vec<Expr>) -> Result<LogicalPlan> {
     let plan = LogicalPlan::Join(join);
-    let wanted = columns(&plan);
+    let (wanted, schema) = (columns(&plan), Arc::clone(plan.schema()));
     let (mut inputs, mut conditions) = (Vec::new(), Vec::new());
     flatten(plan, &above, &mut inputs, &mut conditions);
     conditions.extend(above);
-    let (risky, mut conditions): (Vec<_>, Vec<_>) = conditions.into_iter().partition(may_fail);
+    let (risky, mut conditions): (Vec<_>, Vec<_>) = conditions.into_iter().partition(|it| may_fail(it, &schema));
 
     let mut pushed = Vec::new();
     for input in inputs {
@@ -74,7 +74,7 @@ fn flatten(plan: LogicalPlan, above: &[Expr], inputs: &mut Vec<LogicalPlan>, con
             flatten(Arc::unwrap_or_clone(join.right), above, inputs, conditions);
             let equals = equality(join.null_equality);
             conditions.extend(join.on.into_iter().map(|(left, right)| binary_expr(left, equals, right)));
-            conditions.extend(join.filter.into_iter().flat_map(conjuncts));
+            conditions.extend(join.filter.into_iter().flat_map(|filter| conjuncts(filter, &join.schema)));
         }
         input => inputs.push(input),
     }
@@ -83,9 +83,11 @@ fn flatten(plan: LogicalPlan, above: &[Expr], inputs: &mut Vec<LogicalPlan>, con
 fn push_other(join: Join, mut above: Vec<Expr>) -> Result<LogicalPlan> {
     use JoinType::{Left, LeftAnti, LeftMark, LeftSemi, Right, RightAnti, RightMark, RightSemi};
     let kind = join.join_type;
-    let mut on: Vec<_> = join.filter.into_iter().flat_map(conjuncts).collect();
+    let both = join.left.schema().join(join.right.schema());
+    let mut on: Vec<_> =
+        join.filter.into_iter().flat_map(|filter| conjuncts(filter, both.as_ref().unwrap_or(&join.schema))).collect();
     let mut take = |side: Side, is_output: bool, only_matches_count: bool| -> Vec<Expr> {
-        let movable = |condition: &mut Expr| side.covers(condition) && !may_fail(condition);
+        let movable = |condition: &mut Expr| side.covers(condition) && !may_fail(condition, side.own);
         // A mark is named like a column of the right side, but no condition above can move there.
         let mut taken: Vec<_> = above.extract_if(.., |condition| is_output && movable(condition)).collect();
         taken.extend(on.extract_if(.., |condition| only_matches_count && movable(condition)));
@@ -108,8 +110,9 @@ fn sink(plan: LogicalPlan) -> Result<LogicalPlan> {
     };
     let LogicalPlan::Join(inner @ Join { join_type: JoinType::Inner, .. }) = &*test.left else { return Ok(plan) };
     let tested = || test.on.iter().map(|(key, _)| key).chain(&test.filter);
+    let Ok(both) = test.left.schema().join(test.right.schema()) else { return Ok(plan) };
     let avoids = |side: &LogicalPlan| {
-        tested().all(|expr| !may_fail(expr) && expr.column_refs().iter().all(|c| !side.schema().has_column(c)))
+        tested().all(|expr| !may_fail(expr, &both) && expr.column_refs().iter().all(|c| !side.schema().has_column(c)))
     };
     let moved = |side: &Arc<LogicalPlan>| {
         let moved = Join { left: Arc::clone(side), schema: Arc::clone(side.schema()), ..test.clone() };

@@ -10,7 +10,9 @@ mod functions;
 mod joins;
 mod limits;
 mod predicates;
+mod pruning;
 mod pushdown;
+mod scalars;
 mod sql;
 mod subqueries;
 #[cfg(test)]
@@ -21,10 +23,9 @@ use std::sync::{Arc, LazyLock};
 pub use bags::BagOperation;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::Transformed;
-use datafusion::logical_expr::{Aggregate, Distinct, Expr, LogicalPlan};
+use datafusion::logical_expr::{Aggregate, Distinct, Expr, InvariantLevel, LogicalPlan};
+use datafusion::optimizer::AnalyzerRule;
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
-use datafusion::optimizer::optimize_projections::OptimizeProjections;
-use datafusion::optimizer::{Analyzer, Optimizer, OptimizerContext};
 pub use limits::MAX_QUERY_BYTES;
 pub use sql::parse;
 
@@ -49,11 +50,11 @@ pub fn options() -> &'static Arc<ConfigOptions> {
 pub fn optimize(plan: LogicalPlan) -> Result<LogicalPlan> {
     limits::check_plan(&plan)?;
     allowed::check(&plan)?;
-    let coercion = Analyzer::with_rules(vec![Arc::new(TypeCoercion::new())]);
-    let plan = coercion.execute_and_check(plan, options(), |_, _| {})?;
+    plan.check_invariants(InvariantLevel::Always)?;
+    // Not through `Analyzer`, which also refuses the subqueries that DataFusion's own rules can't rewrite.
+    let plan = TypeCoercion::new().analyze(functions::narrow_round_places(plan)?, options())?;
     let plan = pushdown::push_filters(subqueries::to_joins(distinct_to_aggregate(bags::mark(plan)?)?)?)?;
-    let pruning = Optimizer::with_rules(vec![Arc::new(OptimizeProjections::new())]);
-    let plan = pruning.optimize(plan, &OptimizerContext::new_with_config_options(Arc::clone(options())), |_, _| {})?;
+    let plan = pruning::drop_unused_columns(plan)?;
     limits::check_plan(&plan)?;
     Ok(plan)
 }

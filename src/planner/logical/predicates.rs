@@ -1,14 +1,16 @@
 //! Facts about the conditions of filters and joins.
 
+use arrow::datatypes::{Field, Schema};
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Column, DFSchema, ScalarValue};
 use datafusion::logical_expr::utils::{conjunction, disjunction, split_binary_owned, split_conjunction_owned};
-use datafusion::logical_expr::{BinaryExpr, Expr, Operator};
+use datafusion::logical_expr::{BinaryExpr, Cast, Expr, ExprSchemable, Operator, ident};
 
 use crate::error::Result;
+use crate::operators::expr::{FORBID_SECOND_ROW, can_fail};
 
 /// Splits a condition at its `AND`s, and takes out of each `OR` what all its branches require.
-pub fn conjuncts(condition: Expr) -> Vec<Expr> {
+pub fn conjuncts(condition: Expr, schema: &DFSchema) -> Vec<Expr> {
     let mut all = Vec::new();
     for conjunct in split_conjunction_owned(condition) {
         let mut branches: Vec<_> =
@@ -16,7 +18,7 @@ pub fn conjuncts(condition: Expr) -> Vec<Expr> {
         let mut common = branches.first().cloned().unwrap_or_default();
         common.retain(|part| branches.iter().all(|branch| branch.contains(part)));
         // A part that can fail must stay behind the parts that guard it.
-        common.retain(|part| !may_fail(part));
+        common.retain(|part| !may_fail(part, schema));
         if branches.len() < 2 || common.is_empty() {
             all.push(conjunct);
             continue;
@@ -29,13 +31,33 @@ pub fn conjuncts(condition: Expr) -> Vec<Expr> {
     all
 }
 
-/// Whether `expr` may divide by zero. Moved down a plan, it would meet rows that it never saw before.
-pub fn may_fail(expr: &Expr) -> bool {
-    let divides = |part: &Expr| match part {
+/// Whether `expr` may have no answer. Moved down a plan, it would meet rows that it never saw before.
+///
+/// The casts of an equality between columns don't count, so that it can still be a join's key.
+pub fn may_fail(expr: &Expr, schema: &DFSchema) -> bool {
+    let is_key = matches!(expr, Expr::BinaryExpr(BinaryExpr { left, op: Operator::Eq | Operator::IsNotDistinctFrom, right })
+        if left.any_column_refs() && right.any_column_refs());
+    let fails = |part: &Expr| match part {
         Expr::BinaryExpr(BinaryExpr { op: Operator::Divide | Operator::Modulo, right, .. }) => right.any_column_refs(),
+        Expr::Cast(cast) => !is_key && cast.expr.any_column_refs() && narrows(cast, schema).unwrap_or(true),
+        Expr::ScalarFunction(call) => match call.name() {
+            "substr" => call.args.get(2).is_some_and(Expr::any_column_refs),
+            name => name == FORBID_SECOND_ROW,
+        },
         _ => false,
     };
-    expr.exists(|part| Ok(divides(part))).unwrap_or(true)
+    expr.exists(|part| Ok(fails(part))).unwrap_or(true)
+}
+
+/// Whether a cast's new type lacks some value of the old one.
+fn narrows(cast: &Cast, schema: &DFSchema) -> Result<bool> {
+    let (from, to) = (cast.expr.get_type(schema)?, cast.field.data_type());
+    // Coercion makes this cast to compare a float with a literal, and the comparison leaves it out.
+    if from.is_floating() && to.is_decimal() {
+        return Ok(false);
+    }
+    let schema = DFSchema::try_from(Schema::new(vec![Field::new("value", from, true)]))?;
+    Ok(can_fail(&Expr::Cast(Cast::new(Box::new(ident("value")), to.clone())), &schema))
 }
 
 /// One side of a join, with the other side to settle which of them a name means.
@@ -65,7 +87,7 @@ impl Side<'_> {
     /// The two halves of `own op other`, whichever way round it is written.
     pub fn key_pair(self, expr: &Expr, equality: Operator) -> Option<(Expr, Expr)> {
         let Expr::BinaryExpr(BinaryExpr { left, op, right }) = expr else { return None };
-        if *op != equality || !left.any_column_refs() || !right.any_column_refs() || may_fail(expr) {
+        if *op != equality || !left.any_column_refs() || !right.any_column_refs() || may_fail(expr, self.own) {
             return None;
         }
         let spans = |(own, other): &(&Expr, &Expr)| self.covers(own) && self.flip().covers(other);

@@ -28,7 +28,9 @@ pub fn push_filters(plan: LogicalPlan) -> Result<LogicalPlan> {
 pub fn push(plan: LogicalPlan, conditions: Vec<Expr>) -> Result<LogicalPlan> {
     let sources = match plan {
         LogicalPlan::Filter(filter) => {
-            let (risky, safe): (Vec<_>, Vec<_>) = conjuncts(filter.predicate).into_iter().partition(may_fail);
+            let schema = filter.input.schema();
+            let may_fail = |condition: &Expr| may_fail(condition, schema);
+            let (risky, safe): (Vec<_>, Vec<_>) = conjuncts(filter.predicate, schema).into_iter().partition(may_fail);
             let (later, conditions): (Vec<_>, Vec<_>) = conditions.into_iter().partition(may_fail);
             let input = push(Arc::unwrap_or_clone(filter.input), [safe, conditions].concat())?;
             return filtered(input, [risky, later].concat());

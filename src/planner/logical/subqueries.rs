@@ -14,11 +14,12 @@ use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::{conjunction, split_conjunction_owned};
 use datafusion::logical_expr::{
     BinaryExpr, Expr, ExprSchemable, Filter, JoinType, LogicalPlan, LogicalPlanBuilder, Operator, Projection,
-    binary_expr, lit, scalar_subquery, when,
+    binary_expr, lit, scalar_subquery,
 };
 
 use super::correlation::{Lifted, Names, is_correlated, unsupported};
 use super::pushdown::{columns, filtered};
+use super::scalars::is_total;
 use super::{limits, refuse};
 use crate::error::Result;
 
@@ -92,9 +93,9 @@ fn rewrite_node(node: LogicalPlan, names: &mut Names) -> Result<LogicalPlan> {
 }
 
 /// The rows on which expressions are evaluated. Each subquery joins its answer to them.
-struct Outer<'a> {
-    plan: LogicalPlan,
-    names: &'a mut Names,
+pub(super) struct Outer<'a> {
+    pub plan: LogicalPlan,
+    pub names: &'a mut Names,
 }
 
 impl Outer<'_> {
@@ -107,10 +108,14 @@ impl Outer<'_> {
             };
             let kind = |negated: bool| if negated == inverted { JoinType::LeftSemi } else { JoinType::LeftAnti };
             match test {
-                Expr::Exists(Exists { subquery, negated }) if is_correlated(&subquery.subquery) => {
+                Expr::Exists(Exists { subquery, negated })
+                    if is_correlated(&subquery.subquery) && !is_correlated_total(any_row(&subquery.subquery)) =>
+                {
                     self.join_members(&subquery.subquery, None, kind(*negated))?;
                 }
-                Expr::InSubquery(InSubquery { expr, subquery, negated }) => {
+                Expr::InSubquery(InSubquery { expr, subquery, negated })
+                    if !is_correlated_total(&subquery.subquery) =>
+                {
                     let value = self.value(Expr::clone(expr), false)?;
                     self.join_members(&subquery.subquery, Some(value.clone()), kind(*negated))?;
                     if kind(*negated) == JoinType::LeftAnti {
@@ -145,6 +150,10 @@ impl Outer<'_> {
 
     /// `value op ANY (members)`. An inequality needs only the least or the greatest member.
     fn any(&mut self, value: Expr, op: Operator, members: &LogicalPlan, null_is_false: bool) -> Result<Expr> {
+        if is_correlated_total(members) {
+            let (has_row, member) = self.total_row(members)?;
+            return Ok(has_row.unwrap_or(lit(true)).is_true().and(binary_expr(value, op, member)));
+        }
         let mut holds_for = |extreme: fn(Expr) -> Expr| -> Result<Expr> {
             let extreme = self.scalar(&total(members, extreme(first_column(members)?))?)?;
             Ok(binary_expr(value.clone(), op, extreme).is_true())
@@ -177,6 +186,9 @@ impl Outer<'_> {
 
     /// An uncorrelated `EXISTS` is one count for the whole query.
     fn exists(&mut self, rows: &LogicalPlan) -> Result<Expr> {
+        if is_correlated_total(any_row(rows)) {
+            return Ok(self.total_row(any_row(rows))?.0.unwrap_or(lit(true)).is_true());
+        }
         if is_correlated(rows) {
             return self.join_members(rows, None, JoinType::LeftMark);
         }
@@ -194,68 +206,7 @@ impl Outer<'_> {
         Ok(columns(&self.plan).pop().unwrap_or_default())
     }
 
-    fn scalar(&mut self, query: &LogicalPlan) -> Result<Expr> {
-        let column = first_column(query)?;
-        if is_correlated(query) {
-            let (values, conditions) = self.single_row(query)?;
-            let value = self.substitute(column, query.schema(), &values)?;
-            return Ok(match conjunction(conditions) {
-                Some(condition) => when(condition, value).end()?,
-                None => value,
-            });
-        }
-        let value = scalar_subquery(Arc::new(query.clone()));
-        // DataFusion forgets that a subquery without rows is NULL.
-        let has_row = matches!(any_row(query), LogicalPlan::Aggregate(totals) if totals.group_expr.is_empty());
-        Ok(if has_row || column.nullable(query.schema())? { value } else { when(lit(true), value).end()? })
-    }
-
-    /// The one row of a correlated aggregate, and the conditions under which `query` keeps it.
-    fn single_row(&mut self, query: &LogicalPlan) -> Result<(Vec<Expr>, Vec<Expr>)> {
-        match query {
-            LogicalPlan::Projection(Projection { expr, input, .. }) => {
-                let (values, conditions) = self.single_row(input)?;
-                let restate = |expr: &Expr| self.substitute(expr.clone(), input.schema(), &values);
-                Ok((expr.iter().map(restate).collect::<Result<_>>()?, conditions))
-            }
-            LogicalPlan::Filter(Filter { predicate, input, .. }) => {
-                let (values, mut conditions) = self.single_row(input)?;
-                conditions.push(self.substitute(predicate.clone(), input.schema(), &values)?);
-                Ok((values, conditions))
-            }
-            LogicalPlan::Aggregate(totals) if totals.group_expr.is_empty() && !query.contains_outer_reference() => {
-                let lifted = Lifted::new(LogicalPlan::clone(&totals.input), self.names)?;
-                let mut lifted = lifted.aggregate(Vec::new(), totals.aggr_expr.clone())?;
-                let outputs = lifted.expose(columns(query), self.names)?;
-                self.join(lifted, JoinType::Left)?;
-                // A row with no partner has an empty group, whose count is zero and not NULL.
-                let value = |(total, call): (Expr, &Expr)| match call.clone().unalias_nested().data {
-                    Expr::AggregateFunction(call) if call.func.name() == "count" => {
-                        Ok(when(total.clone().is_not_null(), total).otherwise(lit(0i64))?)
-                    }
-                    _ => Ok(total),
-                };
-                Ok((outputs.into_iter().zip(&totals.aggr_expr).map(value).collect::<Result<_>>()?, Vec::new()))
-            }
-            _ => Err(unsupported("a correlated scalar subquery that isn't one aggregate without GROUP BY")),
-        }
-    }
-
-    /// Restates an expression of a subquery, given the value of each of its input's columns.
-    fn substitute(&self, expr: Expr, input: &DFSchema, values: &[Expr]) -> Result<Expr> {
-        let mut size = 0;
-        let restated = expr.unalias_nested().data.transform_up(|part| match part {
-            Expr::Column(column) => {
-                let value = &values[input.index_of_column(&column)?];
-                limits::count(value, 0, &mut size)?;
-                Ok(Transformed::yes(value.clone()))
-            }
-            other => Ok(self.resolve(other)?),
-        });
-        Ok(restated?.data)
-    }
-
-    fn resolve(&self, part: Expr) -> Result<Transformed<Expr>> {
+    pub(super) fn resolve(&self, part: Expr) -> Result<Transformed<Expr>> {
         let Expr::OuterReferenceColumn(_, column) = part else { return Ok(Transformed::no(part)) };
         if !self.plan.schema().has_column(&column) {
             return Err(unsupported(format!("a subquery that uses `{column}` from two levels out")));
@@ -263,7 +214,7 @@ impl Outer<'_> {
         Ok(Transformed::yes(Expr::Column(column)))
     }
 
-    fn join(&mut self, lifted: Lifted, kind: JoinType) -> Result<()> {
+    pub(super) fn join(&mut self, lifted: Lifted, kind: JoinType) -> Result<()> {
         let resolve = |condition: Expr| Ok(condition.transform_up(|part| Ok(self.resolve(part)?))?.data);
         let conditions = lifted.conditions.into_iter().map(resolve).collect::<Result<Vec<_>>>()?;
         let (condition, no_keys) = (conjunction(conditions).unwrap_or(lit(true)), Vec::<Column>::new());
@@ -273,7 +224,12 @@ impl Outer<'_> {
     }
 }
 
-fn first_column(plan: &LogicalPlan) -> Result<Expr> {
+/// Such a query has a row even for an outer row that no inner row matches, which a join would lose.
+fn is_correlated_total(query: &LogicalPlan) -> bool {
+    is_correlated(query) && is_total(query)
+}
+
+pub(super) fn first_column(plan: &LogicalPlan) -> Result<Expr> {
     columns(plan).into_iter().next().ok_or_else(|| unsupported("a subquery with no column"))
 }
 
@@ -282,7 +238,7 @@ fn total(rows: &LogicalPlan, aggregate: Expr) -> Result<LogicalPlan> {
 }
 
 /// The simplest plan that has a row exactly when `plan` does.
-fn any_row(plan: &LogicalPlan) -> &LogicalPlan {
+pub(super) fn any_row(plan: &LogicalPlan) -> &LogicalPlan {
     let is_positive = |fetch: &Expr| matches!(fetch, Expr::Literal(ScalarValue::Int64(Some(1..)), _));
     match plan {
         LogicalPlan::Projection(projection) => any_row(&projection.input),

@@ -169,9 +169,8 @@ fn refusals_name_the_construct() {
         ("SELECT a FROM t TABLESAMPLE (10)", "TABLESAMPLE"),
         ("SELECT a FROM t WHERE a = $1", "`$1`"),
         ("SELECT 1 FROM t, LATERAL (SELECT a FROM u WHERE u.b = t.b) x", "LATERAL"),
-        ("SELECT a FROM t WHERE EXISTS (SELECT count(*) FROM u WHERE u.a = t.a)", "without GROUP BY"),
         ("SELECT a FROM t WHERE EXISTS (SELECT 1 FROM u WHERE u.a = t.a OFFSET 1)", "LIMIT"),
-        ("SELECT (SELECT count(*) FROM u WHERE u.a < t.a) FROM t", "more than ="),
+        ("SELECT (SELECT DISTINCT b FROM u WHERE u.a < t.a) FROM t", "more than ="),
     ] {
         assert_refused(sql, construct);
     }

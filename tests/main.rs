@@ -4,5 +4,6 @@ mod cli;
 mod common;
 mod library;
 mod privacy;
+mod sql;
 mod statement;
 mod tpch;

@@ -1,0 +1,6 @@
+//! Right answers: every query here goes through the real prover and verifier.
+
+mod costs;
+mod random;
+mod runner;
+mod tables;

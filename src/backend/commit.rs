@@ -7,7 +7,9 @@ use halo2curves::group::Curve;
 use rayon::prelude::*;
 
 use super::cache::{self, Entry};
-use super::kernels::{Bases, Comb, Kernels, Pages, Prime, Term, WIDTH, multiply, shifted_table, table_rows};
+use super::kernels::{
+    Bases, Comb, Kernels, Multiplication, Pages, Prime, Term, WIDTH, multiply, shifted_table, table_rows,
+};
 use super::shape::BLINDING_ROWS;
 use super::{Params, Point, Scalar};
 use crate::circuit::cells::{from_arrow, to_arrow};
@@ -112,41 +114,63 @@ impl<'a> Committer<'a> {
 
     /// Commits to data rows that hold `head`, and after it `tail`, on this thread.
     pub fn cells(self, head: &Cells, tail: Num) -> Unfinished {
-        let (point, common) = match (head, number::narrow(tail)) {
+        let mut terms = Vec::new();
+        let common = match (head, number::narrow(tail)) {
             (Cells::Narrow(head), Some(tail)) => {
-                let (point, common) = self.rows(head, tail, |row, &value, &common| Term::between(row, common, value));
-                (point, common.into())
+                self.push_rows(&mut terms, head, tail, |row, &value, &common| Term::between(row, common, value)).into()
             }
             _ => {
                 let head: Vec<_> = head.iter().map(to_arrow).collect();
-                let term = |row, &value: &_, &common: &_| {
+                from_arrow(self.push_rows(&mut terms, &head, to_arrow(tail), |row, &value, &common| {
                     Term::new(row, number::centre(from_arrow(value) - from_arrow(common)))
-                };
-                let (point, common) = self.rows(&head, to_arrow(tail), term);
-                (point, from_arrow(common))
+                }))
             }
         };
+        let point = multiply(self.kernels, self.bases(Basis::Lagrange), &terms);
         Unfinished { point, common, ..Unfinished::default() }
     }
 
-    /// Like [`Self::cells`], for full-size values that have been multiplied by [`out_of_montgomery`].
-    pub fn scalars(self, head: &[Scalar], tail: Scalar) -> Unfinished {
-        let (point, common) = self.rows(head, tail, |row, value, common| Term::in_limbs(row, &(value - common)));
-        let common = from_field(Scalar::from_raw(*common.limbs()));
+    /// Commits to data rows of full-size values, on this thread. Each of the `ways` lists parts that
+    /// sum to those rows, and the cheapest is taken. A part is a head, whose last value fills the
+    /// other rows, and has been multiplied by [`out_of_montgomery`].
+    pub fn scalars(self, ways: &[Vec<Vec<Scalar>>]) -> Unfinished {
+        let terms = |parts: &Vec<Vec<Scalar>>| {
+            let (mut terms, mut common) = (Vec::new(), Scalar::zero());
+            for head in parts {
+                let tail = head.last().copied().unwrap_or_default();
+                common +=
+                    self.push_rows(&mut terms, head, tail, |row, value, common| Term::in_limbs(row, &(value - common)));
+            }
+            (terms, from_field(Scalar::from_raw(*common.limbs())))
+        };
+        let ways: Vec<_> = ways.iter().map(terms).collect();
+        let planned =
+            ways.iter().map(|(terms, common)| (Multiplication::new(self.bases(Basis::Lagrange), terms), *common));
+        let cheapest = planned.min_by_key(|(multiplication, _)| multiplication.cost());
+        let (point, common) =
+            cheapest.map(|(cheapest, common)| (cheapest.run(self.kernels), common)).unwrap_or_default();
         Unfinished { point, common, ..Unfinished::default() }
     }
 
-    /// Picks a frequent value, and commits to each row's difference from it, which `term` gives.
-    fn rows<T: Copy + PartialEq + Default>(self, head: &[T], tail: T, term: impl Fn(usize, &T, &T) -> Term) -> (G1, T) {
+    /// Picks and returns a frequent value, and adds a `term` for each row that differs from it.
+    fn push_rows<T: Copy + PartialEq + Default>(
+        self,
+        terms: &mut Vec<Term>,
+        head: &[T],
+        tail: T,
+        term: impl Fn(usize, &T, &T) -> Term,
+    ) -> T {
         let rows = lane_rows(self.params.k());
         let values = || head.iter().chain(std::iter::repeat_n(&tail, rows - head.len()));
         let common = if head.len() <= rows / 2 { tail } else { majority(values) };
-        let (mut terms, mut count) = (vec![Term::default(); if common == tail { head.len() } else { rows }], 0);
-        for (row, value) in values().take(terms.len()).enumerate() {
+        let (varied, mut count) = (if common == tail { head.len() } else { rows }, terms.len());
+        terms.resize(count + varied, Term::default());
+        for (row, value) in values().take(varied).enumerate() {
             terms[count] = term(row, value, &common);
             count += usize::from(*value != common);
         }
-        (multiply(self.kernels, self.bases(Basis::Lagrange), &terms[..count]), common)
+        terms.truncate(count);
+        common
     }
 
     /// The sum of each list of terms, on every core.

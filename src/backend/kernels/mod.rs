@@ -20,7 +20,7 @@ use std::sync::LazyLock;
 pub use comb::Comb;
 pub use fft::{Transform, bit_reverse};
 use halo2curves::bn256::{Fq, Fr};
-pub use msm::{Bases, Term, multiply, table_rows};
+pub use msm::{Bases, Multiplication, Term, multiply, table_rows};
 pub use multiples::{lagrange_basis, shifted_table};
 pub use pack::{Pack, Prime, WIDTH, divide_all, powers};
 pub use pages::Pages;

@@ -76,44 +76,73 @@ pub const fn table_rows(width: usize) -> usize {
 
 /// The sum of the terms, on this thread.
 pub fn multiply(kernels: Kernels, bases: Bases, terms: &[Term]) -> G1 {
-    let all = terms.iter().fold([0; 4], |all, term| std::array::from_fn(|limb| all[limb] | term.magnitude[limb]));
-    let Some(top) = all.iter().rposition(|&limb| limb != 0) else { return G1::identity() };
-    let bits = 64 * top + all[top].ilog2() as usize + 1;
-    let plan = Plan::best(terms.len(), bits, bases.table.map(|(width, _)| width));
-
-    // Summing the bases of equal scalars first costs one addition per term, and forfeits the table.
-    let worthwhile = |distinct| terms.len() + Plan::best(distinct, bits, None).cost < plan.cost * 9 / 10;
-    if plan.cost > 3 * terms.len()
-        && let Some((points, terms)) = merge_equal(kernels, bases.points, terms, worthwhile)
-    {
-        return Plan::best(terms.len(), bits, None).run(kernels, Bases { points: &points, table: None }, &terms);
-    }
-    plan.run(kernels, bases, terms)
+    Multiplication::new(bases, terms).run(kernels)
 }
 
-fn merge_equal(
-    kernels: Kernels,
-    points: &[G1Affine],
-    terms: &[Term],
-    worthwhile: impl Fn(usize) -> bool,
-) -> Option<(Vec<G1Affine>, Vec<Term>)> {
-    let mut classes = HashMap::with_capacity_and_hasher(terms.len() / 2, foldhash::fast::FixedState::default());
-    let (mut merged, mut entries) = (Vec::new(), Vec::with_capacity(terms.len()));
-    for batch in terms.chunks(terms.len().div_ceil(8)) {
-        for term in batch {
-            let class = *classes.entry(&term.magnitude).or_insert_with(|| {
-                merged.push(Term { magnitude: term.magnitude, base: merged.len() as u32, negative: false });
-                merged.len() as u32 - 1
-            });
-            entries.push((class, Signed::new(term.base as usize, term.negative)));
-        }
-        if !worthwhile(merged.len()) {
-            return None;
+/// A sum of terms, with the cheapest way to find it.
+pub struct Multiplication<'a> {
+    bases: Bases<'a>,
+    terms: &'a [Term],
+    plan: Plan,
+    /// Summing the bases of equal scalars first costs one addition per term, and forfeits the table.
+    classes: Option<Classes>,
+}
+
+/// One term for each distinct magnitude, whose base is the sum of that class's `members`.
+struct Classes {
+    terms: Vec<Term>,
+    members: Vec<(u32, Signed)>,
+}
+
+impl<'a> Multiplication<'a> {
+    pub fn new(bases: Bases<'a>, terms: &'a [Term]) -> Self {
+        let all = terms.iter().fold([0; 4], |all, term| std::array::from_fn(|limb| all[limb] | term.magnitude[limb]));
+        let bits = all.iter().rposition(|&limb| limb != 0).map_or(0, |top| 64 * top + all[top].ilog2() as usize + 1);
+        let plan = Plan::best(terms.len(), bits, bases.table.map(|(width, _)| width));
+        let worthwhile = |distinct| terms.len() + Plan::best(distinct, bits, None).cost < plan.cost * 9 / 10;
+        let classes =
+            (!terms.is_empty() && plan.cost > 3 * terms.len()).then(|| Classes::of(terms, worthwhile)).flatten();
+        let plan = classes.as_ref().map_or(plan, |classes| Plan::best(classes.terms.len(), bits, None));
+        Self { bases, terms, plan, classes }
+    }
+
+    /// In additions.
+    pub fn cost(&self) -> usize {
+        self.plan.cost + self.classes.as_ref().map_or(0, |classes| classes.members.len())
+    }
+
+    pub fn run(self, kernels: Kernels) -> G1 {
+        match self.classes {
+            None if self.terms.is_empty() => G1::identity(),
+            None => self.plan.run(kernels, self.bases, self.terms),
+            Some(Classes { mut terms, members }) => {
+                let points = Groups::by_bucket(&members, terms.len()).1.sums(kernels, self.bases.points);
+                terms.retain(|term| !is_identity(&points[term.base()]));
+                self.plan.run(kernels, Bases { points: &points, table: None }, &terms)
+            }
         }
     }
-    let sums = Groups::by_bucket(&entries, merged.len()).1.sums(kernels, points);
-    merged.retain(|term| !is_identity(&sums[term.base as usize]));
-    Some((sums, merged))
+}
+
+impl Classes {
+    /// Gives up once there are too many to be `worthwhile`.
+    fn of(terms: &[Term], worthwhile: impl Fn(usize) -> bool) -> Option<Self> {
+        let mut known = HashMap::with_capacity_and_hasher(terms.len() / 2, foldhash::fast::FixedState::default());
+        let (mut merged, mut members) = (Vec::new(), Vec::with_capacity(terms.len()));
+        for batch in terms.chunks(terms.len().div_ceil(8)) {
+            for term in batch {
+                let class = *known.entry(&term.magnitude).or_insert_with(|| {
+                    merged.push(Term { magnitude: term.magnitude, base: merged.len() as u32, negative: false });
+                    merged.len() as u32 - 1
+                });
+                members.push((class, Signed::new(term.base(), term.negative)));
+            }
+            if !worthwhile(merged.len()) {
+                return None;
+            }
+        }
+        Some(Self { terms: merged, members })
+    }
 }
 
 #[derive(Clone, Copy)]

@@ -53,14 +53,25 @@ impl<S: Scalars> Column<S> {
         }
     }
 
-    /// Commits to the data rows.
-    pub fn commit(&self, committer: Committer, blind: Scalar) -> Unfinished {
+    /// Commits to the data rows. If they are the sum of `parts`, laid out as for [`Self::of_packs`],
+    /// those are committed instead where that is cheaper.
+    pub fn commit(&self, committer: Committer, blind: Scalar, parts: &[Vec<S>]) -> Unfinished {
         let rows = match &self.head {
             Head::Cells(cells) => committer.cells(cells, from_field(self.tail)),
             Head::Packs(packs) => {
                 let unit = S::factor(out_of_montgomery());
-                let head: Vec<[Scalar; WIDTH]> = packs.iter().map(|pack| pack.scale(&unit).store()).collect();
-                committer.scalars(head.as_flattened(), self.tail * out_of_montgomery())
+                let integers = |packs: &Vec<S>| {
+                    packs.iter().map(|pack| pack.scale(&unit).store()).collect::<Vec<_>>().into_flattened()
+                };
+                let mut whole = integers(packs);
+                if whole.len() < lane_rows(committer.params.k()) {
+                    whole.push(self.tail * out_of_montgomery());
+                }
+                let mut ways = vec![vec![whole]];
+                if parts.len() > 1 && parts.iter().all(|part| has_few_values(part)) {
+                    ways.push(parts.iter().map(integers).collect());
+                }
+                committer.scalars(&ways)
             }
         };
         Unfinished { blind, ..rows }
@@ -135,6 +146,16 @@ impl<S: Scalars> Column<S> {
             },
         );
     }
+}
+
+/// Whether a sample repeats itself as often as it would if each value filled about eight rows.
+fn has_few_values<S: Scalars>(packs: &[S]) -> bool {
+    const REPEATS: usize = 16;
+    let sampled = (4 * packs.len() * WIDTH).isqrt().div_ceil(WIDTH).max(1);
+    let sample = packs.iter().step_by((packs.len() / sampled).max(1)).flat_map(S::store);
+    let mut sample: Vec<u64> = sample.map(|value| value.limbs()[0]).collect();
+    sample.sort_unstable();
+    sample.windows(2).filter(|pair| pair[0] == pair[1]).count() >= REPEATS
 }
 
 /// The number divided by `2²⁵⁶`, whose Montgomery form is the number itself.

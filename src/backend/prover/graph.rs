@@ -27,11 +27,11 @@ pub enum Node {
     Product(usize, usize),
 }
 
-/// A second-phase column, and the fraction that it holds.
+/// A second-phase column, and the fractions that it sums.
 pub struct BusColumn {
     pub index: usize,
-    pub numerator: Sum,
-    pub denominator: Sum,
+    /// Numerators and denominators.
+    pub fractions: Vec<[Sum; 2]>,
 }
 
 #[derive(Default)]
@@ -135,7 +135,7 @@ impl Builder<'_> {
     fn bus_column(&mut self, index: usize, fractions: &[&Fraction]) {
         let (one, sum) = (Scalar::ONE, self.column(Slot::Advice(index), false));
         let (mut numerator, mut denominator) = (Sum::default(), Sum::constant(one));
-        let mut constraint = Sum::default();
+        let (mut constraint, mut parts) = (Sum::default(), Vec::new());
         for fraction in fractions {
             let (above, below) = self.fraction(fraction);
             // `(h·d − n)·D − N·d`, where `N/D` sums the earlier fractions. The last one's stands.
@@ -143,9 +143,10 @@ impl Builder<'_> {
             constraint = self.product(&own, &denominator).plus(&earlier, -one);
             numerator = self.product(&above, &denominator).plus(&earlier, one);
             denominator = self.product(&denominator, &below);
+            parts.push([above, below]);
         }
         self.graph.constraints.push(constraint);
-        self.graph.bus.push(BusColumn { index, numerator, denominator });
+        self.graph.bus.push(BusColumn { index, fractions: parts });
     }
 
     /// Its numerator and denominator, each as one node, so that their columns are combined only once.

@@ -111,7 +111,7 @@ impl Task for Rounds<'_> {
             differences.push(std::array::from_fn(|at| *blinding[index].reserved.get(at).unwrap_or(&blind)));
         }
         let commit = |(index, known): (usize, Option<Unfinished>)| {
-            let commitment = known.unwrap_or_else(|| columns.all[index].commit(committer, blinding[index].blind));
+            let commitment = known.unwrap_or_else(|| columns.all[index].commit(committer, blinding[index].blind, &[]));
             monitor.step().map(|()| commitment)
         };
         let witnesses = || {

@@ -8,14 +8,14 @@ use super::program::{Inputs, Program};
 use super::workers::{buffers, share};
 use super::{Blinding, Prover, Scalars};
 use crate::backend::Scalar;
-use crate::backend::commit::{Basis, Unfinished};
+use crate::backend::commit::{Basis, Committer, Unfinished};
 use crate::backend::kernels::{WIDTH, divide_all};
 use crate::circuit::lane_rows;
 use crate::error::Result;
 
 struct Worker<S> {
     inputs: Vec<Vec<S>>,
-    fraction: Vec<Vec<S>>,
+    outputs: Vec<Vec<S>>,
     /// What the finished columns add to the running sum in each row, beyond `common`.
     steps: Vec<S>,
     common: S,
@@ -34,15 +34,13 @@ pub fn commit<S: Scalars>(
     let jobs: Vec<_> = graphs.iter().flat_map(|graph| graph.bus.iter().map(move |bus| (graph, bus))).collect();
     let start = || Worker {
         inputs: Vec::new(),
-        fraction: Vec::new(),
+        outputs: Vec::new(),
         steps: vec![S::zero(); packs],
         common: S::zero(),
         finished: Vec::new(),
     };
     let work = |worker: &mut Worker<S>, &(graph, bus): &(&Graph, &BusColumn)| {
-        let column = worker.fill(graph, bus, columns, blinding[bus.index].reserved);
-        let commitment = column.commit(committer, blinding[bus.index].blind);
-        worker.finished.push((bus.index, column, commitment));
+        worker.add_column(graph, bus, columns, committer, blinding[bus.index]);
         prover.monitor.step()
     };
     // Later rounds would all wait for this table, so it is loaded beside this one.
@@ -68,13 +66,21 @@ pub fn commit<S: Scalars>(
     }
     let Blinding { reserved, blind } = blinding[shape.running_sum()];
     columns.all[shape.running_sum()] = Column::of_packs(&steps, reserved);
-    commitments.push(columns.all[shape.running_sum()].commit(committer, blind));
+    commitments.push(columns.all[shape.running_sum()].commit(committer, blind, &[]));
     Ok(commitments)
 }
 
 impl<S: Scalars> Worker<S> {
-    fn fill(&mut self, graph: &Graph, bus: &BusColumn, columns: &Columns<S>, reserved: [Scalar; WIDTH]) -> Column<S> {
-        let program = Program::new(graph, &[(bus.numerator.clone(), 1), (bus.denominator.clone(), 1)], Inputs::Cheap);
+    fn add_column(
+        &mut self,
+        graph: &Graph,
+        bus: &BusColumn,
+        columns: &Columns<S>,
+        committer: Committer,
+        blinding: Blinding,
+    ) {
+        let outputs = [0, 1].into_iter().flat_map(|side| bus.fractions.iter().map(move |sums| (sums[side].clone(), 1)));
+        let program = Program::new(graph, &outputs.collect::<Vec<_>>(), Inputs::Cheap);
         // Past the longest head every row is alike, so one more pack stands for them all.
         let terms = program.inputs.iter().flat_map(|(form, _)| &form.terms);
         let head = terms.map(|&(column, _)| columns.all[column].head_len()).max().unwrap_or(0);
@@ -84,19 +90,24 @@ impl<S: Scalars> Worker<S> {
         for ((form, _), rows) in program.inputs.iter().zip(inputs.iter_mut()) {
             form.fill(columns, Scalar::ONE, rows);
         }
-        let (values, denominators) = buffers(&mut self.fraction, 2, packs).split_at_mut(1);
-        let (values, denominators) = (&mut values[0], &mut denominators[0]);
-        values.fill(S::zero());
-        denominators.fill(S::zero());
-        program.run(0, inputs, &mut [values, denominators]);
-        divide_all(values, denominators);
+        let outputs = buffers(&mut self.outputs, 2 * bus.fractions.len() + 1, packs);
+        outputs.iter_mut().for_each(|output| output.fill(S::zero()));
+        let (total, outputs) = outputs.split_at_mut(1);
+        program.run(0, inputs, &mut outputs.iter_mut().map(Vec::as_mut_slice).collect::<Vec<_>>());
+        let (total, (fractions, denominators)) = (&mut total[0], outputs.split_at_mut(bus.fractions.len()));
+        for (fraction, denominators) in fractions.iter_mut().zip(denominators) {
+            divide_all(fraction, denominators);
+            add_packs(total, fraction);
+        }
 
-        add_packs(&mut self.steps, values);
+        add_packs(&mut self.steps, total);
         if packs < self.steps.len() {
-            let tail = values[packs - 1];
+            let tail = total[packs - 1];
             self.common = self.common.add(&tail);
             add_to_each(&mut self.steps[..packs], &S::zero().sub(&tail));
         }
-        Column::of_packs(values, reserved)
+        let column = Column::of_packs(total, blinding.reserved);
+        let commitment = column.commit(committer, blinding.blind, fractions);
+        self.finished.push((bus.index, column, commitment));
     }
 }

@@ -72,6 +72,24 @@ fn wide_sheets_verify_however_few_of_their_rows_vary() {
 }
 
 #[test]
+fn sums_of_lookups_with_few_values_each_verify() {
+    // Each column has few values, yet few rows are alike, so the sums are committed by their parts.
+    let mut sample = Sample::empty(10);
+    let (rows, one) = (sample.sheet(2, RowOrder::Stacked) as i64, constant(1));
+    let mut uses = vec![0; 20];
+    for period in [13, 17, 19] {
+        let digits: Vec<i64> = (0..rows).map(|row| if row < rows - 300 { row % period } else { 7 }).collect();
+        digits.iter().for_each(|&digit| uses[digit as usize] += 1);
+        let digit = sample.witness("digit", digits);
+        sample.send(0, &[&digit], &one, &[&one]);
+    }
+    sample.sheet(1, RowOrder::Stacked);
+    let uses = sample.witness("uses", uses);
+    sample.send(0, &[&Atom::Position.into()], &-&uses, &[&one]);
+    assert_proves(&sample);
+}
+
+#[test]
 fn a_lane_is_committed_as_halo2curves_would() {
     for k in [K, 10] {
         let (params, rows) = (Params::load(k, &Monitor::default()).unwrap(), lane_rows(k));

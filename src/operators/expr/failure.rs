@@ -5,7 +5,9 @@ use datafusion::common::DFSchema;
 use datafusion::logical_expr::Expr;
 
 use super::{Inputs, compile};
+use crate::chips::text::DIGITS_PER_CELL;
 use crate::circuit::{Atom, Builder, ColumnKind, Flag, Int, Rows};
+use crate::database::encoding::Encoding;
 use crate::error::Result;
 use crate::operators::value::Value;
 
@@ -15,6 +17,15 @@ pub fn can_fail(expr: &Expr, schema: &DFSchema, like: &[&Value]) -> bool {
     let mut builder = Builder::new(10);
     let mut inputs = AnyRow { rows: builder.single_row(), schema, like };
     compile(&mut builder, &mut inputs, expr).is_err() || builder.has_guards()
+}
+
+/// A stand-in for [`can_fail`]: any value that fits the type, if it has an encoding.
+pub fn any_value(data_type: &DataType) -> Option<Value> {
+    let encoding = Encoding::of(data_type, DIGITS_PER_CELL)?;
+    let cell = |(min, max)| Int::bounded(Atom::Position.into(), min, max);
+    let width = if let Encoding::Text { width, .. } = encoding { width } else { 0 };
+    let cells = encoding.cell_bounds().into_iter().map(cell).collect();
+    Some(Value { cells, width, ..Value::null(data_type.clone()) })
 }
 
 /// Columns of which nothing is known but their public facts.

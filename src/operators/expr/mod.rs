@@ -21,7 +21,7 @@ use std::fmt::Display;
 use datafusion::common::DFSchema;
 use datafusion::logical_expr::expr::ScalarFunction;
 use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, Operator};
-pub use failure::can_fail;
+pub use failure::{any_value, can_fail};
 pub use types::fit_type;
 
 use self::cast::Misfit;

@@ -7,7 +7,7 @@ use datafusion::logical_expr::utils::{conjunction, disjunction, split_binary_own
 use datafusion::logical_expr::{BinaryExpr, Cast, Expr, ExprSchemable, Operator, ident};
 
 use crate::error::Result;
-use crate::operators::expr::{FORBID_SECOND_ROW, can_fail};
+use crate::operators::expr::{FORBID_SECOND_ROW, any_value, can_fail};
 
 /// Splits a condition at its `AND`s, and takes out of each `OR` what all its branches require.
 pub fn conjuncts(condition: Expr, schema: &DFSchema) -> Vec<Expr> {
@@ -56,8 +56,9 @@ fn narrows(cast: &Cast, schema: &DFSchema) -> Result<bool> {
     if from.is_floating() && to.is_decimal() {
         return Ok(false);
     }
+    let Some(value) = any_value(&from) else { return Ok(true) };
     let schema = DFSchema::try_from(Schema::new(vec![Field::new("value", from, true)]))?;
-    Ok(can_fail(&Expr::Cast(Cast::new(Box::new(ident("value")), to.clone())), &schema))
+    Ok(can_fail(&Expr::Cast(Cast::new(Box::new(ident("value")), to.clone())), &schema, &[&value]))
 }
 
 /// One side of a join, with the other side to settle which of them a name means.

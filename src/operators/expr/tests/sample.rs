@@ -14,7 +14,7 @@ use crate::circuit::witness::Step;
 use crate::circuit::{Blueprint, Builder, Cells, ColumnId, ColumnKind, Flag, Int, Num, RowOrder, Rows, Size, Witness};
 use crate::database::encoding::{Encoded, Encoding, byte_strings, decode, encode};
 use crate::error::{Error, Result};
-use crate::operators::expr::{Inputs, can_fail, compile, filter, fit_type, types};
+use crate::operators::expr::{Inputs, any_value, can_fail, compile, filter, fit_type, types};
 use crate::operators::value::Value;
 
 pub struct Sample {
@@ -66,14 +66,7 @@ impl Sample {
     }
 
     pub fn can_fail(&self, sql: &str) -> bool {
-        let any_value = |field: &arrow::datatypes::FieldRef| {
-            let encoding = Encoding::of(field.data_type(), 8).unwrap();
-            let cell = |(min, max)| Int::bounded(ColumnId(0).into(), min, max);
-            let width = if let Encoding::Text { width, .. } = encoding { width } else { 0 };
-            let cells = encoding.cell_bounds().into_iter().map(cell).collect();
-            Value { cells, width, ..Value::null(field.data_type().clone()) }
-        };
-        let like: Vec<_> = self.schema.fields().iter().map(any_value).collect();
+        let like: Vec<_> = self.schema.fields().iter().map(|field| any_value(field.data_type()).unwrap()).collect();
         can_fail(&self.parse(sql), &self.schema, &like.iter().collect::<Vec<_>>())
     }
 

@@ -58,7 +58,7 @@ pub fn flags_that_are_not_boolean(court: &mut Court) {
     court.refuses(&pair.set(("moved", 0), 13, -9).set(("moved", 0), 14, -9), &[Gate("moved row is live")]);
 
     // The last group counted twice, with half its members each.
-    let groups = query("SELECT team, count(*) FROM player GROUP BY team");
+    let groups = query("SELECT count(*) FROM player GROUP BY team");
     let doubled = Liar::new(&groups).set(("group is live", 0), 2, 2);
     court.refuses(&doubled.set(("link count", 0), 2, 1), &[Gate("group is live")]);
 

@@ -2,11 +2,11 @@
 
 use super::{Court, query};
 use crate::circuit::check::Constraint::{Bus, Gate};
-use crate::forgery::liar::Liar;
+use crate::forgery::liar::{Claim, Liar};
 
 pub fn false_groups(court: &mut Court) {
     // Teams 0, 1 and 2. Player 0 is in team 1, and a partner is a row number plus one.
-    let sums = query("SELECT team, sum(id) FROM player GROUP BY team");
+    let sums = query("SELECT team + 1, sum(id) FROM player GROUP BY team");
     let (liar, key, partner) = (Liar::new(&sums), ("group key", 1), ("partner", 0));
     let split = liar.rearrange(key, |order| order.insert(1, 1));
     court.refuses(&split.set(partner, 4, 3), &[Bus("range")]);
@@ -15,6 +15,11 @@ pub fn false_groups(court: &mut Court) {
     let invented = liar.rearrange(key, |order| order.insert(2, 2)).set(key, 3, 8);
     court.refuses(&invented, &[Bus("range")]);
     court.refuses(&liar.add(("sum", 0), 0, 1).add(("sum", 0), 1, -1), &[Bus("group")]);
+
+    // If the result shows the keys, the verifier sees a split for itself.
+    let shown = query("SELECT team, sum(id) FROM player GROUP BY team");
+    let claim = Liar::new(&shown).rearrange(key, |order| order.insert(1, 1)).set(partner, 4, 3).claim();
+    assert!(matches!(claim, Claim::Refused(reason) if reason.contains("two rows for one group")));
 
     // A dead row with a small key lets the order start again, and so a group be split.
     let count = query("SELECT count(*) FROM (SELECT DISTINCT team FROM player)");

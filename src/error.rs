@@ -23,6 +23,9 @@ pub enum Error {
     /// A file, table, option or argument is missing or wrong.
     #[error("{0}")]
     Input(String),
+    /// Another writer changed the database first. Nothing of this call's change was published.
+    #[error("{0}")]
+    Conflict(String),
     /// The work doesn't fit in the memory that it may use.
     #[error("{0}")]
     Resources(String),

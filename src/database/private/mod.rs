@@ -50,7 +50,10 @@ impl Private {
         let mut private = vec![(SECRET.into(), secret.to_file()), (MANIFEST.into(), Bytes::from(json(&manifest)))];
         private
             .extend((0..).zip(snapshots).filter_map(|(table, snapshot)| Some((snapshot_name(table), snapshot.file?))));
-        (Self { secret, tables: manifest.tables }, Files { digest, commitment: commitment.to_json(), private })
+        (
+            Self { secret, tables: manifest.tables },
+            Files { digest, version: 1, commitment: commitment.to_json(), private },
+        )
     }
 
     pub async fn open(location: &Location, commitment: &Commitment) -> Result<Self> {

@@ -43,8 +43,10 @@ async fn only_the_owner_can_read_the_private_folder() {
     use std::os::unix::fs::PermissionsExt;
     let stored = Stored::new().await;
     let mut paths = tree(stored.folder.path());
-    assert!(paths.remove(&stored.folder.path().join("commitment.json")));
-    assert_eq!(paths.len(), 6);
+    for public in ["commitment.json", "history", "history/000001.json"] {
+        assert!(paths.remove(&stored.folder.path().join(public)));
+    }
+    assert!(paths.contains(&stored.private("secret")));
     for path in paths {
         assert_eq!(path.metadata().unwrap().permissions().mode() & 0o077, 0, "{path:?}");
     }
@@ -64,16 +66,23 @@ async fn of_two_commits_to_one_place_one_wins_and_the_other_leaves_nothing() {
         Database::open(&context, location).await.unwrap().audit(first.commitment(), None).await.unwrap();
     }
     let store = context.runtime_env().object_store_registry.get_store(&MEMORY.parse().unwrap()).unwrap();
-    assert_eq!(futures::StreamExt::count(store.list(None)).await, 5);
+    assert_eq!(store.list_with_delimiter(Some(&"db/private".into())).await.unwrap().common_prefixes.len(), 1);
 }
 
 #[tokio::test]
-async fn an_interrupted_commit_is_no_database_and_keeps_its_secret() {
+async fn a_database_that_lost_its_commitment_is_never_committed_over() {
     let stored = Stored::new().await;
-    let secret = fs::read(stored.private("secret")).unwrap();
-    fs::remove_file(stored.folder.path().join("commitment.json")).unwrap();
+    let (at, secret) = (stored.folder.path(), fs::read(stored.private("secret")).unwrap());
+    let commit = || hospital().commit(&stored.context, at.to_str().unwrap());
+    fs::remove_file(at.join("commitment.json")).unwrap();
     assert_mentions(stored.open().await.unwrap_err(), "holds no database");
-    hospital().commit(&stored.context, stored.folder.path().to_str().unwrap()).await.unwrap();
+    assert_mentions(commit().await.unwrap_err(), "copy history/000001.json");
+    fs::remove_dir_all(at.join("history")).unwrap();
+    assert_mentions(commit().await.unwrap_err(), "private folder of an earlier database");
+
+    // What is left now is what a commit leaves if it is killed before it publishes.
+    fs::remove_file(at.join("private/published")).unwrap();
+    commit().await.unwrap();
     assert_eq!(fs::read(stored.private("secret")).unwrap(), secret);
 }
 

@@ -1,0 +1,154 @@
+//! The folder of a database, on this machine or in an object store.
+
+mod local;
+mod publish;
+mod writer;
+
+use std::fs;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use datafusion::error::DataFusionError;
+use datafusion::prelude::SessionContext;
+use object_store::local::LocalFileSystem;
+use object_store::path::Path;
+use object_store::{ObjectStore, ObjectStoreExt, UpdateVersion};
+use url::Url;
+
+use super::commitment::Digest;
+use crate::error::{Error, Result};
+
+pub const COMMITMENT: &str = "commitment.json";
+const HISTORY: &str = "history";
+const PRIVATE: &str = "private";
+
+#[derive(Clone)]
+pub struct Location {
+    name: String,
+    place: Place,
+}
+
+#[derive(Clone)]
+enum Place {
+    /// Written without `object_store`, which can neither set permissions nor flush to disk.
+    Local(PathBuf),
+    Store(Arc<dyn ObjectStore>, Url),
+}
+
+/// One file in a store.
+#[derive(Clone)]
+pub struct File {
+    pub store: Arc<dyn ObjectStore>,
+    pub path: Path,
+}
+
+/// A file as it was read, with the tag by which its store tells whether it has changed since.
+struct Seen {
+    bytes: Bytes,
+    tag: UpdateVersion,
+}
+
+/// What one version writes.
+pub struct Files {
+    pub digest: Digest,
+    /// From 1.
+    pub version: u64,
+    pub commitment: Vec<u8>,
+    pub private: Vec<(String, Bytes)>,
+}
+
+/// The name of one of a commitment's private files. No two commits share a digest, so none can
+/// overwrite another's files.
+pub fn private_name(digest: Digest, name: &str) -> String {
+    format!("{PRIVATE}/{digest}/{name}")
+}
+
+/// The name of the lasting copy of a version's commitment.
+pub fn history_name(version: u64) -> String {
+    format!("{HISTORY}/{version:06}.json")
+}
+
+impl Location {
+    /// A path, or a URL whose store is registered with the context.
+    pub fn new(context: &SessionContext, name: &str) -> Result<Self> {
+        let unusable = |why: &dyn std::fmt::Display| Error::Input(format!("`{name}` isn't a usable location: {why}"));
+        let url = name.contains("://").then(|| Url::parse(name));
+        // Messages quote the location, so it must hold no secret.
+        if name.contains('@') && url.as_ref().is_some_and(|url| !url.as_ref().is_ok_and(|url| url.password().is_none()))
+        {
+            return Err(Error::Input("a location's URL can't hold credentials".into()));
+        }
+        let place = match url {
+            None => Place::Local(std::path::absolute(name).map_err(|why| unusable(&why))?),
+            Some(Err(why)) => return Err(unusable(&why)),
+            Some(Ok(url)) if url.scheme() == "file" => {
+                Place::Local(url.to_file_path().map_err(|()| unusable(&"it names no path on this machine"))?)
+            }
+            Some(Ok(url)) => {
+                let store = context.runtime_env().object_store_registry.get_store(&url);
+                Place::Store(store.map_err(|why| unusable(&store_error(why)))?, url)
+            }
+        };
+        Ok(Self { name: name.into(), place })
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The URL of the folder, which must exist.
+    pub fn url(&self) -> Result<Url> {
+        match &self.place {
+            Place::Store(_, url) => Ok(url.clone()),
+            Place::Local(path) => {
+                let url = fs::canonicalize(path).ok().filter(|path| path.is_dir()).map(Url::from_directory_path);
+                url.and_then(Result::ok).ok_or_else(|| Error::Input(format!("there is no folder `{}`", self.name)))
+            }
+        }
+    }
+
+    pub fn file(&self, name: &str) -> object_store::Result<File> {
+        let (store, path): (Arc<dyn ObjectStore>, _) = match &self.place {
+            Place::Local(path) if !path.is_dir() => {
+                return Err(object_store::Error::NotFound { path: self.name.clone(), source: "no such folder".into() });
+            }
+            Place::Local(path) => (Arc::new(LocalFileSystem::new_with_prefix(path)?), Path::parse(name)?),
+            Place::Store(store, url) => {
+                (Arc::clone(store), Path::from_url_path(format!("{}/{name}", url.path().trim_end_matches('/')))?)
+            }
+        };
+        Ok(File { store, path })
+    }
+
+    /// A whole file, or `None` if there is no such file.
+    pub async fn read(&self, name: &str, max_bytes: usize) -> Result<Option<Bytes>> {
+        Ok(self.see(name, max_bytes).await?.map(|seen| seen.bytes))
+    }
+
+    async fn see(&self, name: &str, max_bytes: usize) -> Result<Option<Seen>> {
+        let unreadable =
+            |why: &dyn std::fmt::Display| Error::Input(format!("can't read `{name}` in `{}`: {why}", self.name));
+        let found = async {
+            let file = self.file(name)?;
+            file.store.get(&file.path).await
+        };
+        match found.await {
+            Ok(found) if found.meta.size > max_bytes as u64 => Err(unreadable(&"it is too large")),
+            Ok(found) => {
+                let tag = UpdateVersion { e_tag: found.meta.e_tag.clone(), version: found.meta.version.clone() };
+                Ok(Some(Seen { bytes: found.bytes().await.map_err(|why| unreadable(&why))?, tag }))
+            }
+            Err(object_store::Error::NotFound { .. }) => Ok(None),
+            Err(why) => Err(unreadable(&why)),
+        }
+    }
+}
+
+fn store_error(error: DataFusionError) -> String {
+    match Error::from(error) {
+        // From a registry that makes stores as they are asked for.
+        Error::Input(why) => why,
+        _ => "no object store is registered for it".into(),
+    }
+}

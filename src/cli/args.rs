@@ -36,8 +36,7 @@ pub enum Command {
     Inspect {
         /// A commitment or a proof
         file: PathBuf,
-        /// How to print a proof's rows
-        #[arg(long, value_enum, default_value_t)]
+        #[command(flatten)]
         format: Format,
     },
     /// Check the raw data against a commitment, and print the digest if all holds
@@ -51,9 +50,9 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Commit {
-    /// A folder in which each NAME.parquet, NAME.csv or sub-folder is a table
+    /// A folder or s3:// URL in which each NAME.parquet, NAME.csv or sub-folder is a table
     pub data: String,
-    /// The folder for the new database
+    /// The folder or s3:// URL for the new database
     #[arg(long, value_name = "DB")]
     pub out: String,
     /// CREATE TABLE statements that declare types and keys [default: DATA/schema.sql, if it exists]
@@ -82,8 +81,7 @@ pub struct Prove {
     /// Refuse at once if proving would need more memory than this, such as 500M or 8G
     #[arg(long, value_name = "SIZE", value_parser = size)]
     pub memory_limit: Option<usize>,
-    /// How to print the rows
-    #[arg(long, value_enum, default_value_t)]
+    #[command(flatten)]
     pub format: Format,
 }
 
@@ -99,8 +97,7 @@ pub struct Verify {
     /// Require this digest, which you or an auditor have checked, and skip the certificate
     #[arg(long, value_name = "DIGEST")]
     pub trust: Option<Digest>,
-    /// How to print the rows
-    #[arg(long, value_enum, default_value_t)]
+    #[command(flatten)]
     pub format: Format,
 }
 

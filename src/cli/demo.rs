@@ -5,12 +5,11 @@ use std::time::Instant;
 
 use arrow::array::{Array, AsArray};
 use arrow::datatypes::Decimal128Type;
-use datafusion::prelude::SessionContext;
 use datafusion_zk::{Database, Error, Proof, ProvingContext, Result, Verifier};
 
 use super::output::{Format, line, rows};
 use super::progress::Bars;
-use super::{files, tpch};
+use super::{files, session, tpch};
 
 pub async fn run(bars: &Arc<Bars>) -> Result<()> {
     let folder = tempfile::tempdir().map_err(|error| files::failure("create", &std::env::temp_dir(), error))?;
@@ -24,7 +23,7 @@ pub async fn run(bars: &Arc<Bars>) -> Result<()> {
     tpch::write(0.01, &data, bars)?;
 
     line("\n2. The owner commits to it, once, with a certificate that its types and keys hold.")?;
-    let (context, began) = (SessionContext::new(), Instant::now());
+    let (context, began) = (session::standard()?, Instant::now());
     let builder = Database::builder().folder(&context, &data.to_string_lossy()).await?.progress(bars.clone());
     let database = builder.commit(&context, &db.to_string_lossy()).await?;
     line(format!("   Published after {}: {}", took(began), database.commitment().digest()))?;
@@ -42,11 +41,11 @@ pub async fn run(bars: &Arc<Bars>) -> Result<()> {
     let verifier = Verifier::new(files::read_commitment(&db.join("commitment.json"))?)?.with_progress(bars.clone());
     let verified = verifier.verify(sql, &Proof::from_bytes(&proof.to_bytes())?).await?;
     line(format!("   Verified in {}, most of it for the certificate, which is checked once:\n", took(began)))?;
-    verified.iter().try_for_each(|batch| rows(batch, Format::Table))?;
+    verified.iter().try_for_each(|batch| rows(batch, Format::default()))?;
 
     line("\n5. A dishonest owner adds one cent to the first revenue.\n")?;
     let forged = with_one_more_cent(&proof)?;
-    rows(&forged.result().slice(0, 1), Format::Table)?;
+    rows(&forged.result().slice(0, 1), Format::default())?;
     let began = Instant::now();
     match verifier.verify(sql, &forged).await {
         Err(Error::Rejected(why)) => line(format!("\n   Rejected in {}: {why}", took(began))),

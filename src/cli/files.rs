@@ -1,4 +1,4 @@
-//! Reads no more of a file than is allowed, and never leaves one half written.
+//! Reads no more of a file than is allowed, and never leaves one half written. A path may be an `s3://` URL.
 
 use std::fmt::Display;
 use std::fs::File;
@@ -8,6 +8,8 @@ use std::path::Path;
 use datafusion_zk::{Commitment, Error, Proof, Result};
 use tempfile::NamedTempFile;
 
+use super::s3;
+
 const MAX_SQL_BYTES: usize = 16 << 20;
 
 pub fn failure(action: &str, path: &Path, cause: impl Display) -> Error {
@@ -16,6 +18,9 @@ pub fn failure(action: &str, path: &Path, cause: impl Display) -> Error {
 
 /// Reads one byte past `limit`, so that whoever parses the bytes can tell that there were too many.
 pub fn read(path: &Path, limit: usize) -> Result<Vec<u8>> {
+    if let Some(url) = s3::url(path) {
+        return s3::read(url, limit + 1);
+    }
     let mut bytes = Vec::new();
     let read = File::open(path).and_then(|file| file.take(limit as u64 + 1).read_to_end(&mut bytes));
     read.map_err(|error| failure("read", path, error))?;
@@ -50,6 +55,9 @@ pub fn about(path: &Path, error: Error) -> Error {
 
 /// Fails before long work if its output couldn't be written afterwards.
 pub fn check_writable(path: &Path) -> Result<()> {
+    if let Some(url) = s3::url(path) {
+        return s3::check(url);
+    }
     match path.metadata() {
         Ok(found) if found.is_dir() => Err(failure("write", path, "it is a folder")),
         Ok(found) if !found.is_file() => Ok(()),
@@ -58,6 +66,9 @@ pub fn check_writable(path: &Path) -> Result<()> {
 }
 
 pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    if let Some(url) = s3::url(path) {
+        return s3::write(url, bytes);
+    }
     write_with(path, |file| file.write_all(bytes).map_err(|error| failure("write", path, error)))
 }
 

@@ -7,6 +7,8 @@ mod output;
 mod owner;
 mod progress;
 mod public;
+mod s3;
+mod session;
 mod tpch;
 
 use std::process::ExitCode;

@@ -5,20 +5,32 @@ use std::fmt::Display;
 use std::io::{ErrorKind, IsTerminal, Write, stderr, stdout};
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, StringArray};
-use arrow::datatypes::{Field, Schema};
+use arrow::array::{ArrayRef, AsArray, LargeStringArray, RecordBatch, RecordBatchOptions, StringArray};
+use arrow::compute::cast;
+use arrow::datatypes::{DataType, Field, FieldRef, Schema};
 use arrow::error::ArrowError;
 use arrow::json::writer::JsonArray;
 use arrow::util::display::{ArrayFormatter, FormatOptions};
 use arrow::util::pretty::pretty_format_batches;
-use clap::ValueEnum;
+use clap::{Args, ValueEnum};
 use datafusion_zk::{Error, Result};
 
 /// A table pads every cell to its column's width, which one long value would make enormous.
 const MAX_TABLE_BYTES: usize = 64 << 20;
 
+/// The flags of every command that prints rows.
+#[derive(Args, Clone, Copy, Default)]
+pub struct Format {
+    /// How to print rows
+    #[arg(long = "format", value_name = "FORMAT", value_enum, default_value_t)]
+    pub style: Style,
+    /// In CSV, leave text as it is even where a spreadsheet would run it as a formula
+    #[arg(long)]
+    raw: bool,
+}
+
 #[derive(Clone, Copy, Default, ValueEnum)]
-pub enum Format {
+pub enum Style {
     #[default]
     Table,
     Csv,
@@ -38,11 +50,11 @@ pub fn line(text: impl Display) -> Result<()> {
 }
 
 pub fn rows(batch: &RecordBatch, format: Format) -> Result<()> {
-    emit(&match format {
-        Format::Table => table(batch)?,
-        Format::Csv if stdout().is_terminal() => escape(&csv(batch)?, "\n"),
-        Format::Csv => csv(batch)?,
-        Format::Json => json(batch)?,
+    emit(&match format.style {
+        Style::Table => table(batch)?,
+        Style::Csv if stdout().is_terminal() => escape(&csv(batch, format.raw)?, "\n"),
+        Style::Csv => csv(batch, format.raw)?,
+        Style::Json => json(batch)?,
     })
 }
 
@@ -92,10 +104,39 @@ fn table(batch: &RecordBatch) -> Result<String> {
     Ok(format!("{}\n", pretty_format_batches(&[named(columns, batch.num_rows())?])?))
 }
 
-fn csv(batch: &RecordBatch) -> Result<String> {
+fn csv(batch: &RecordBatch, raw: bool) -> Result<String> {
+    let column = |(field, array): (&FieldRef, &ArrayRef)| Ok((defuse(field.name()), defuse_column(array)?));
+    let columns = batch.schema_ref().fields().iter().zip(batch.columns()).map(column);
+    let batch = if raw { batch.clone() } else { named(columns.collect::<Result<_>>()?, batch.num_rows())? };
     let mut bytes = Vec::new();
-    arrow::csv::Writer::new(&mut bytes).write(batch)?;
+    arrow::csv::Writer::new(&mut bytes).write(&batch)?;
     Ok(String::from_utf8_lossy(&bytes).into_owned())
+}
+
+/// Only text can be a formula: a negative number stays a number, and binary values are written in hexadecimal.
+fn defuse_column(array: &ArrayRef) -> Result<ArrayRef> {
+    let values = array.as_any_dictionary_opt().map_or(array, |dictionary| dictionary.values());
+    if !values.data_type().is_string() {
+        return Ok(Arc::clone(array));
+    }
+    let text = cast(array, &DataType::LargeUtf8)?;
+    Ok(Arc::new(text.as_string::<i64>().iter().map(|cell| cell.map(defuse)).collect::<LargeStringArray>()))
+}
+
+/// Puts an apostrophe wherever a spreadsheet could begin a cell with a formula. One that is set to
+/// split at semicolons or tabs begins cells there too, and ignores our quotes. Some trim spaces first.
+fn defuse(text: &str) -> String {
+    let mut defused = String::with_capacity(text.len());
+    if text.starts_with(['\t', '\r']) {
+        defused.push('\'');
+    }
+    for piece in text.split_inclusive([';', '\t', '\r', '\n']) {
+        if piece.trim_start_matches(|c: char| c.is_whitespace() || c == '"').starts_with(['=', '+', '-', '@']) {
+            defused.push('\'');
+        }
+        defused.push_str(piece);
+    }
+    defused
 }
 
 fn json(batch: &RecordBatch) -> Result<String> {

@@ -4,18 +4,15 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use datafusion::execution::SessionStateBuilder;
-use datafusion::execution::runtime_env::RuntimeEnvBuilder;
-use datafusion::prelude::{SessionConfig, SessionContext};
 use datafusion_zk::{Database, ProvingContext, Result, ZkOptions};
 
 use super::output::{self, note};
 use super::progress::Bars;
-use super::{args, files};
+use super::{args, files, session};
 
 pub async fn commit(args: args::Commit, bars: &Arc<Bars>) -> Result<()> {
     let began = Instant::now();
-    let context = SessionContext::new();
+    let context = session::standard()?;
     let builder = Database::builder().folder(&context, &args.data).await?;
     let mut builder = builder.certificate(!args.no_certificate).progress(bars.clone());
     if let Some(schema) = &args.schema {
@@ -38,7 +35,7 @@ pub async fn prove(args: args::Prove, bars: &Arc<Bars>) -> Result<()> {
     files::check_writable(&args.out)?;
     let mut options = ZkOptions::default();
     options.join_rows = args.room.join_rows.unwrap_or(0);
-    let context = bare_session(options, args.memory_limit)?;
+    let context = session::bare(options, args.memory_limit)?;
     context.register_database(&Database::open(&context, &args.db).await?)?;
     context.register_progress(bars.clone());
 
@@ -53,19 +50,9 @@ pub async fn prove(args: args::Prove, bars: &Arc<Bars>) -> Result<()> {
 
 pub async fn audit(commitment: &Path, db: &str, bars: &Arc<Bars>) -> Result<()> {
     let commitment = files::read_commitment(commitment)?;
-    let database = Database::open(&bare_session(ZkOptions::default(), None)?, db).await?;
+    let database = Database::open(&session::bare(ZkOptions::default(), None)?, db).await?;
     let digest = database.audit(&commitment, Some(bars.clone())).await?;
     bars.clear();
     note("the data is well formed, and the commitment is to exactly this data");
     output::line(digest)
-}
-
-/// A session without DataFusion's functions and file formats, which proving has no use for.
-fn bare_session(options: ZkOptions, memory_limit: Option<usize>) -> Result<SessionContext> {
-    let mut runtime = RuntimeEnvBuilder::new();
-    if let Some(limit) = memory_limit {
-        runtime = runtime.with_memory_limit(limit, 1.0);
-    }
-    let config = SessionConfig::new().with_option_extension(options);
-    Ok(SessionStateBuilder::new().with_config(config).with_runtime_env(runtime.build_arc()?).build().into())
 }

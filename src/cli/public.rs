@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use datafusion_zk::{Commitment, Error, Proof, Result, Verifier};
 
-use super::output::{self, Format, note};
+use super::output::{self, Format, Style, note};
 use super::progress::Bars;
 use super::{args, files};
 
@@ -63,9 +63,9 @@ pub fn inspect(path: &Path, format: Format) -> Result<()> {
         return output::line(Commitment::from_json(&bytes).map_err(|error| files::about(path, error))?);
     }
     let proof = Proof::from_bytes(&bytes).map_err(|error| files::about(path, error))?;
-    match format {
-        Format::Table => output::line(&proof)?,
-        Format::Csv | Format::Json => note(&proof),
+    match format.style {
+        Style::Table => output::line(&proof)?,
+        Style::Csv | Style::Json => note(&proof),
     }
     output::rows(proof.result(), format)?;
     note("these rows are only claimed: `dfzk verify` checks them");

@@ -49,6 +49,9 @@ pub fn write(scale: f64, out: &Path, bars: &Bars) -> Result<()> {
     if !(0.001..=100.0).contains(&scale) {
         return Err(Error::Input(format!("the scale is {scale}, but must be from 0.001 to 100")));
     }
+    if super::s3::url(out).is_some() {
+        return Err(Error::Input("`tpch` writes only to a folder on this machine".into()));
+    }
     let queries = out.join("queries");
     std::fs::create_dir_all(&queries).map_err(|error| failure("create", &queries, error))?;
     bars.begin("generating tables", TABLES.len() as u64);

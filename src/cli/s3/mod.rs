@@ -1,0 +1,86 @@
+//! `s3://` URLs, for sessions and for single files.
+
+mod settings;
+
+use std::sync::Arc;
+
+use datafusion::execution::object_store::{DefaultObjectStoreRegistry, ObjectStoreRegistry};
+use datafusion_zk::{Error, Result};
+use futures::TryStreamExt;
+use object_store::path::Path;
+use object_store::{ObjectStore, ObjectStoreExt};
+use url::Url;
+
+/// DataFusion's usual registry, which also makes the store of any bucket that it is asked for.
+#[derive(Debug, Default)]
+pub struct Buckets(DefaultObjectStoreRegistry);
+
+impl ObjectStoreRegistry for Buckets {
+    fn register_store(&self, url: &Url, store: Arc<dyn ObjectStore>) -> Option<Arc<dyn ObjectStore>> {
+        self.0.register_store(url, store)
+    }
+
+    fn get_store(&self, url: &Url) -> datafusion::error::Result<Arc<dyn ObjectStore>> {
+        self.0.get_store(url).or_else(|_| {
+            let store = settings::store(url).map_err(Error::Input)?;
+            self.0.register_store(url, Arc::clone(&store));
+            Ok(store)
+        })
+    }
+}
+
+/// The argument as a URL, if it names something in a bucket.
+pub fn url(path: &std::path::Path) -> Option<&str> {
+    path.to_str().filter(|text| text.get(..5).is_some_and(|scheme| scheme.eq_ignore_ascii_case("s3://")))
+}
+
+/// Checks the URL and the settings, without a request.
+pub fn check(url: &str) -> Result<()> {
+    request("write", url, async |_, _| Ok(()))
+}
+
+/// At most the first `limit` bytes of a file.
+pub fn read(url: &str, limit: usize) -> Result<Vec<u8>> {
+    request("read", url, async |store, path| {
+        let (mut pieces, mut bytes) = (store.get(path).await?.into_stream(), Vec::new());
+        while bytes.len() < limit
+            && let Some(piece) = pieces.try_next().await?
+        {
+            bytes.extend_from_slice(&piece);
+        }
+        bytes.truncate(limit);
+        Ok(bytes)
+    })
+}
+
+pub fn write(url: &str, bytes: &[u8]) -> Result<()> {
+    request("write", url, async |store, path| store.put(path, bytes.to_vec().into()).await.map(drop))
+}
+
+/// Blocks as reading a local file does. It has a thread and a runtime of its own, so any thread may call it.
+fn request<T: Send>(
+    action: &str,
+    text: &str,
+    work: impl AsyncFnOnce(&dyn ObjectStore, &Path) -> object_store::Result<T> + Send,
+) -> Result<T> {
+    let url = Url::parse(text);
+    // Messages quote the URL, so it must hold no secret.
+    if text.contains('@') && !url.as_ref().is_ok_and(|url| url.password().is_none()) {
+        return Err(Error::Input("a location's URL can't hold credentials".into()));
+    }
+    let run = || -> Result<T, Box<dyn std::error::Error + Send + Sync>> {
+        let url = url?;
+        let (store, path) = (settings::store(&url)?, Path::from_url_path(url.path())?);
+        if path.is_root() || url.path().ends_with('/') {
+            return Err("it is a folder; name a file in it".into());
+        }
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        runtime.block_on(work(store.as_ref(), &path)).map_err(|why| match why {
+            object_store::Error::NotFound { .. } => "there is no such file, or no such bucket".into(),
+            other => other.into(),
+        })
+    };
+    let outcome = std::thread::scope(|scope| scope.spawn(run).join());
+    let outcome = outcome.map_err(|_| Error::Internal("a request to a bucket panicked".into()))?;
+    outcome.map_err(|why| Error::Input(format!("can't {action} {text}: {why}")))
+}

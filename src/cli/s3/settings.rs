@@ -1,0 +1,102 @@
+//! Makes a bucket's store from the `AWS_*` variables. No message here quotes a variable's value.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey as Key};
+use object_store::{ClientConfigKey, ObjectStore, RetryConfig};
+use url::Url;
+
+/// Set to `true`, it lets the machine's metadata service be asked for credentials.
+const INSTANCE_ROLE: &str = "DFZK_S3_INSTANCE_ROLE";
+
+const RETRIES: usize = 4;
+/// No request is tried again after this long, so a silent endpoint fails after one timeout.
+const RETRY_TIME: Duration = Duration::from_secs(15);
+
+pub fn store(url: &Url) -> Result<Arc<dyn ObjectStore>, String> {
+    if url.scheme() != "s3" {
+        return Err("only paths, file:// and s3:// URLs are supported".into());
+    }
+    let is_plain = url.port().is_none() && url.username().is_empty();
+    let bucket = url.host_str().filter(|bucket| is_plain && is_name(bucket)).ok_or("expected s3://BUCKET/PATH")?;
+    let settings = from_environment();
+    check_credentials(&settings)?;
+    check_endpoint(&settings)?;
+    let retry = RetryConfig { max_retries: RETRIES, retry_timeout: RETRY_TIME, ..RetryConfig::default() };
+    let store = settings.with_bucket_name(bucket).with_retry(retry).build();
+    Ok(Arc::new(store.map_err(|why| format!("the AWS_* variables can't be used: {why}"))?))
+}
+
+/// An empty variable counts as unset, and `AWS_REGION` overrides `AWS_DEFAULT_REGION`.
+fn from_environment() -> AmazonS3Builder {
+    let setting = |(name, value): (std::ffi::OsString, std::ffi::OsString)| {
+        let name = name.to_str().filter(|name| name.starts_with("AWS_"))?;
+        Some((name.to_ascii_lowercase().parse().ok()?, value.into_string().ok().filter(|value| !value.is_empty())?))
+    };
+    std::env::vars_os()
+        .filter_map(setting)
+        .fold(AmazonS3Builder::new(), |all, (key, value)| all.with_config(key, value))
+}
+
+/// Left alone, the store would turn to the metadata service whenever it has no other source, and
+/// would panic on a value that doesn't fit in a header.
+fn check_credentials(settings: &AmazonS3Builder) -> Result<(), String> {
+    let has = |key| settings.get_config_value(&key).is_some();
+    let values = [
+        (Key::AccessKeyId, "ACCESS_KEY_ID"),
+        (Key::SecretAccessKey, "SECRET_ACCESS_KEY"),
+        (Key::Token, "SESSION_TOKEN"),
+    ];
+    for (key, name) in values {
+        if settings.get_config_value(&key).is_some_and(|value| value.contains(char::is_control)) {
+            return Err(format!("AWS_{name} holds a line break or another control character"));
+        }
+    }
+    if has(Key::AccessKeyId) != has(Key::SecretAccessKey) {
+        return Err("AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY must be set together".into());
+    }
+    let has_source = has(Key::AccessKeyId)
+        || (has(Key::WebIdentityTokenFile) && has(Key::RoleArn))
+        || has(Key::ContainerCredentialsRelativeUri)
+        || (has(Key::ContainerCredentialsFullUri) && has(Key::ContainerAuthorizationTokenFile))
+        || is_true(settings.get_config_value(&Key::SkipSignature))
+        || is_true(std::env::var(INSTANCE_ROLE).ok());
+    if has_source {
+        return Ok(());
+    }
+    Err(format!(
+        "no S3 credentials are set\n  help: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, \
+         or AWS_SKIP_SIGNATURE=true for a public bucket, or {INSTANCE_ROLE}=true for this machine's own role"
+    ))
+}
+
+/// The store would panic on an address that it can't parse, and its errors quote the address.
+fn check_endpoint(settings: &AmazonS3Builder) -> Result<(), String> {
+    if settings.get_config_value(&Key::Region).is_some_and(|region| !is_name(&region)) {
+        return Err("AWS_REGION isn't the name of a region".into());
+    }
+    let Some(endpoint) = [Key::S3Endpoint, Key::Endpoint].iter().find_map(|key| settings.get_config_value(key)) else {
+        return Ok(());
+    };
+    let is_plain = endpoint.chars().all(|c| c.is_ascii_alphanumeric() || "-._~:/[]".contains(c));
+    let allows_http = is_true(settings.get_config_value(&Key::Client(ClientConfigKey::AllowHttp)));
+    match endpoint.split_once("://").filter(|(_, rest)| is_plain && !rest.starts_with('/') && Url::parse(&endpoint).is_ok()) {
+        Some(("https", _)) => Ok(()),
+        Some(("http", _)) if allows_http => Ok(()),
+        Some(("http", _)) => {
+            Err("AWS_ENDPOINT_URL is plain HTTP, which anyone on the way can read\n  help: use https://, or set AWS_ALLOW_HTTP=true"
+                .into())
+        }
+        _ => Err("AWS_ENDPOINT_URL must look like https://HOST or https://HOST:PORT".into()),
+    }
+}
+
+fn is_name(text: &str) -> bool {
+    !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))
+}
+
+/// The spellings that the store itself takes for true.
+fn is_true(value: Option<String>) -> bool {
+    value.is_some_and(|value| ["1", "true", "on", "yes", "y"].contains(&value.to_ascii_lowercase().as_str()))
+}

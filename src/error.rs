@@ -17,6 +17,9 @@ pub enum Error {
     /// The query uses something that can't be proved. Public facts alone decide this.
     #[error("can't prove {0}")]
     Unsupported(String),
+    /// The owner's policy doesn't allow the query. Public facts alone decide this.
+    #[error("{0}")]
+    Refused(String),
     /// The query has no answer on this data, as when a live row divides by zero.
     #[error("{0}")]
     NoAnswer(String),

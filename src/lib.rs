@@ -11,12 +11,15 @@ mod forgery;
 mod operators;
 mod planner;
 mod progress;
+mod server;
 mod session;
 
 pub use database::{Commitment, Database, DatabaseBuilder, Digest};
 pub use datafusion;
 pub use error::{Error, Result};
 pub use progress::Progress;
+pub use server::policy::Policy;
 pub use session::{
-    Cost, Explanation, Proof, ProofSink, ProvingContext, ProvingDataFrame, Verifier, WithProving, ZkOptions, explain,
+    Cost, Explanation, Proof, ProofSink, ProvingContext, ProvingDataFrame, Verifier, Views, WithProving, ZkOptions,
+    explain,
 };

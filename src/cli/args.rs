@@ -94,6 +94,9 @@ pub struct Verify {
     pub proofs: Vec<PathBuf>,
     #[command(flatten)]
     pub query: Query,
+    /// CREATE VIEW statements. A proof that uses one of these names must have this definition
+    #[arg(long, value_name = "FILE")]
+    pub views: Option<PathBuf>,
     /// Require this digest, which you or an auditor have checked, and skip the certificate
     #[arg(long, value_name = "DIGEST")]
     pub trust: Option<Digest>,
@@ -110,6 +113,12 @@ pub struct Explain {
     pub query: Query,
     #[command(flatten)]
     pub room: JoinRoom,
+    /// Ask as a client of this policy, to see whether a server would refuse
+    #[arg(long, value_name = "FILE", requires = "client")]
+    pub policy: Option<PathBuf>,
+    /// The client's name in the policy
+    #[arg(long, value_name = "NAME", requires = "policy")]
+    pub client: Option<String>,
 }
 
 #[derive(Args)]

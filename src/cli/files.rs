@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{Read, Write};
 use std::path::Path;
 
-use datafusion_zk::{Commitment, Error, Proof, Result};
+use datafusion_zk::{Commitment, Error, Policy, Proof, Result, Views};
 use tempfile::NamedTempFile;
 
 use super::s3;
@@ -45,6 +45,15 @@ pub fn read_commitment(path: &Path) -> Result<Commitment> {
 
 pub fn read_proof(path: &Path) -> Result<Proof> {
     Proof::from_bytes(&read(path, Proof::MAX_BYTES)?).map_err(|error| about(path, error))
+}
+
+pub fn read_policy(path: &Path) -> Result<Policy> {
+    Policy::from_toml(&read_sql(path)?).map_err(|error| about(path, error))
+}
+
+pub fn read_views(path: &Path, commitment: &Commitment) -> Result<Views> {
+    let views = Views::parse(&read_sql(path)?).and_then(|views| views.check_names(commitment).map(|()| views));
+    views.map_err(|error| about(path, error))
 }
 
 /// Names the file that an error is about.

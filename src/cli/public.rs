@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use datafusion_zk::{Commitment, Error, Proof, Result, Verifier};
+use datafusion_zk::{Commitment, Error, Proof, Result, Verifier, Views};
 
 use super::output::{self, Format, Style, note};
 use super::progress::Bars;
@@ -13,10 +13,17 @@ use super::{args, files};
 /// Prints no rows unless every proof is true.
 pub async fn verify(args: args::Verify, bars: &Arc<Bars>) -> Result<()> {
     let began = Instant::now();
-    let sql = args.query.text()?;
+    let mut sql = args.query.text()?;
     let commitment = files::read_commitment(&args.commitment)?;
     let digest = commitment.digest();
     let proofs = args.proofs.iter().map(|path| files::read_proof(path)).collect::<Result<Vec<_>>>()?;
+    if let Some(path) = &args.views {
+        let views = files::read_views(path, &commitment)?;
+        match &mut sql {
+            Some(sql) => *sql = views.expand(sql)?,
+            None => proofs.iter().zip(&args.proofs).try_for_each(|(proof, path)| check_views(&views, proof, path))?,
+        }
+    }
     let verifier = match args.trust {
         Some(trusted) => Verifier::trusting(commitment, trusted),
         None => Verifier::new(commitment),
@@ -41,9 +48,7 @@ pub async fn verify(args: args::Verify, bars: &Arc<Bars>) -> Result<()> {
 
     for ((batches, proof), path) in results.iter().zip(&proofs).zip(&args.proofs) {
         if let (None, Some(stated)) = (&sql, proof.sql()) {
-            // The margin keeps the query's own lines from passing for ours.
-            let lines: String = stated.lines().map(|line| format!("\n  | {line}")).collect();
-            note(format!("{} proves this query:{lines}", path.display()));
+            note(format!("{} proves this query:{}", path.display(), with_margin(stated)));
         }
         batches.iter().try_for_each(|batch| output::rows(batch, args.format))?;
     }
@@ -51,10 +56,27 @@ pub async fn verify(args: args::Verify, bars: &Arc<Bars>) -> Result<()> {
     Ok(())
 }
 
+/// A statement that has the right definitions expands to itself.
+fn check_views(views: &Views, proof: &Proof, path: &Path) -> Result<()> {
+    if proof.sql().is_none_or(|stated| views.expand(stated).is_ok_and(|expanded| expanded == stated)) {
+        return Ok(());
+    }
+    Err(files::about(path, Error::Rejected("the proof's query doesn't define its views as --views does".into())))
+}
+
+/// The margin keeps a query's own lines from passing for ours.
+fn with_margin(sql: &str) -> String {
+    sql.lines().map(|line| format!("\n  | {line}")).collect()
+}
+
 pub fn explain(args: &args::Explain) -> Result<()> {
-    let sql = args.query.text()?.unwrap_or_default();
+    let (mut sql, join_rows) = (args.query.text()?.unwrap_or_default(), args.room.join_rows.unwrap_or(0));
     let commitment = files::read_commitment(&args.commitment)?;
-    output::line(datafusion_zk::explain(&commitment, &sql, args.room.join_rows.unwrap_or(0))?)
+    if let (Some(policy), Some(client)) = (&args.policy, &args.client) {
+        sql = files::read_policy(policy)?.admit(&commitment, client, &sql, join_rows)?;
+        note(format!("the policy allows this statement:{}", with_margin(&sql)));
+    }
+    output::line(datafusion_zk::explain(&commitment, &sql, join_rows)?)
 }
 
 pub fn inspect(path: &Path, format: Format) -> Result<()> {

@@ -10,6 +10,7 @@ mod proof;
 mod query;
 mod sink;
 mod verifier;
+pub mod views;
 
 pub use cost::Cost;
 pub use explain::{Explanation, explain};
@@ -18,3 +19,4 @@ pub use options::ZkOptions;
 pub use proof::Proof;
 pub use sink::ProofSink;
 pub use verifier::Verifier;
+pub use views::Views;

@@ -26,8 +26,8 @@ use datafusion::common::tree_node::Transformed;
 use datafusion::logical_expr::{Aggregate, Distinct, Expr, InvariantLevel, LogicalPlan};
 use datafusion::optimizer::AnalyzerRule;
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
-pub use limits::MAX_QUERY_BYTES;
-pub use sql::parse;
+pub use limits::{MAX_QUERY_BYTES, check_syntax};
+pub use sql::{parse, parse_query, parse_text, plan_query};
 
 use crate::error::{Error, Result};
 

@@ -22,7 +22,10 @@ use crate::error::{Error, Result};
 
 /// Plans one query statement, without running any part of it.
 pub fn parse(sql: &str, tables: &[(String, Arc<dyn TableProvider>)]) -> Result<LogicalPlan> {
-    let query = parse_query(sql)?;
+    plan_query(parse_query(sql)?, tables)
+}
+
+pub fn plan_query(query: Box<ast::Query>, tables: &[(String, Arc<dyn TableProvider>)]) -> Result<LogicalPlan> {
     limits::check_syntax(&query, tables.iter().map(|(name, table)| (name.as_str(), table.schema().fields().len())))?;
     if let ControlFlow::Break(refusal) = query.visit(&mut Refusals) {
         return Err(refusal);
@@ -31,7 +34,16 @@ pub fn parse(sql: &str, tables: &[(String, Arc<dyn TableProvider>)]) -> Result<L
     Ok(SqlToRel::new(&catalog).sql_statement_to_plan(ast::Statement::Query(query))?)
 }
 
-fn parse_query(sql: &str) -> Result<Box<ast::Query>> {
+pub fn parse_query(sql: &str) -> Result<Box<ast::Query>> {
+    match <[_; 1]>::try_from(parse_text(sql)?) {
+        Ok([ast::Statement::Query(query)]) => Ok(query),
+        Ok(_) => Err(allowed::not_a_query()),
+        Err(none) if none.is_empty() => Err(Error::Input("the query is empty".into())),
+        Err(_) => Err(refuse("several statements at once", "prove each query by itself")),
+    }
+}
+
+pub fn parse_text(sql: &str) -> Result<Vec<ast::Statement>> {
     let malformed = |error| match error {
         ParserError::RecursionLimitExceeded => refuse("a query that is nested this deeply", "use CTEs"),
         ParserError::TokenizerError(why) | ParserError::ParserError(why) => {
@@ -42,13 +54,7 @@ fn parse_query(sql: &str) -> Result<Box<ast::Query>> {
     let dialect = limits::BoundedDialect::default();
     let tokens = Tokenizer::new(&dialect, sql).tokenize_with_location().map_err(|error| malformed(error.into()))?;
     limits::check_tokens(&tokens)?;
-    let statements = Parser::new(&dialect).with_tokens_with_locations(tokens).parse_statements().map_err(malformed)?;
-    match <[_; 1]>::try_from(statements) {
-        Ok([ast::Statement::Query(query)]) => Ok(query),
-        Ok(_) => Err(allowed::not_a_query()),
-        Err(none) if none.is_empty() => Err(Error::Input("the query is empty".into())),
-        Err(_) => Err(refuse("several statements at once", "prove each query by itself")),
-    }
+    Parser::new(&dialect).with_tokens_with_locations(tokens).parse_statements().map_err(malformed)
 }
 
 /// Names what DataFusion would call unknown, or would plan as something else.

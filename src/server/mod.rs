@@ -1,0 +1,3 @@
+//! Serves proved answers under the owner's policy.
+
+pub mod policy;

@@ -13,8 +13,9 @@ mod planner;
 mod progress;
 mod server;
 mod session;
+mod versions;
 
-pub use database::{Commitment, Database, DatabaseBuilder, Digest};
+pub use database::{Change, Commitment, Database, DatabaseBuilder, Digest};
 pub use datafusion;
 pub use error::{Error, Result};
 pub use progress::Progress;
@@ -23,3 +24,4 @@ pub use session::{
     Cost, Explanation, Proof, ProofSink, ProvingContext, ProvingDataFrame, Verifier, Views, WithProving, ZkOptions,
     explain,
 };
+pub use versions::{NextVersion, Version, history};

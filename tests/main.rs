@@ -7,3 +7,4 @@ mod privacy;
 mod sql;
 mod statement;
 mod tpch;
+mod versions;

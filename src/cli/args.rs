@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::{ArgGroup, Args, Parser};
 use datafusion_zk::{Digest, Result};
 
-use super::files;
 use super::output::Format;
+use super::{files, versions};
 
 /// Commit to a private database, prove SQL answers about it in zero knowledge, and verify them.
 #[derive(Parser)]
@@ -26,6 +26,15 @@ pub enum Command {
     },
     /// Snapshot and commit the tables in a folder, and print the commitment's digest
     Commit(Commit),
+    /// Add rows to a table as a new version, and print its digest
+    Append(versions::Append),
+    /// Apply INSERT, UPDATE and DELETE statements, which become public, as a new version, and print its digest
+    Update(versions::Update),
+    /// Check and list the versions, from the public files alone
+    History {
+        /// The database, or a copy of its commitment.json and history folder
+        db: String,
+    },
     /// Run a query, print its result and write its proof
     Prove(Prove),
     /// Check proofs against a commitment, and print their results
@@ -145,7 +154,7 @@ impl Query {
     }
 }
 
-fn padding(text: &str) -> Result<(String, usize), &'static str> {
+pub fn padding(text: &str) -> Result<(String, usize), &'static str> {
     let parsed = text.rsplit_once('=').and_then(|(table, rows)| Some((table.to_owned(), rows.parse().ok()?)));
     parsed.ok_or("expected a table and a number of rows, such as orders=100000")
 }

@@ -10,6 +10,7 @@ mod public;
 mod s3;
 mod session;
 mod tpch;
+mod versions;
 
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -38,6 +39,9 @@ async fn dispatch(command: Command, bars: &Arc<Bars>) -> Result<()> {
         Command::Demo => demo::run(bars).await,
         Command::Tpch { scale, out } => tpch::write(scale, &out, bars),
         Command::Commit(args) => owner::commit(args, bars).await,
+        Command::Append(args) => versions::append(args, bars).await,
+        Command::Update(args) => versions::update(args, bars).await,
+        Command::History { db } => versions::history(&db, bars).await,
         Command::Prove(args) => owner::prove(args, bars).await,
         Command::Audit { commitment, db } => owner::audit(&commitment, &db, bars).await,
         Command::Verify(args) => public::verify(args, bars).await,

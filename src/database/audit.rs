@@ -4,11 +4,10 @@ use std::sync::Arc;
 
 use super::commitment::{Commitment, Digest};
 use super::contents::{self, Contents};
-use super::keys;
 use super::owner::Database;
-use super::private::snapshot::{Chunk, Damaged};
-use super::scans::Part;
+use super::scans::{Part, Stored};
 use super::validate::quoted;
+use super::{certificate, keys, points};
 use crate::error::{Error, Result};
 use crate::progress::{Monitor, Progress};
 
@@ -17,41 +16,31 @@ impl Database {
     /// and key, and that `commitment` commits to exactly its rows. It returns the digest, which
     /// verifiers who trust the auditor can pin, or [`Error::Rejected`].
     ///
-    /// Whether the snapshot is the *real* data is for the auditor to judge.
+    /// Whether the snapshot is the *real* data is for the auditor to judge, and that judgement says
+    /// nothing of rows that are appended later.
     pub async fn audit(&self, commitment: &Commitment, progress: Option<Arc<dyn Progress>>) -> Result<Digest> {
         let (claimed, own) = (commitment.digest(), self.commitment().digest());
         if claimed != own {
             return Err(failed(format!("the commitment is {claimed}, but this database's is {own}")));
         }
-        let mut tables = Vec::new();
-        for (index, table) in commitment.catalog().tables.iter().enumerate() {
-            tables.push(self.fetch(index, &Vec::from_iter(0..table.columns.len())).await.map_err(failed)?);
+        for table in 0..commitment.catalog().tables.len() {
+            self.check_sizes(table).await.map_err(failed)?;
         }
-        let database = self.clone();
-        Monitor::new(progress).run(move |monitor| database.recompute(tables, monitor)).await.map(|()| claimed)
+        let all = commitment.points().iter().map(|(&stored, lanes)| (stored, 0..lanes.len()));
+        let (contents, database) = (self.read(all.collect()).await.map_err(failed)?, self.clone());
+        Monitor::new(progress).run(move |monitor| database.recompute(&contents, monitor)).await.map(|()| claimed)
     }
 
     /// Only well-formed cells come out of the encoder, so equal points rule out all others.
-    fn recompute(&self, tables: Vec<Vec<Vec<Chunk>>>, monitor: &Monitor) -> Result<()> {
-        let catalog = self.commitment().catalog();
-        let mut all = Contents::new();
-        monitor.begin("checking types", tables.iter().map(Vec::len).sum());
-        for (index, (table, columns)) in catalog.tables.iter().zip(tables).enumerate() {
-            all.extend([contents::present(index, self.rows(index))]);
-            for (column, (schema, chunks)) in table.columns.iter().zip(columns).enumerate() {
-                let arrays: Result<Vec<_>, _> = chunks.iter().map(Chunk::decode).collect();
-                let arrays = arrays.map_err(|Damaged| failed(self.damaged(index)))?;
-                let pieces = contents::map_pieces(&arrays, |array| contents::encode_piece(schema, array));
-                let pieces = pieces.map_err(|bad| failed(contents::locate(&table.name, &schema.name, &bad)))?;
-                all.extend(contents::join_pieces(index, column, schema, &pieces));
-                monitor.step()?;
-            }
-        }
-        keys::check(catalog, &all).map_err(failed)?;
+    fn recompute(&self, contents: &Contents, monitor: &Monitor) -> Result<()> {
+        let (catalog, claimed) = (self.commitment().catalog(), self.commitment().points());
+        keys::check(catalog, &certificate::claims(catalog), contents, &contents::numbered).map_err(failed)?;
 
-        let points = contents::points(catalog, &all, self.secret(), monitor)?;
-        let mut claimed = self.commitment().points().iter();
-        let Some((stored, _)) = claimed.find(|&(stored, lanes)| points.get(stored) != Some(lanes)) else {
+        let lanes = claimed.iter().flat_map(|(&stored, lanes)| (0..lanes.len()).map(move |lane| (stored, lane)));
+        let lanes: Vec<(Stored, usize)> = lanes.collect();
+        let points = points::commit(catalog.k, &lanes, contents, self.private(), monitor)?;
+        let mut compared = lanes.into_iter().zip(points);
+        let Some(((stored, _), _)) = compared.find(|((stored, lane), point)| claimed[stored][*lane] != *point) else {
             return Ok(());
         };
         let table = &catalog.tables[stored.table];

@@ -1,42 +1,61 @@
-//! The private cells of a database, and the points that commit to them.
+//! The private cells of a database.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use arrow::array::ArrayRef;
 use rayon::prelude::*;
 
-use super::commitment::Points;
 use super::encoding::{BadValue, encode};
-use super::private::Secret;
 use super::scans::{Part, Stored};
-use super::schema::{Catalog, ColumnSchema};
+use super::schema::{ColumnSchema, TableSchema};
 use super::validate::quoted;
-use crate::backend::{Params, commit_lane, encode_point};
 use crate::circuit::{Cells, lane_rows};
-use crate::error::Result;
-use crate::progress::Monitor;
 
-/// Committed columns. They end with the table's rows: the dummies that follow read as zero.
-pub type Contents = BTreeMap<Stored, Cells>;
+/// Some lanes of committed columns. Each ends with its rows: the dummies that follow read as zero.
+#[derive(Default)]
+pub struct Contents(pub BTreeMap<(Stored, usize), Cells>);
 
-pub fn present(table: usize, rows: usize) -> (Stored, Cells) {
-    (Stored { table, part: Part::Present }, vec![1; rows].into())
+impl Contents {
+    /// One lane's `present` flags and some of its columns, given as `arrays`. A bad value comes with its
+    /// column.
+    pub fn encode(
+        schema: &TableSchema,
+        (table, lane): (usize, usize),
+        columns: &[usize],
+        arrays: &[ArrayRef],
+        rows: usize,
+    ) -> Result<Self, (usize, BadValue)> {
+        let mut cells = vec![(Part::Present, vec![1; rows].into())];
+        for (&index, array) in columns.iter().zip(arrays) {
+            let column = &schema.columns[index];
+            cells.extend(column.parts(index).zip(encode_column(column, array).map_err(|bad| (index, bad))?));
+        }
+        Ok(Self(cells.into_iter().map(|(part, cells)| ((Stored { table, part }, lane), cells)).collect()))
+    }
+
+    pub fn add(&mut self, more: Self) {
+        self.0.extend(more.0);
+    }
+
+    /// The lanes end to end, without the last dummies.
+    pub fn column(&self, k: u32, stored: Stored, lanes: Range<usize>) -> Cells {
+        let lane = |lane| self.0.get(&(stored, lane)).cloned().unwrap_or_else(|| Vec::new().into());
+        let mut pieces: Vec<Cells> = lanes.map(lane).collect();
+        pieces.truncate(pieces.iter().rposition(|piece| piece.len() > 0).map_or(0, |last| last + 1));
+        pieces.iter_mut().rev().skip(1).for_each(|piece| *piece = piece.slice(0..lane_rows(k)));
+        Cells::concat(&pieces)
+    }
 }
 
 /// The cells of some rows of a column, in the order of [`ColumnSchema::parts`].
-pub fn encode_piece(schema: &ColumnSchema, array: &ArrayRef) -> Result<Vec<Cells>, BadValue> {
+fn encode_column(schema: &ColumnSchema, array: &ArrayRef) -> Result<Vec<Cells>, BadValue> {
     let encoded = encode(array, schema.encoding)?;
     if !schema.nullable && array.logical_null_count() > 0 {
         let row = (0..array.len()).find(|&row| encoded.valid.is_zero(row));
         return Err(BadValue::new(row.unwrap_or(0), "the value is NULL, but the column is NOT NULL"));
     }
     Ok(schema.nullable.then_some(encoded.valid).into_iter().chain(encoded.cells).collect())
-}
-
-/// A whole column, from the results of [`encode_piece`] in row order.
-pub fn join_pieces(table: usize, column: usize, schema: &ColumnSchema, pieces: &[Vec<Cells>]) -> Contents {
-    let joined = |place: usize| Cells::concat(&pieces.iter().map(|piece| piece[place].clone()).collect::<Vec<_>>());
-    schema.parts(column).enumerate().map(|(place, part)| (Stored { table, part }, joined(place))).collect()
 }
 
 /// Applies `work` to each piece of a column on every core, and gives the first bad value its row in
@@ -51,23 +70,19 @@ pub fn map_pieces<T: Send>(
     results.into_iter().enumerate().map(|(index, result)| result.map_err(|bad| place(index, bad))).collect()
 }
 
-/// Says where a bad value is, counting rows from one as people do.
-pub fn locate(table: &str, column: &str, bad: &BadValue) -> String {
-    format!("table {}, column {}, row {}: {}", quoted(table), quoted(column), bad.row + 1, bad.reason)
+/// Names a row of a table for its owner, given the table and the row's position in it.
+pub type RowNames<'a> = &'a (dyn Fn(usize, usize) -> String + Sync);
+
+/// Counts rows from one, as people do.
+pub fn numbered(_table: usize, row: usize) -> String {
+    format!("row {}", row + 1)
 }
 
-/// Commits to every lane of the given columns.
-pub fn points(catalog: &Catalog, contents: &Contents, secret: &Secret, monitor: &Monitor) -> Result<Points> {
-    let params = Params::load(catalog.k, monitor)?;
-    let (height, lanes) = (lane_rows(catalog.k), |stored: &Stored| catalog.tables[stored.table].lanes);
-    monitor.begin("committing to lanes", contents.keys().map(lanes).sum());
-    let column = |(&stored, cells): (&Stored, &Cells)| {
-        let point = |lane: usize| {
-            let point =
-                commit_lane(&params, &cells.slice(lane * height..(lane + 1) * height), secret.blind(stored, lane));
-            monitor.step().map(|()| encode_point(&point))
-        };
-        Ok((stored, (0..lanes(&stored)).into_par_iter().map(point).collect::<Result<_>>()?))
-    };
-    contents.par_iter().map(column).collect()
+/// Says where a bad value is.
+pub fn locate(table: &str, column: &str, bad: &BadValue) -> String {
+    locate_in(table, column, &numbered(0, bad.row), bad)
+}
+
+pub fn locate_in(table: &str, column: &str, row: &str, bad: &BadValue) -> String {
+    format!("table {}, column {}, {row}: {}", quoted(table), quoted(column), bad.reason)
 }

@@ -2,7 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::contents::Contents;
+use super::certificate::Claim;
+use super::contents::{Contents, RowNames};
 use super::scans::{Part, Stored};
 use super::schema::{Catalog, ForeignKey};
 use super::validate::quoted;
@@ -10,32 +11,35 @@ use crate::chips::text;
 use crate::circuit::Cells;
 use crate::circuit::index::RowIndex;
 
-/// Names the first row that breaks a key.
-pub fn check(catalog: &Catalog, contents: &Contents) -> Result<(), String> {
-    for (index, table) in catalog.tables.iter().enumerate() {
-        let place = |columns: &[usize], row: usize| {
-            format!("table {}, key {}, row {}", quoted(&table.name), table.names(columns), row + 1)
-        };
-        for columns in &table.keys {
-            let key = Key::of(catalog, contents, index, columns, &[]);
-            let first = RowIndex::new(key.cells.clone(), key.rows.clone());
-            let repeat = |&row: &usize| Some((row, first.find(&key.cells, row).filter(|&first| first != row)?));
-            if let Some((row, first)) = key.rows.par_iter().find_map_first(repeat) {
-                return Err(format!(
-                    "{}: the key is declared unique, but repeats row {}",
-                    place(columns, row),
-                    first + 1
-                ));
+/// Names the first row that breaks a key among the claims.
+pub fn check(catalog: &Catalog, claims: &[Claim], contents: &Contents, rows: RowNames) -> Result<(), String> {
+    let place = |table: usize, columns: &[usize], row: usize| {
+        let schema = &catalog.tables[table];
+        format!("table {}, key {}, {}", quoted(&schema.name), schema.names(columns), rows(table, row))
+    };
+    for claim in claims {
+        match *claim {
+            Claim::Types { .. } => {}
+            Claim::Unique { table, key } => {
+                let columns = &catalog.tables[table].keys[key];
+                let key = Key::of(catalog, contents, table, columns, &[]);
+                let first = RowIndex::new(key.cells.clone(), key.rows.clone());
+                let repeat = |&row: &usize| Some((row, first.find(&key.cells, row).filter(|&first| first != row)?));
+                if let Some((row, first)) = key.rows.par_iter().find_map_first(repeat) {
+                    let (place, first) = (place(table, columns, row), rows(table, first));
+                    return Err(format!("{place}: the key is declared unique, but repeats {first}"));
+                }
             }
-        }
-        for foreign in &table.foreign_keys {
-            let widths = common_widths(catalog, index, foreign);
-            let key = Key::of(catalog, contents, index, &foreign.columns, &widths);
-            let parent = Key::of(catalog, contents, foreign.table, &foreign.references, &widths);
-            let parents = RowIndex::new(parent.cells, parent.rows);
-            if let Some(&row) = key.rows.par_iter().find_first(|&&row| parents.find(&key.cells, row).is_none()) {
-                let parent = quoted(&catalog.tables[foreign.table].name);
-                return Err(format!("{}: the foreign key matches no row of {parent}", place(&foreign.columns, row)));
+            Claim::Foreign { table, key } => {
+                let foreign = &catalog.tables[table].foreign_keys[key];
+                let widths = common_widths(catalog, table, foreign);
+                let key = Key::of(catalog, contents, table, &foreign.columns, &widths);
+                let parent = Key::of(catalog, contents, foreign.table, &foreign.references, &widths);
+                let parents = RowIndex::new(parent.cells, parent.rows);
+                if let Some(&row) = key.rows.par_iter().find_first(|&&row| parents.find(&key.cells, row).is_none()) {
+                    let (place, parent) = (place(table, &foreign.columns, row), &catalog.tables[foreign.table]);
+                    return Err(format!("{place}: the foreign key matches no row of {}", quoted(&parent.name)));
+                }
             }
         }
     }
@@ -57,15 +61,17 @@ struct Key {
 impl Key {
     /// Text is brought to `widths`, where those are given.
     fn of(catalog: &Catalog, contents: &Contents, table: usize, columns: &[usize], widths: &[usize]) -> Self {
-        let stored = |part| contents.get(&Stored { table, part });
-        let mut rows: Vec<usize> = (0..stored(Part::Present).map_or(0, Cells::len)).collect();
+        let schema = &catalog.tables[table];
+        let stored = |part| contents.column(catalog.k, Stored { table, part }, 0..schema.lanes);
+        let present = stored(Part::Present);
+        let mut rows: Vec<usize> = (0..present.len()).filter(|&row| !present.is_zero(row)).collect();
         let mut cells = Vec::new();
         for (place, &column) in columns.iter().enumerate() {
-            if let Some(valid) = stored(Part::Valid { column }) {
+            let mut own = schema.columns[column].parts(column).map(stored);
+            if let Some(valid) = schema.columns[column].nullable.then(|| own.next()).flatten() {
                 rows.retain(|&row| !valid.is_zero(row));
             }
-            let own = (0..).map_while(|index| stored(Part::Cell { column, index }).cloned());
-            match (catalog.tables[table].columns[column].width(), widths.get(place)) {
+            match (schema.columns[column].width(), widths.get(place)) {
                 (Some(from), Some(&to)) if from < to => cells.extend(widened(own, from, to)),
                 _ => cells.extend(own),
             }

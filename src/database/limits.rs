@@ -21,6 +21,9 @@ pub const MAX_PART_COLUMNS: usize = 20_000;
 pub const MAX_CERTIFICATE_COLUMNS: usize = 200_000;
 
 pub const MAX_PARTS: usize = 1024;
+/// An append has at most one for each lane, and may bring parts of a certificate too.
+pub const MAX_STEP_PROOFS: usize = MAX_LANES + MAX_PARTS;
+pub const MAX_VERSIONS: u64 = u32::MAX as u64;
 
 /// Each part costs its verifier time in proportion to the circuit's height.
 pub fn max_parts(k: u32) -> usize {

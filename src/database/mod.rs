@@ -1,26 +1,32 @@
 //! The committed database: its public shape, the encoding of its values, and its proofs of good form.
 //!
-//! A verifier relies on `schema`, `validate`, `encoding`, `scans`, `commitment` and `certificate` alone.
+//! A verifier relies on `schema`, `validate`, `encoding`, `scans`, `commitment`, `anchored` and
+//! `certificate` alone.
 
+pub mod anchored;
 mod audit;
 pub mod certificate;
-mod commitment;
-mod contents;
+pub mod commitment;
+pub mod contents;
 pub mod encoding;
+pub mod history;
 mod import;
-mod keys;
+pub mod keys;
 pub mod limits;
-mod location;
+pub mod location;
 mod owner;
+pub mod pending;
+mod points;
 mod private;
 mod provider;
+mod reading;
 pub mod scans;
 pub mod schema;
 #[cfg(test)]
 mod tests;
-mod validate;
+pub mod validate;
 
-pub use commitment::{Commitment, Digest};
+pub use commitment::{Change, Commitment, Digest};
 pub use import::DatabaseBuilder;
 pub use owner::Database;
 pub use provider::CommittedTable;

@@ -1,8 +1,9 @@
 //! A committed table, as DataFusion sees it.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use arrow::array::{RecordBatch, RecordBatchOptions};
+use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
@@ -13,12 +14,10 @@ use datafusion::logical_expr::{Expr, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
-use futures::stream::{self, BoxStream};
-use futures::{StreamExt, TryStreamExt};
+use futures::{StreamExt, TryStreamExt, stream};
 
 use super::commitment::Commitment;
 use super::owner::Database;
-use super::private::snapshot::{Chunk, Damaged, Reader};
 use super::validate::quoted;
 use crate::error::{Error, Result};
 
@@ -84,7 +83,7 @@ impl TableProvider for CommittedTable {
     }
 }
 
-/// One partition, since a plan that showed the number of row groups would hint at that of rows.
+/// One partition, which keeps the rows in their order.
 #[derive(Clone, Debug)]
 struct SnapshotScan {
     database: Database,
@@ -94,19 +93,10 @@ struct SnapshotScan {
 }
 
 impl SnapshotScan {
-    async fn batches(self) -> Result<BoxStream<'static, Result<RecordBatch>>> {
-        if self.columns.is_empty() {
-            let rows = RecordBatchOptions::new().with_row_count(Some(self.database.rows(self.table)));
-            return Ok(stream::iter([Ok(RecordBatch::try_new_with_options(self.schema, Vec::new(), &rows)?)]).boxed());
-        }
-        let reader = Arc::new(self.database.reader(self.table).await?);
-        Ok(stream::iter(reader.groups()).then(move |group| self.clone().batch(Arc::clone(&reader), group)).boxed())
-    }
-
-    async fn batch(self, reader: Arc<Reader>, group: usize) -> Result<RecordBatch> {
-        let chunks = reader.fetch(&self.columns, group..group + 1).await;
-        let arrays = chunks.and_then(|chunks| chunks.iter().flatten().map(Chunk::decode).collect());
-        Ok(RecordBatch::try_new(self.schema, arrays.map_err(|Damaged| self.database.damaged(self.table))?)?)
+    async fn batch(self, lane: usize) -> Result<RecordBatch> {
+        let stored = Vec::from_iter(BTreeSet::from_iter(self.columns.iter().copied()));
+        let places: Vec<_> = self.columns.iter().map(|column| stored.partition_point(|other| other < column)).collect();
+        Ok(self.database.lane(self.table, lane, stored).await?.project(&places)?)
     }
 }
 
@@ -116,7 +106,8 @@ impl PartitionStream for SnapshotScan {
     }
 
     fn execute(&self, _: Arc<TaskContext>) -> SendableRecordBatchStream {
-        let batches = stream::once(self.clone().batches()).try_flatten().map_err(DataFusionError::from);
+        let (scan, lanes) = (self.clone(), self.database.commitment().catalog().tables[self.table].lanes);
+        let batches = stream::iter(0..lanes).then(move |lane| scan.clone().batch(lane)).map_err(DataFusionError::from);
         Box::pin(RecordBatchStreamAdapter::new(Arc::clone(&self.schema), batches))
     }
 }

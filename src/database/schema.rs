@@ -5,7 +5,10 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 
 use super::encoding::Encoding;
+use super::import::find_name;
 use super::scans::Part;
+use super::validate::quoted;
+use crate::error::{Error, Result};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Catalog {
@@ -21,8 +24,10 @@ pub struct TableSchema {
     /// Sets of columns on which no two rows agree, unless one of the columns is NULL.
     pub keys: Vec<Vec<usize>>,
     pub foreign_keys: Vec<ForeignKey>,
-    /// At least one. Rows past the table's end are dummies.
+    /// At least one. Each has its rows first, and then dummies.
     pub lanes: usize,
+    /// How many of the lanes, from the first, take no new rows. At least one lane is left open.
+    pub sealed: usize,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -42,6 +47,17 @@ pub struct ForeignKey {
     /// One of that table's keys, in the order of `columns`. Equal values have equal cells, once text
     /// is brought to one width.
     pub references: Vec<usize>,
+}
+
+impl Catalog {
+    /// The table that a user means.
+    pub fn find(&self, name: &str) -> Result<usize> {
+        let names: Vec<&str> = self.tables.iter().map(|table| table.name.as_str()).collect();
+        find_name(&names, name).ok_or_else(|| {
+            let known: Vec<_> = names.iter().map(|name| quoted(name)).collect();
+            Error::Input(format!("there is no committed table {}; the tables are: {}", quoted(name), known.join(", ")))
+        })
+    }
 }
 
 impl ColumnSchema {

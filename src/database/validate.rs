@@ -24,6 +24,7 @@ impl Catalog {
 
     fn validate_table(&self, table: &TableSchema) -> Result<(), String> {
         within("the number of lanes", table.lanes, 1, MAX_LANES)?;
+        within("the number of sealed lanes", table.sealed, 0, table.lanes - 1)?;
         within("the number of columns", table.columns.len(), 0, MAX_COLUMNS)?;
         within("the number of unique keys", table.keys.len(), 0, MAX_KEYS)?;
         within("the number of foreign keys", table.foreign_keys.len(), 0, MAX_KEYS)?;

@@ -14,7 +14,8 @@ use super::sweep::{Effort, Findings};
 use crate::chips::text::{self, RADIX};
 use crate::circuit::check::Constraint::{self, Bus, Gate};
 use crate::circuit::{Blueprint, Cells, ColumnId, Num, Witness, lane_rows};
-use crate::database::certificate::{ClaimCircuit, claims};
+use crate::database::anchored::Anchored;
+use crate::database::certificate::claims;
 use crate::database::encoding::Encoding;
 use crate::database::scans::{Part, Stored};
 use crate::database::schema::{Catalog, ColumnSchema, ForeignKey, TableSchema};
@@ -37,6 +38,7 @@ static CATALOG: LazyLock<Catalog> = LazyLock::new(|| {
         keys: vec![vec![0], vec![1]],
         foreign_keys: Vec::new(),
         lanes: 2,
+        sealed: 0,
     };
     let bytes = DataType::FixedSizeBinary(WIDTH as i32);
     let child = TableSchema {
@@ -45,13 +47,13 @@ static CATALOG: LazyLock<Catalog> = LazyLock::new(|| {
         keys: Vec::new(),
         foreign_keys: vec![ForeignKey { columns: vec![0], table: PARENT, references: vec![0] }],
         lanes: 1,
+        sealed: 0,
     };
     Catalog { k: K, tables: vec![parent, child] }
 });
 
-static CIRCUITS: LazyLock<Vec<Arc<ClaimCircuit>>> = LazyLock::new(|| {
-    claims(&CATALOG).unwrap().iter().map(|claim| Arc::new(claim.circuit(&CATALOG).unwrap())).collect()
-});
+static CIRCUITS: LazyLock<Vec<Arc<Anchored>>> =
+    LazyLock::new(|| claims(&CATALOG).iter().map(|claim| Arc::new(claim.circuit(&CATALOG).unwrap())).collect());
 
 const fn present(table: usize) -> Stored {
     Stored { table, part: Part::Present }
@@ -130,7 +132,7 @@ impl Contents {
 
     /// The parts that have no honest proof.
     fn failing_parts(&self, label: &str) -> Vec<Spoiled> {
-        let part = |circuit: &Arc<ClaimCircuit>| {
+        let part = |circuit: &Arc<Anchored>| {
             let cells = |(stored, column, lanes): &(Stored, ColumnId, Range<usize>)| {
                 (*column, self.0[stored][lanes.start * LANE..lanes.end * LANE].iter().copied().collect())
             };
@@ -162,7 +164,7 @@ fn is_value(data_type: &DataType, cell: Num) -> bool {
 /// The one part of a certificate that stands between some ill-formed data and a verifier's trust.
 pub struct Spoiled {
     label: String,
-    circuit: Arc<ClaimCircuit>,
+    circuit: Arc<Anchored>,
     data: Vec<(ColumnId, Cells)>,
 }
 

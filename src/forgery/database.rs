@@ -11,10 +11,12 @@ use url::Url;
 
 use super::proof::Committed;
 use crate::circuit::{Cells, ColumnId};
+use crate::database::contents::{self, Contents};
+use crate::database::pending::Pending;
 use crate::database::scans::Scans;
-use crate::database::{CommittedTable, Database};
+use crate::database::{Commitment, CommittedTable, Database};
 use crate::error::Result;
-use crate::planner::{ProvingPlan, logical};
+use crate::planner::{Batch, ProvingPlan, logical};
 
 /// Lanes of 56 rows.
 pub const K: u32 = 6;
@@ -105,6 +107,24 @@ impl Fixture {
         let tables = CommittedTable::all(commitment, None).into_iter();
         let tables: Vec<_> = tables.map(|(name, table)| (name, table as Arc<dyn TableProvider>)).collect();
         ProvingPlan::new(&logical::optimize(logical::parse(sql, &tables)?)?, commitment, None)
+    }
+
+    pub fn commitment(&self) -> &Commitment {
+        self.database.commitment()
+    }
+
+    /// All the cells, and those of the lanes that the statements change, which must have room enough.
+    pub fn before_and_after(&self, statements: &str) -> [Contents; 2] {
+        let (commitment, catalog) = (self.commitment(), self.commitment().catalog());
+        let all = commitment.points().iter().map(|(&stored, lanes)| (stored, 0..lanes.len()));
+        let before = self.runtime.block_on(self.database.read(all.collect())).unwrap();
+        let batch = Batch::new(statements, commitment, None).unwrap();
+        let mut after = Pending::after(&self.database, catalog.clone(), Vec::new()).unwrap();
+        let tables = batch.effect(catalog).unwrap().rows(&before).unwrap();
+        for ((table, first), rows) in batch.changed().into_iter().zip(tables) {
+            after.write(table, first, &rows, &contents::numbered).unwrap();
+        }
+        [before, after.contents]
     }
 
     pub fn load(&self, scans: &Scans) -> Vec<(ColumnId, Cells)> {

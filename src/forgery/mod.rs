@@ -18,6 +18,7 @@ mod necessity;
 mod proof;
 mod query;
 mod source;
+mod steps;
 mod sweep;
 
 use std::sync::LazyLock;
@@ -27,7 +28,8 @@ use sweep::{Effort, Findings};
 
 fn targets() -> Vec<&'static dyn Target> {
     let queries = corpus::CORPUS.iter().map(|query| query as _);
-    queries.chain(certificate::SPOILED.iter().map(|(part, _)| part as _)).collect()
+    let parts = certificate::SPOILED.iter().map(|(part, _)| part as _);
+    queries.chain(parts).chain(steps::FALSE_STEPS.iter().map(|(step, _)| step as _)).collect()
 }
 
 /// The sweep of all the targets, which runs once for all the tests that read it.

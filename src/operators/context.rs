@@ -8,7 +8,7 @@ use super::expr::{self, Inputs};
 use super::relation::{Relation, Slot};
 use super::value::Value;
 use crate::chips::link::Link;
-use crate::circuit::{Builder, Int, Rows};
+use crate::circuit::{Blueprint, Builder, Int, Rows};
 use crate::database::scans::Scans;
 use crate::database::schema::Catalog;
 use crate::error::{Error, Result};
@@ -43,6 +43,13 @@ impl<'a> Context<'a> {
             shown_groups: None,
             notes: Vec::new(),
         }
+    }
+
+    pub fn finish(self) -> Result<(Blueprint, Scans)> {
+        if self.shown_groups.is_some() {
+            return Err(Error::Internal("nothing shows that some groups are distinct".into()));
+        }
+        Ok((self.builder.finish()?, self.scans))
     }
 
     pub fn note(&mut self, method: impl Into<String>) {

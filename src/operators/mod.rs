@@ -2,6 +2,7 @@
 
 pub mod aggregate;
 pub mod context;
+pub mod edited;
 pub mod expr;
 pub mod join;
 pub mod order;

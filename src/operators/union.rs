@@ -39,7 +39,7 @@ pub fn literal_rows(context: &mut Context, rows: Vec<Vec<Value>>) -> Relation {
 }
 
 /// One layout for each column, and each source's values in those layouts as one flat tuple.
-fn align(sources: &[Vec<Value>]) -> (Vec<Value>, Vec<Vec<Int>>) {
+pub fn align(sources: &[Vec<Value>]) -> (Vec<Value>, Vec<Vec<Int>>) {
     let kind = |place: usize| {
         let column = || sources.iter().map(|values| &values[place]);
         let width = column().map(|value| value.width).max().unwrap_or(0);

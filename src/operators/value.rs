@@ -2,9 +2,11 @@
 
 use arrow::datatypes::DataType;
 
+use super::expr::plain;
 use crate::chips::text::Text;
 use crate::circuit::{Flag, Int};
 use crate::database::encoding::Encoding;
+use crate::database::validate::exact_scale;
 
 /// On live rows the cells are within their bounds and well formed, even where the value is NULL.
 ///
@@ -53,6 +55,15 @@ impl Value {
 
     pub fn is_text(&self) -> bool {
         self.width > 0
+    }
+
+    /// Whether the cells mean the same under the other type.
+    pub fn reads_as(&self, other: &DataType) -> bool {
+        let (own, other) = (plain(&self.data_type), plain(other));
+        own == other
+            || self.valid.is(false)
+            || (self.is_text() && matches!(Encoding::of(other, 1), Some(Encoding::Text { .. })))
+            || exact_scale(own).is_some_and(|scale| exact_scale(other) == Some(scale))
     }
 
     /// The one cell of a value that isn't text.

@@ -1,5 +1,6 @@
 //! Turns each node of an optimized logical plan into an operator's chips and its execution node.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
@@ -7,12 +8,14 @@ use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::datasource::source_as_provider;
 use datafusion::logical_expr::{Expr, Join, LogicalPlan, Sort, SortExpr, TableScan};
 
-use super::logical::BagOperation;
+use super::logical::{BagOperation, Statement};
 use super::node::{Cost, Operator, OperatorExec, Shared};
 use crate::circuit::{Flag, Rows, number};
+use crate::database::schema::Catalog;
 use crate::database::{Commitment, CommittedTable, Database};
 use crate::error::{Error, Result};
 use crate::operators::context::Context;
+use crate::operators::edited::Edited;
 use crate::operators::order::{self, Ties};
 use crate::operators::output::Output;
 use crate::operators::relation::{Relation, Slot, SortKey, values};
@@ -36,17 +39,24 @@ pub struct Lowering<'a> {
     pub context: Context<'a>,
     pub shared: Arc<OnceLock<Shared>>,
     pub database: Option<Database>,
+    /// The tables that statements have changed so far.
+    pub edited: BTreeMap<usize, Edited>,
     commitment: &'a Commitment,
 }
 
 impl<'a> Lowering<'a> {
-    pub fn new(commitment: &'a Commitment, join_rows: Option<usize>) -> Self {
-        Self {
-            context: Context::new(commitment.catalog(), join_rows),
-            shared: Arc::default(),
-            database: None,
-            commitment,
-        }
+    /// The catalog begins with the commitment's tables.
+    pub fn new(commitment: &'a Commitment, catalog: &'a Catalog, join_rows: Option<usize>) -> Self {
+        let context = Context::new(catalog, join_rows);
+        Self { context, shared: Arc::default(), database: None, edited: BTreeMap::new(), commitment }
+    }
+
+    /// Changes a table for all that is lowered afterwards.
+    pub fn statement(&mut self, Statement { table, adds, rows }: &Statement) -> Result<()> {
+        let rows = self.node(rows, Fate::Hidden)?;
+        // The same subquery may have another value from here on.
+        self.context.subqueries.clear();
+        self.edited.entry(*table).or_default().apply(&mut self.context, *table, *adds, rows.relation())
     }
 
     /// The whole plan, under a node that binds its rows to the public result.
@@ -136,7 +146,14 @@ impl<'a> Lowering<'a> {
             }
             LogicalPlan::Union(_) => ("ZkUnionExec", String::new(), union::concat(context, inputs)),
             LogicalPlan::Values(listed) if !listed.values.is_empty() => {
-                let rows = listed.values.iter().map(|row| constants(context, row)).collect::<Result<_>>()?;
+                let rows: Vec<_> = listed.values.iter().map(|row| constants(context, row)).collect::<Result<_>>()?;
+                // The columns' types were fixed before coercion, when a `CASE` passes for its first branch.
+                let mut typed = rows.iter().flat_map(|row| row.iter().zip(listed.schema.fields()));
+                if typed.any(|(value, field)| !value.reads_as(field.data_type())) {
+                    return Err(Error::Unsupported(
+                        "VALUES with branches of different types\n  help: cast them to one".into(),
+                    ));
+                }
                 ("ZkValuesExec", String::new(), union::literal_rows(context, rows))
             }
             LogicalPlan::EmptyRelation(empty) => {
@@ -178,7 +195,11 @@ impl<'a> Lowering<'a> {
         let columns = plan.projection.clone().unwrap_or_else(|| (0..schema.columns.len()).collect());
         let names = list(columns.iter().map(|&column| &schema.columns[column].name));
         let details = format!("{} {names}, lanes={}", schema.name, schema.lanes);
-        Ok(("ZkScanExec", details, scan::scan(&mut self.context, table.table(), &columns)))
+        let relation = match self.edited.get(&table.table()) {
+            Some(edited) => edited.scan(&mut self.context, table.table(), &columns),
+            None => scan::scan(&mut self.context, table.table(), &columns),
+        };
+        Ok(("ZkScanExec", details, relation))
     }
 
     fn subquery(&mut self, expr: Expr, plan: &LogicalPlan) -> Result<Arc<OperatorExec>> {

@@ -26,11 +26,11 @@ pub struct ProvingPlan {
 impl ProvingPlan {
     /// Compiles an optimized plan, from public facts alone.
     pub fn new(optimized: &LogicalPlan, commitment: &Commitment, join_rows: Option<usize>) -> Result<Self> {
-        let mut lowering = Lowering::new(commitment, join_rows);
+        let mut lowering = Lowering::new(commitment, commitment.catalog(), join_rows);
         let (root, output) = lowering.query(optimized)?;
         let Lowering { context, shared, database, .. } = lowering;
-        let blueprint = context.builder.finish()?;
-        shared.get_or_init(|| Shared { blueprint, scans: context.scans, database });
+        let (blueprint, scans) = context.finish()?;
+        shared.get_or_init(|| Shared { blueprint, scans, database });
         Ok(Self { root, output, shared })
     }
 

@@ -77,7 +77,7 @@ impl Counts {
 }
 
 /// The prover checks this too, so that it makes no proof that a verifier would refuse.
-pub(super) fn check_limits(circuit: &Circuit) -> Result<()> {
+pub(crate) fn check_limits(circuit: &Circuit) -> Result<()> {
     let counts = Counts::of(circuit);
     let columns = counts.first_phase.saturating_add(counts.second_phase).saturating_add(counts.public);
     within(columns, MAX_COLUMNS, "columns")?;

@@ -13,10 +13,13 @@ mod verifier;
 pub mod views;
 
 pub use cost::Cost;
+pub(crate) use cost::check_limits;
 pub use explain::{Explanation, explain};
 pub use extension::{ProvingContext, ProvingDataFrame, WithProving};
 pub use options::ZkOptions;
+pub(crate) use options::join_rows as checked_join_rows;
 pub use proof::Proof;
 pub use sink::ProofSink;
 pub use verifier::Verifier;
 pub use views::Views;
+pub(crate) use verifier::blame;

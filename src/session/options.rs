@@ -31,7 +31,7 @@ impl ZkOptions {
 }
 
 /// The statement's form of `zk.join_rows`.
-pub(super) fn join_rows(setting: usize) -> Result<Option<usize>> {
+pub(crate) fn join_rows(setting: usize) -> Result<Option<usize>> {
     if setting > MAX_JOIN_ROWS {
         return Err(Error::Input(format!("zk.join_rows is {setting}, but can be at most {MAX_JOIN_ROWS}")));
     }

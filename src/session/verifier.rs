@@ -62,6 +62,20 @@ impl Verifier {
         Self { monitor: Monitor::new(Some(progress)), ..self }
     }
 
+    /// The commitment that proofs are checked against.
+    pub fn commitment(&self) -> &Commitment {
+        &self.commitment
+    }
+
+    pub(crate) fn monitor(&self) -> &Monitor {
+        &self.monitor
+    }
+
+    /// For a commitment whose data is known to be well formed.
+    pub(crate) fn trusting_instead(&self, commitment: Commitment) -> Self {
+        Self { commitment, trusted: Arc::new(OnceCell::from(())), monitor: self.monitor.clone() }
+    }
+
     /// The result of `sql`, if `proof` proves it.
     pub async fn verify(&self, sql: &str, proof: &Proof) -> Result<Vec<RecordBatch>> {
         self.verify_one(Some(self.plan(sql)?), proof).await
@@ -163,23 +177,23 @@ impl Verifier {
             return Err(Error::Rejected(format!("the proof is for commitment {found}, but this is {expected}")));
         }
         let query = self.query(job)?;
-        let circuit = blame_proof(|| query.circuit(proof.result()))?;
+        let circuit = blame(QUERY, || query.circuit(proof.result()))?;
         let anchors = self.commitment.anchors(query.plan.scans());
         let statement = Statement { circuit: &circuit, digest: query.digest(proof.claim()), anchors: &anchors };
-        let rows = blame_proof(|| query.typed(proof.result()))?;
+        let rows = blame(QUERY, || query.typed(proof.result()))?;
         check(&statement, proof.argument())?;
         Ok(vec![rows])
     }
 
     fn query(&self, Job { wanted, proof }: &Job) -> Result<Query> {
-        let stated = proof.sql().map(|sql| blame_proof(|| self.plan(sql))).transpose()?;
+        let stated = proof.sql().map(|sql| blame(QUERY, || self.plan(sql))).transpose()?;
         let plan = |optimized| Query::new(optimized, &self.commitment, proof.join_rows());
         match (wanted, &stated) {
             (Some(wanted), Some(stated)) if wanted != stated => {
                 Err(Error::Rejected("the proof is for another query".into()))
             }
             (Some(wanted), _) if proof.join_rows().is_none() => plan(wanted),
-            (Some(optimized), _) | (None, Some(optimized)) => blame_proof(|| plan(optimized)),
+            (Some(optimized), _) | (None, Some(optimized)) => blame(QUERY, || plan(optimized)),
             (None, None) => Err(Error::Input("the proof doesn't hold its SQL, so the query must be given".into())),
         }
     }
@@ -191,15 +205,17 @@ struct Job {
     proof: Proof,
 }
 
-/// Whatever goes wrong with what a proof supplied is the proof's fault. DataFusion wasn't written
+const QUERY: &str = "the proof's query";
+
+/// Whatever goes wrong with `what` a prover supplied is that prover's fault. DataFusion wasn't written
 /// for hostile SQL, so that includes a panic.
-fn blame_proof<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+pub(crate) fn blame<T>(what: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
     match catch_unwind(AssertUnwindSafe(work)) {
         Ok(Err(error)) if !matches!(error, Error::Rejected(_)) => {
-            Err(Error::Rejected(format!("the proof's query is refused: {error}")))
+            Err(Error::Rejected(format!("{what} is refused: {error}")))
         }
         Ok(outcome) => outcome,
-        Err(_) => Err(Error::Rejected("the proof's query can't be planned".into())),
+        Err(_) => Err(Error::Rejected(format!("{what} can't be planned"))),
     }
 }
 

@@ -8,34 +8,16 @@ use super::claims::Claim;
 use crate::chips::link::Link;
 use crate::chips::text::{self, Text};
 use crate::chips::{groups, range, tuple};
-use crate::circuit::{Blueprint, Builder, ColumnId, Flag, Int, Rows, Size, Witness, lane_rows};
-use crate::database::contents::Contents;
+use crate::circuit::{Builder, Flag, Int, Rows, Size};
+use crate::database::anchored::Anchored;
 use crate::database::encoding::Encoding;
 use crate::database::keys::common_widths;
-use crate::database::scans::{Scans, Stored};
+use crate::database::scans::Scans;
 use crate::database::schema::Catalog;
 use crate::error::Result;
 
-pub struct ClaimCircuit {
-    pub blueprint: Blueprint,
-    /// Each committed column, and which of its table's lanes the circuit holds.
-    pub columns: Vec<(Stored, ColumnId, Range<usize>)>,
-}
-
-impl ClaimCircuit {
-    /// The witness before any of the blueprint's steps has run.
-    pub fn committed_witness(&self, contents: &Contents) -> Witness {
-        let height = lane_rows(self.blueprint.outline().k);
-        let mut witness = self.blueprint.empty_witness();
-        for (stored, column, lanes) in &self.columns {
-            witness.set(*column, contents[stored].slice(lanes.start * height..lanes.end * height));
-        }
-        witness
-    }
-}
-
 impl Claim {
-    pub fn circuit(&self, catalog: &Catalog) -> Result<ClaimCircuit> {
+    pub fn circuit(&self, catalog: &Catalog) -> Result<Anchored> {
         let mut part = Part { builder: Builder::new(catalog.k), scans: Scans::default(), catalog: catalog.clone() };
         let mut first_lane = 0;
         match self {
@@ -55,7 +37,7 @@ impl Claim {
         let lanes = |table: usize| first_lane..first_lane + part.catalog.tables[table].lanes;
         let columns =
             part.scans.columns().iter().map(|(&stored, &column)| (stored, column, lanes(stored.table))).collect();
-        Ok(ClaimCircuit { columns, blueprint: part.builder.finish()? })
+        Ok(Anchored { columns, earlier: Vec::new(), blueprint: part.builder.finish()? })
     }
 }
 

@@ -6,11 +6,11 @@ use crate::circuit::number;
 use crate::database::encoding::Encoding;
 use crate::database::keys::common_widths;
 use crate::database::limits::{MAX_CERTIFICATE_COLUMNS, MAX_PART_COLUMNS, max_parts};
-use crate::database::schema::{Catalog, ColumnSchema};
+use crate::database::schema::{Catalog, ColumnSchema, TableSchema};
 use crate::database::validate::quoted;
 
 /// What one part of a certificate proves.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Claim {
     /// In these lanes, the `present` flags and the cells of these columns are well formed.
     Types { table: usize, columns: Range<usize>, lanes: Range<usize> },
@@ -20,36 +20,46 @@ pub enum Claim {
     Foreign { table: usize, key: usize },
 }
 
-/// Claims that together cover every lane, column and key, unless they would be too much to check.
-pub fn claims(catalog: &Catalog) -> Result<Vec<Claim>, String> {
-    let (mut claims, mut total) = (Vec::new(), 0);
-    for (table, schema) in catalog.tables.iter().enumerate() {
-        let unique = (0..schema.keys.len()).map(|key| Claim::Unique { table, key });
-        let foreign = (0..schema.foreign_keys.len()).map(|key| Claim::Foreign { table, key });
-        for claim in type_claims(catalog, table).into_iter().chain(unique).chain(foreign) {
-            let cost = claim.cost(catalog);
-            total += cost;
-            claims.push(claim);
-            let sizes = [
-                (cost, MAX_PART_COLUMNS, "columns in one circuit"),
-                (total, MAX_CERTIFICATE_COLUMNS, "circuit columns in all"),
-                (claims.len(), max_parts(catalog.k), "parts"),
-            ];
-            if let Some((_, limit, what)) = sizes.into_iter().find(|(size, limit, _)| size > limit) {
-                return Err(format!(
-                    "at table {}, the certificate passes its limit of {limit} {what}",
-                    quoted(&schema.name)
-                ));
-            }
-        }
-    }
-    Ok(claims)
+/// Claims that together cover every lane, column and key.
+pub fn claims(catalog: &Catalog) -> Vec<Claim> {
+    let of_table = |(table, schema): (usize, &TableSchema)| {
+        let unique = (0..schema.keys.len()).map(move |key| Claim::Unique { table, key });
+        let foreign = (0..schema.foreign_keys.len()).map(move |key| Claim::Foreign { table, key });
+        type_claims(catalog, table).into_iter().chain(unique).chain(foreign)
+    };
+    catalog.tables.iter().enumerate().flat_map(of_table).collect()
 }
 
-/// Takes as many columns as fit in a part, and then as many of their lanes. The prover's memory
-/// grows with a part's cells, and the verifier's time with the square of its columns.
+/// Refuses claims that would be too much to check.
+pub fn check_size(catalog: &Catalog, claims: &[Claim]) -> Result<(), String> {
+    let mut total = 0;
+    for (claim, count) in claims.iter().zip(1..) {
+        let (Claim::Types { table, .. } | Claim::Unique { table, .. } | Claim::Foreign { table, .. }) = claim;
+        let cost = claim.cost(catalog);
+        total += cost;
+        let sizes = [
+            (cost, MAX_PART_COLUMNS, "columns in one circuit"),
+            (total, MAX_CERTIFICATE_COLUMNS, "circuit columns in all"),
+            (count, max_parts(catalog.k), "parts"),
+        ];
+        if let Some((_, limit, what)) = sizes.into_iter().find(|(size, limit, _)| size > limit) {
+            let name = quoted(&catalog.tables[*table].name);
+            return Err(format!("at table {name}, the certificate passes its limit of {limit} {what}"));
+        }
+    }
+    Ok(())
+}
+
+/// How many Halo2 columns a part should have. The prover's memory grows with a part's cells, and the
+/// verifier's time with the square of its columns.
+pub fn column_budget(k: u32) -> usize {
+    ((1 << 26) >> k).min(1024)
+}
+
+/// Takes as many columns as fit in a part, and then as many of their lanes. Sealed and open lanes don't
+/// share a part, so that an append redoes no sealed one.
 fn type_claims(catalog: &Catalog, table: usize) -> Vec<Claim> {
-    let budget = ((1 << 26) >> catalog.k).min(1024);
+    let budget = column_budget(catalog.k);
     let schema = &catalog.tables[table];
     let (mut runs, mut run, mut cost) = (Vec::new(), 0..0, 1);
     for column in &schema.columns {
@@ -64,14 +74,15 @@ fn type_claims(catalog: &Catalog, table: usize) -> Vec<Claim> {
 
     let batches = |(columns, cost): (Range<usize>, usize)| {
         let size = (budget / cost).max(1);
-        let batch = move |start: usize| start..schema.lanes.min(start + size);
-        (0..schema.lanes).step_by(size).map(move |start| Claim::Types {
-            table,
-            columns: columns.clone(),
-            lanes: batch(start),
-        })
+        let lanes = runs_of(size, 0..schema.sealed).chain(runs_of(size, schema.sealed..schema.lanes));
+        lanes.map(move |lanes| Claim::Types { table, columns: columns.clone(), lanes })
     };
     runs.into_iter().flat_map(batches).collect()
+}
+
+/// The lanes, `size` at a time.
+pub fn runs_of(size: usize, lanes: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    lanes.clone().step_by(size).map(move |start| start..lanes.end.min(start + size))
 }
 
 impl Claim {

@@ -4,122 +4,92 @@
 mod circuits;
 mod claims;
 
-use std::collections::BTreeMap;
+use std::collections::HashSet;
 
-pub use circuits::ClaimCircuit;
-#[cfg(test)]
-pub use claims::Claim;
-pub use claims::claims;
+pub use claims::{Claim, check_size, claims, column_budget, runs_of};
 
-use super::commitment::{Commitment, decode_points};
-use super::contents::Contents;
-use super::private::Secret;
+use super::anchored::Opening;
+use super::commitment::{Commitment, claim_digest};
+use super::scans::Stored;
 use super::schema::Catalog;
-use crate::backend::{self, Accumulator, Params, Point, Secrets, Statement};
-use crate::circuit::{ColumnId, ColumnKind};
+use crate::backend::{Accumulator, Params};
 use crate::error::{Error, Result};
 use crate::progress::Monitor;
 
 /// Refuses a certificate of `parts` proofs that can't be this catalog's, without building a circuit.
 pub fn check_length(catalog: &Catalog, parts: usize) -> Result<(), String> {
-    match claims(catalog)?.len() {
+    let claims = claims(catalog);
+    check_size(catalog, &claims)?;
+    match claims.len() {
         wanted if wanted == parts => Ok(()),
         wanted => Err(format!("its certificate has {parts} parts, but its tables and keys need {wanted}")),
     }
 }
 
-/// Succeeds only if `proofs` prove every claim that the commitment's catalog makes.
-pub(super) fn check(commitment: &Commitment, proofs: &[Vec<u8>], monitor: &Monitor) -> Result<()> {
+/// The claims of `next` that `previous` doesn't make of the very same points. The two must have the
+/// same schemas.
+pub fn new_claims(previous: &Commitment, next: &Commitment) -> Vec<Claim> {
+    let (catalog, known) = (next.catalog(), HashSet::<Claim>::from_iter(claims(previous.catalog())));
+    let points = |table: usize| {
+        let columns = catalog.tables[table].parts().map(move |part| Stored { table, part });
+        columns.map(|stored| (&previous.points()[&stored], &next.points()[&stored]))
+    };
+    let is_same = |table: usize| points(table).all(|(old, new)| old == new);
+    let stands = |claim: &Claim| match claim {
+        Claim::Types { table, lanes, .. } => points(*table).all(|(old, new)| old[lanes.clone()] == new[lanes.clone()]),
+        Claim::Unique { table, .. } => is_same(*table),
+        Claim::Foreign { table, key } => is_same(*table) && is_same(catalog.tables[*table].foreign_keys[*key].table),
+    };
+    claims(catalog).into_iter().filter(|claim| !(known.contains(claim) && stands(claim))).collect()
+}
+
+/// Succeeds only if the commitment has a certificate that proves every claim of its catalog.
+pub(super) fn check(commitment: &Commitment, monitor: &Monitor) -> Result<()> {
     let params = Params::load(commitment.catalog().k, monitor)?;
     let mut accumulator = Accumulator::new(&params);
-    accumulate(commitment, proofs, &mut accumulator, monitor)?;
+    commitment.accumulate_certificate(&mut accumulator, monitor)?;
     accumulator.finish().map_err(|_| refused(&"it doesn't prove that the data keeps its declared types and keys"))
 }
 
-fn refused(why: &dyn std::fmt::Display) -> Error {
+pub(super) fn refused(why: &dyn std::fmt::Display) -> Error {
     Error::Rejected(format!("the commitment's certificate is invalid: {why}"))
 }
 
-/// All of [`check`] but its last step: the claims hold only if `accumulator` then finishes.
-pub(super) fn accumulate(
+/// The claims hold only if `accumulator` then finishes. They must have passed [`check_size`].
+pub fn accumulate(
     commitment: &Commitment,
-    proofs: &[Vec<u8>],
+    parts: &[(Claim, &[u8])],
     accumulator: &mut Accumulator,
     monitor: &Monitor,
 ) -> Result<()> {
     let catalog = commitment.catalog();
     let blame = |error| if let Error::Rejected(why) = error { refused(&why) } else { error };
-    check_length(catalog, proofs.len()).map_err(|why| refused(&why))?;
-    let claims = claims(catalog).map_err(|why| refused(&why))?;
-
-    monitor.begin("checking the certificate", claims.len());
-    for (index, (claim, proof)) in claims.iter().zip(proofs).enumerate() {
+    monitor.begin("checking the certificate", parts.len());
+    for (claim, proof) in parts {
         let part = claim.circuit(catalog).map_err(|why| refused(&why))?;
-        let (digest, anchors) = (digest(commitment, index), anchors(commitment, &part));
-        let statement = Statement { circuit: part.blueprint.outline(), digest, anchors: &anchors };
-        accumulator.add(&statement, proof).map_err(blame)?;
+        part.accumulate(claim_digest(catalog, claim), [commitment; 2], proof, accumulator).map_err(blame)?;
         monitor.step()?;
     }
     Ok(())
 }
 
 /// One proof for each claim. Data that breaks a claim gives a proof that fails to verify.
-pub(super) fn prove(
-    commitment: &Commitment,
-    contents: &Contents,
-    secret: &Secret,
-    monitor: &Monitor,
-) -> Result<Vec<Vec<u8>>> {
-    let catalog = commitment.catalog();
-    let claims = claims(catalog).map_err(Error::Input)?;
-    let params = Params::load(catalog.k, monitor)?;
+pub fn prove(claims: &[Claim], opening: Opening, monitor: &Monitor) -> Result<Vec<Vec<u8>>> {
+    let catalog = opening.commitment.catalog();
     monitor.begin("proving the certificate", claims.len());
-    let mut proofs = Vec::new();
-    for (index, claim) in claims.iter().enumerate() {
-        let part = claim.circuit(catalog)?;
-        let mut witness = part.committed_witness(contents);
-        part.blueprint.run(0..part.blueprint.steps().len(), &mut witness)?;
-        let blinds = part
-            .columns
-            .iter()
-            .map(|(stored, column, lanes)| (*column, lanes.clone().map(|lane| secret.blind(*stored, lane)).collect()));
-        let (digest, anchors) = (digest(commitment, index), anchors(commitment, &part));
-        let statement = Statement { circuit: part.blueprint.outline(), digest, anchors: &anchors };
-        let secrets = Secrets { columns: witness.columns(), blinds: &blinds.collect() };
-        proofs.push(backend::prove(&params, &statement, &secrets, &monitor.quiet())?);
-        monitor.step()?;
-    }
-    Ok(proofs)
+    let prove = |claim: &Claim| {
+        let proof = claim.circuit(catalog)?.prove(claim_digest(catalog, claim), [opening; 2], monitor)?;
+        monitor.step().map(|()| proof)
+    };
+    claims.iter().map(prove).collect()
 }
 
-/// About the most bytes that [`prove`] allocates at once. It refuses a catalog that is too large.
+/// About the most bytes that proving a whole certificate allocates at once. It refuses a catalog that is
+/// too large.
 pub(super) fn prover_memory(catalog: &Catalog) -> Result<usize> {
     let too_large =
         |why| Error::Input(format!("{why}\n  help: commit fewer or narrower columns, or with no certificate"));
-    let mut most = 0;
-    for claim in claims(catalog).map_err(too_large)? {
-        let part = claim.circuit(catalog)?;
-        let circuit = part.blueprint.outline();
-        let filled = circuit.columns.iter().filter(|column| !matches!(column.kind, ColumnKind::Public(_)));
-        let cells: usize = filled.map(|column| circuit.rows(column.sheet)).sum();
-        most = most.max(cells * size_of::<i64>() + backend::prover_memory(circuit));
-    }
-    Ok(most)
-}
-
-/// The commitment fixes the list of claims, so a claim's place in it says which claim it is.
-fn digest(commitment: &Commitment, claim: usize) -> [u8; 32] {
-    let mut hash = blake2b_simd::Params::new().hash_length(32).personal(b"dfzk-certificate").to_state();
-    hash.update(commitment.digest().as_bytes()).update(&(claim as u64).to_le_bytes());
-    let mut digest = [0; 32];
-    digest.copy_from_slice(hash.finalize().as_bytes());
-    digest
-}
-
-/// A column with an invalid point is left out, which makes the backend refuse the statement.
-fn anchors(commitment: &Commitment, part: &ClaimCircuit) -> BTreeMap<ColumnId, Vec<Point>> {
-    let anchors = part.columns.iter().filter_map(|(stored, column, lanes)| {
-        Some((*column, decode_points(&commitment.points()[stored][lanes.clone()])?))
-    });
-    anchors.collect()
+    let claims = claims(catalog);
+    check_size(catalog, &claims).map_err(too_large)?;
+    claims.iter().try_fold(0, |most, claim| Ok(claim.circuit(catalog)?.prover_memory().max(most)))
 }

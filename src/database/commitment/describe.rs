@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::file::VERSION;
-use super::{Commitment, types};
+use super::{Change, Commitment, types};
 use crate::circuit::lane_rows;
 
 impl fmt::Display for Commitment {
@@ -11,6 +11,14 @@ impl fmt::Display for Commitment {
         let catalog = self.catalog();
         writeln!(f, "commitment:  {}", self.digest())?;
         writeln!(f, "format:      version {VERSION}")?;
+        writeln!(f, "version:     {}", self.version())?;
+        if let Some(step) = &self.body.step {
+            writeln!(f, "previous:    {}", step.previous)?;
+            writeln!(f, "change:      {}", step.change)?;
+            if let Change::Update { join_rows: Some(rows), .. } = step.change {
+                writeln!(f, "join rows:   {rows}")?;
+            }
+        }
         writeln!(f, "lanes:       {} rows each (k = {})", lane_rows(catalog.k), catalog.k)?;
         writeln!(f, "points:      {}, all blinded", self.points().values().map(Vec::len).sum::<usize>())?;
         match &self.certificate {
@@ -20,6 +28,9 @@ impl fmt::Display for Commitment {
         for table in &catalog.tables {
             let (capacity, lanes) = (table.lanes * lane_rows(catalog.k), counted(table.lanes, "lane"));
             write!(f, "\n\ntable {}: at most {capacity} rows, in {lanes}", table.name.escape_debug())?;
+            if table.sealed > 0 {
+                write!(f, " ({} sealed)", table.sealed)?;
+            }
             for column in &table.columns {
                 write!(f, "\n  {} {}", column.name.escape_debug(), types::name(&column.data_type))?;
                 if !column.nullable {

@@ -2,13 +2,14 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::num::NonZeroU32;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use serde::de::{self, Deserializer, SeqAccess, Visitor};
 use serde::{Deserialize, Serialize};
 
-use super::{Commitment, Points, types};
+use super::{Change, Commitment, Points, Step, types};
 use crate::database::certificate;
 use crate::database::encoding::Encoding;
 use crate::database::limits::*;
@@ -38,6 +39,22 @@ struct File {
     tables: AtMost<Table, MAX_TABLES>,
     #[serde(skip_serializing_if = "Option::is_none")]
     certificate: Option<AtMost<String, MAX_PARTS>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    step: Option<StepEntry>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct StepEntry {
+    number: u64,
+    previous: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    append: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    update: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    join_rows: Option<NonZeroU32>,
+    proofs: AtMost<String, MAX_STEP_PROOFS>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -45,6 +62,7 @@ struct File {
 struct Table {
     name: String,
     lanes: usize,
+    sealed: usize,
     columns: AtMost<Column, MAX_COLUMNS>,
     keys: AtMost<Key, MAX_KEYS>,
     foreign_keys: AtMost<Reference, MAX_KEYS>,
@@ -90,6 +108,7 @@ pub fn write(commitment: &Commitment) -> Vec<u8> {
         Table {
             name: table.name.clone(),
             lanes: table.lanes,
+            sealed: table.sealed,
             columns: AtMost(table.columns.iter().map(column).collect()),
             keys: AtMost(table.keys.iter().cloned().map(AtMost).collect()),
             foreign_keys: AtMost(table.foreign_keys.iter().map(reference).collect()),
@@ -101,9 +120,25 @@ pub fn write(commitment: &Commitment) -> Vec<u8> {
         version: VERSION,
         k: commitment.catalog().k,
         tables: AtMost(commitment.catalog().tables.iter().enumerate().map(table).collect()),
-        certificate: commitment.certificate.as_ref().map(|proofs| AtMost(proofs.to_vec())),
+        certificate: commitment.certificate.as_deref().map(encode_proofs),
+        step: commitment.body.step.as_ref().map(|step| step_entry(step, &commitment.step_proofs)),
     };
     serde_json::to_vec_pretty(&file).expect("strings, numbers and lists always serialize")
+}
+
+fn step_entry(Step { number, previous, change }: &Step, proofs: &[Vec<u8>]) -> StepEntry {
+    let (append, update, join_rows) = match change.clone() {
+        Change::Append { table } => (Some(table), None, None),
+        Change::Update { sql, join_rows } => {
+            (None, Some(sql), join_rows.and_then(|rows| NonZeroU32::new(rows.try_into().ok()?)))
+        }
+    };
+    let (previous, proofs) = (previous.to_string(), encode_proofs(proofs));
+    StepEntry { number: *number, previous, append, update, join_rows, proofs }
+}
+
+fn encode_proofs<const N: usize>(proofs: &[Vec<u8>]) -> AtMost<String, N> {
+    AtMost(proofs.iter().map(|proof| BASE64.encode(proof)).collect())
 }
 
 pub fn read(json: &[u8]) -> Result<Commitment, String> {
@@ -132,10 +167,30 @@ fn parse(json: &[u8]) -> Result<Commitment, String> {
         let columns = schema.parts().zip(bytes.as_chunks().0.chunks(schema.lanes));
         points.extend(columns.map(|(part, lanes)| (Stored { table: index, part }, lanes.to_vec())));
     }
-    if let Some(AtMost(proofs)) = &file.certificate {
+    let certificate = file.certificate.map(|proofs| decode_proofs(&proofs.0)).transpose()?;
+    if let Some(proofs) = &certificate {
         certificate::check_length(&catalog, proofs.len())?;
     }
-    Ok(Commitment { certificate: file.certificate.map(|proofs| proofs.0.into()), ..Commitment::new(catalog, points) })
+    let (step, step_proofs) = file.step.map(step).transpose()?.unzip();
+    let commitment = Commitment::new(catalog, points, step).with_step_proofs(step_proofs.unwrap_or_default());
+    Ok(Commitment { certificate: certificate.map(Into::into), ..commitment })
+}
+
+fn step(entry: StepEntry) -> Result<(Step, Vec<Vec<u8>>), String> {
+    let change = match (entry.append, entry.update, entry.join_rows) {
+        (Some(table), None, None) => Change::Append { table },
+        (None, Some(sql), join_rows) => Change::Update { sql, join_rows: join_rows.map(|rows| rows.get() as usize) },
+        _ => return Err("its step is neither an append nor an update".into()),
+    };
+    if !(2..=MAX_VERSIONS).contains(&entry.number) {
+        return Err(format!("its step leads to version {}, which isn't from 2 to {MAX_VERSIONS}", entry.number));
+    }
+    let previous = entry.previous.parse().map_err(|_| "its step names no previous digest")?;
+    Ok((Step { number: entry.number, previous, change }, decode_proofs(&entry.proofs.0)?))
+}
+
+fn decode_proofs(proofs: &[String]) -> Result<Vec<Vec<u8>>, String> {
+    proofs.iter().map(|proof| BASE64.decode(proof).map_err(|_| "a proof in it isn't base64".into())).collect()
 }
 
 fn check_header(format: &str, version: u32) -> Result<(), String> {
@@ -158,6 +213,7 @@ fn table_schema(table: &Table) -> Result<TableSchema, String> {
         keys: table.keys.0.iter().map(|key| key.0.clone()).collect(),
         foreign_keys: table.foreign_keys.0.iter().map(foreign_key).collect(),
         lanes: table.lanes,
+        sealed: table.sealed,
     })
 }
 

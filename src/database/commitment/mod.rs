@@ -3,19 +3,19 @@
 mod describe;
 mod digest;
 mod file;
+mod step;
 mod types;
 
 use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD as BASE64;
-pub use digest::Digest;
+pub use digest::{Digest, claim_digest, step_digest};
 use rayon::prelude::*;
+pub use step::{Change, Step};
 pub(super) use types::is_committable;
 
-use super::certificate;
+use super::certificate::{self, Claim};
 use super::scans::{Scans, Stored};
 use super::schema::Catalog;
 use crate::backend::{Accumulator, Point, decode_point};
@@ -31,13 +31,16 @@ pub type Points = BTreeMap<Stored, Vec<[u8; 32]>>;
 #[derive(Clone)]
 pub struct Commitment {
     body: Arc<Body>,
-    /// Each part's proof, left in base64 until it is checked.
-    certificate: Option<Arc<[String]>>,
+    /// One proof for each claim.
+    certificate: Option<Arc<[Vec<u8>]>>,
+    /// Those of the change and then, if there is no certificate, those of the new claims.
+    step_proofs: Arc<[Vec<u8>]>,
 }
 
 struct Body {
     catalog: Catalog,
     points: Points,
+    step: Option<Step>,
     digest: Digest,
 }
 
@@ -46,16 +49,20 @@ impl Commitment {
     pub const MAX_BYTES: usize = super::limits::MAX_COMMITMENT_BYTES;
 
     /// The catalog must be valid, and `points` must have all its lanes.
-    pub(super) fn new(catalog: Catalog, points: Points) -> Self {
-        let digest = Digest::of(&catalog, &points);
-        Self { body: Arc::new(Body { catalog, points, digest }), certificate: None }
+    pub(super) fn new(catalog: Catalog, points: Points, step: Option<Step>) -> Self {
+        let digest = Digest::of(&catalog, &points, step.as_ref());
+        Self { body: Arc::new(Body { catalog, points, step, digest }), certificate: None, step_proofs: Arc::default() }
     }
 
-    pub(super) fn with_certificate(self, proofs: &[Vec<u8>]) -> Self {
-        Self { certificate: Some(proofs.iter().map(|proof| BASE64.encode(proof)).collect()), ..self }
+    pub(crate) fn with_certificate(self, proofs: Vec<Vec<u8>>) -> Self {
+        Self { certificate: Some(proofs.into()), ..self }
     }
 
-    /// Reads a `commitment.json`, which may be hostile. This doesn't check the certificate.
+    pub(crate) fn with_step_proofs(self, proofs: Vec<Vec<u8>>) -> Self {
+        Self { step_proofs: proofs.into(), ..self }
+    }
+
+    /// Reads a `commitment.json`, which may be hostile. This checks neither its certificate nor its step.
     pub fn from_json(json: &[u8]) -> Result<Self> {
         file::read(json).map_err(|why| Error::Rejected(format!("the commitment can't be read: {why}")))
     }
@@ -65,9 +72,25 @@ impl Commitment {
         file::write(self)
     }
 
-    /// What identifies this commitment. It covers everything but the certificate.
+    /// What identifies this commitment. It covers everything but the proofs, and so names every
+    /// earlier version too.
     pub fn digest(&self) -> Digest {
         self.body.digest
+    }
+
+    /// The version's number, from 1.
+    pub fn version(&self) -> u64 {
+        self.body.step.as_ref().map_or(1, |step| step.number)
+    }
+
+    /// The digest of the version before.
+    pub fn previous(&self) -> Option<Digest> {
+        self.body.step.as_ref().map(|step| step.previous)
+    }
+
+    /// How it claims to differ from the version before. [`crate::Verifier::follow`] checks that.
+    pub fn change(&self) -> Option<&Change> {
+        self.body.step.as_ref().map(|step| &step.change)
     }
 
     /// Whether it comes with a proof that the data is well formed. Without one, a verifier must
@@ -80,7 +103,11 @@ impl Commitment {
         &self.body.catalog
     }
 
-    pub(super) fn points(&self) -> &Points {
+    pub(crate) fn step_proofs(&self) -> &[Vec<u8>] {
+        &self.step_proofs
+    }
+
+    pub(crate) fn points(&self) -> &Points {
         &self.body.points
     }
 
@@ -93,18 +120,20 @@ impl Commitment {
 
     /// Succeeds only if there is a certificate and it holds. It blocks.
     pub(crate) fn check_certificate(&self, monitor: &Monitor) -> Result<()> {
-        certificate::check(self, &self.certificate_proofs()?, monitor)
+        certificate::check(self, monitor)
     }
 
     /// Adds the certificate to other proofs. It holds only if `accumulator` then finishes.
     pub(crate) fn accumulate_certificate(&self, accumulator: &mut Accumulator, monitor: &Monitor) -> Result<()> {
-        certificate::accumulate(self, &self.certificate_proofs()?, accumulator, monitor)
+        let proofs = self.certificate.as_ref().ok_or(Error::Rejected("the commitment has no certificate".into()))?;
+        certificate::check_length(self.catalog(), proofs.len()).map_err(|why| certificate::refused(&why))?;
+        certificate::accumulate(self, &self.certificate_parts(), accumulator, monitor)
     }
 
-    fn certificate_proofs(&self) -> Result<Vec<Vec<u8>>> {
-        let proofs = self.certificate.as_ref().ok_or(Error::Rejected("the commitment has no certificate".into()))?;
-        let proofs: Result<Vec<_>, _> = proofs.iter().map(|proof| BASE64.decode(proof)).collect();
-        proofs.map_err(|_| Error::Rejected("the commitment's certificate isn't base64".into()))
+    /// Each claim with its proof, or nothing if there is no certificate.
+    pub(crate) fn certificate_parts(&self) -> Vec<(Claim, &[u8])> {
+        let proofs = self.certificate.as_deref().unwrap_or_default();
+        certificate::claims(self.catalog()).into_iter().zip(proofs.iter().map(Vec::as_slice)).collect()
     }
 }
 

@@ -12,20 +12,17 @@ use std::fmt;
 use std::sync::Arc;
 
 use datafusion::common::TableReference;
-use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
 use datafusion::physical_plan::collect_partitioned;
 use datafusion::prelude::SessionContext;
 use draft::Source;
+pub(super) use draft::find as find_name;
 
-use super::commitment::Commitment;
-use super::contents::{self, Contents};
 use super::location::Location;
 use super::owner::Database;
-use super::private::snapshot::Snapshot;
-use super::private::{Private, Secret};
+use super::pending::Pending;
 use super::schema::Catalog;
 use super::validate::quoted;
-use super::{certificate, keys};
+use super::{anchored, certificate, contents, keys};
 use crate::backend::{MAX_K, MIN_K};
 use crate::circuit::lane_rows;
 use crate::error::{Error, Result};
@@ -101,13 +98,18 @@ impl DatabaseBuilder {
         let location = Location::new(context, location)?;
         location.check_vacant().await?;
         let import = self.import(context).await?;
-        let _memory = self.reserve(context, &import.catalog)?;
-        let check = |_: &Monitor| keys::check(&import.catalog, &import.contents).map(|()| import).map_err(Error::Input);
+        let bytes = if self.skip_certificate { 0 } else { certificate::prover_memory(&import.catalog)? };
+        let _memory = anchored::reserve(context, "the certificate", bytes)?;
+        let check = |_: &Monitor| {
+            let claims = certificate::claims(&import.catalog);
+            keys::check(&import.catalog, &claims, &import.contents, &contents::numbered).map_err(Error::Input)?;
+            Ok(import)
+        };
         self.write(self.monitor.run(check).await?, location).await
     }
 
     /// Reads and encodes the tables. It checks their types, but not their keys.
-    pub(super) async fn import(&self, context: &SessionContext) -> Result<Import> {
+    pub(super) async fn import(&self, context: &SessionContext) -> Result<Pending> {
         let mut notes = Vec::new();
         let declared = ddl::parse(&self.schema_sql, &mut notes)?;
         let drafts = draft::plan(context, &self.sources, &declared, &mut notes).await?;
@@ -125,8 +127,7 @@ impl DatabaseBuilder {
         // One partition keeps the rows in the source's order, so that errors can name them.
         let mut state = context.state();
         state.config_mut().options_mut().execution.target_partitions = 1;
-        let (mut tables, mut contents, mut snapshots, mut sizes) =
-            (Vec::new(), Contents::new(), Vec::new(), Vec::new());
+        let (mut tables, mut typed, mut sizes) = (Vec::new(), Vec::new(), Vec::new());
         self.monitor.begin("reading tables", drafts.len());
         for (index, draft) in drafts.into_iter().enumerate() {
             let name = quoted(&draft.name);
@@ -135,68 +136,48 @@ impl DatabaseBuilder {
             let batches = async { collect_partitioned(scan.await?, state.task_ctx()).await }.await;
             let batches =
                 batches.map_err(|why| Error::Input(format!("can't read table {name}: {}", Error::from(why))))?;
-            let (schema, cells, snapshot) =
-                self.monitor.run(move |_| table::import(index, draft, batches.concat())).await?;
-            let rows = snapshot.index.rows;
+            let (schema, batches) = self.monitor.run(move |_| table::import(draft, batches.concat())).await?;
+            let rows: usize = batches.iter().map(|batch| batch.num_rows()).sum();
             if let Some(room) = room[index].filter(|&room| room < rows) {
                 return Err(Error::Input(format!("can't pad {name} to {room} rows: it has more")));
             }
             sizes.push(room[index].unwrap_or(rows));
             tables.push(schema);
-            contents.extend(cells);
-            snapshots.push(snapshot);
+            typed.push(batches);
             self.monitor.step()?;
         }
 
         let k = self.lane_bits.unwrap_or_else(|| choose_k(sizes.iter().copied().max().unwrap_or(0)));
-        tables.iter_mut().zip(sizes).for_each(|(table, rows)| table.lanes = rows.div_ceil(lane_rows(k)).max(1));
-        let catalog = Catalog { k, tables };
-        catalog.validate().map_err(Error::Input)?;
-        Ok(Import { catalog, contents, snapshots, notes })
-    }
-
-    fn reserve(&self, context: &SessionContext, catalog: &Catalog) -> Result<MemoryReservation> {
-        let bytes = if self.skip_certificate { 0 } else { certificate::prover_memory(catalog)? };
-        let reservation = MemoryConsumer::new("certificate").register(&context.runtime_env().memory_pool);
-        let needs = format!(
-            "the certificate needs about {} MB, which the memory limit doesn't allow",
-            bytes.div_ceil(1_000_000)
-        );
-        reservation.try_grow(bytes).map_err(|_| Error::Resources(needs))?;
-        Ok(reservation)
+        for ((table, rows), room) in tables.iter_mut().zip(sizes).zip(room) {
+            table.lanes = rows.div_ceil(lane_rows(k)).max(1);
+            // Only the size of a table without padding is known to reach its last lane.
+            table.sealed = if room.is_none() { table.lanes - 1 } else { 0 };
+        }
+        let mut pending = Pending::first(Catalog { k, tables }, notes)?;
+        let encode = move |_: &Monitor| {
+            for (table, batches) in typed.into_iter().enumerate() {
+                pending.write(table, 0, &batches, &contents::numbered)?;
+            }
+            Ok(pending)
+        };
+        self.monitor.run(encode).await
     }
 
     /// Commits to the contents as they are.
-    pub(super) async fn write(&self, import: Import, location: Location) -> Result<Database> {
-        let (Import { catalog, contents, snapshots, notes }, skip_certificate) = (import, self.skip_certificate);
+    pub(super) async fn write(&self, pending: Pending, location: Location) -> Result<Database> {
+        let skip_certificate = self.skip_certificate;
         let seal = move |monitor: &Monitor| {
-            let secret = Secret::generate()?;
-            let points = contents::points(&catalog, &contents, &secret, monitor)?;
-            let mut commitment = Commitment::new(catalog, points);
+            let mut commitment = pending.commit(None, monitor)?;
             if !skip_certificate {
-                let proofs = certificate::prove(&commitment, &contents, &secret, monitor)?;
-                commitment = commitment.with_certificate(&proofs);
+                let proofs =
+                    certificate::prove(&certificate::claims(&pending.catalog), pending.opening(&commitment), monitor)?;
+                commitment = commitment.with_certificate(proofs);
             }
-            Ok((Private::new(&commitment, secret, snapshots), commitment))
+            Ok((pending, commitment))
         };
-        let ((private, files), commitment) = self.monitor.run(seal).await?;
-        if files.commitment.len() > Commitment::MAX_BYTES {
-            let limit = Commitment::MAX_BYTES >> 20;
-            return Err(Error::Input(format!(
-                "the commitment would pass its limit of {limit} MiB: commit fewer tables"
-            )));
-        }
-        location.create(files).await?;
-        Ok(Database::new(commitment, location, private, notes))
+        let (pending, commitment) = self.monitor.run(seal).await?;
+        pending.publish(commitment, location).await
     }
-}
-
-/// Tables that are ready to be committed.
-pub(super) struct Import {
-    pub catalog: Catalog,
-    pub contents: Contents,
-    pub snapshots: Vec<Snapshot>,
-    notes: Vec<String>,
 }
 
 fn choose_k(rows: usize) -> u32 {

@@ -1,17 +1,17 @@
-//! Brings one table's rows to their committed types, and makes its cells and its snapshot.
+//! Brings one table's rows to their committed types.
+
+use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
-use arrow::datatypes::DataType;
-use datafusion::error::DataFusionError;
+use arrow::datatypes::{DataType, Field, Schema};
 use rayon::prelude::*;
 
 use super::draft::{Draft, DraftColumn};
 use super::{convert, infer};
 use crate::chips::text::DIGITS_PER_CELL;
-use crate::database::contents::{self, Contents, map_pieces};
+use crate::database::contents::{self, map_pieces};
 use crate::database::encoding::{BadValue, Encoding, byte_strings};
 use crate::database::limits::MAX_WIDTH;
-use crate::database::private::snapshot::Snapshot;
 use crate::database::schema::{ColumnSchema, TableSchema};
 use crate::error::{Error, Result};
 
@@ -21,14 +21,13 @@ const CHARACTER_BYTES: usize = 4;
 struct Column {
     schema: ColumnSchema,
     arrays: Vec<ArrayRef>,
-    contents: Contents,
 }
 
-/// `batches` have the draft's columns. The caller sets the number of lanes.
-pub fn import(table: usize, draft: Draft, batches: Vec<RecordBatch>) -> Result<(TableSchema, Contents, Snapshot)> {
+/// `batches` have the draft's columns. The caller sets the number of lanes, and checks for NULLs.
+pub fn import(draft: Draft, batches: Vec<RecordBatch>) -> Result<(TableSchema, Vec<RecordBatch>)> {
     let column = |(index, column): (usize, &DraftColumn)| {
         let arrays: Vec<_> = batches.iter().map(|batch| batch.column(index).clone()).collect();
-        let column = import_column(table, index, column, &arrays, draft.untyped);
+        let column = import_column(column, &arrays, draft.untyped);
         column.map_err(|bad| Error::Input(contents::locate(&draft.name, &draft.columns[index].name, &bad)))
     };
     let columns: Vec<_> = draft.columns.par_iter().enumerate().map(column).collect();
@@ -36,26 +35,18 @@ pub fn import(table: usize, draft: Draft, batches: Vec<RecordBatch>) -> Result<(
 
     let Draft { name, keys, foreign_keys, .. } = draft;
     let schemas = columns.iter().map(|column| column.schema.clone()).collect();
-    let schema = TableSchema { name, columns: schemas, keys, foreign_keys, lanes: 1 };
-    let arrow_schema = schema.arrow_schema();
+    let schema = TableSchema { name, columns: schemas, keys, foreign_keys, lanes: 1, sealed: 0 };
+    let field = |column: &ColumnSchema| Field::new(&column.name, column.data_type.clone(), true);
+    let arrow_schema = Arc::new(Schema::new(schema.columns.iter().map(field).collect::<Vec<_>>()));
     let converted = |(index, batch): (usize, &RecordBatch)| {
         let arrays = columns.iter().map(|column| column.arrays[index].clone()).collect();
         let rows = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
         RecordBatch::try_new_with_options(arrow_schema.clone(), arrays, &rows)
     };
-    let batches: Vec<_> = batches.iter().enumerate().map(converted).collect::<Result<_, _>>()?;
-    let snapshot = Snapshot::write(arrow_schema, &batches).map_err(DataFusionError::from)?;
-    let cells = columns.into_iter().flat_map(|column| column.contents);
-    Ok((schema, cells.chain([contents::present(table, snapshot.index.rows)]).collect(), snapshot))
+    Ok((schema, batches.iter().enumerate().map(converted).collect::<Result<_, _>>()?))
 }
 
-fn import_column(
-    table: usize,
-    index: usize,
-    draft: &DraftColumn,
-    arrays: &[ArrayRef],
-    untyped: bool,
-) -> Result<Column, BadValue> {
+fn import_column(draft: &DraftColumn, arrays: &[ArrayRef], untyped: bool) -> Result<Column, BadValue> {
     let data_type = match &draft.declared {
         Some(declared) => declared.resolve(&draft.source_type),
         None if untyped => infer::column_type(arrays),
@@ -71,8 +62,7 @@ fn import_column(
         other => other.ok_or_else(|| BadValue::new(0, format!("{data_type} can't be committed")))?,
     };
     let schema = ColumnSchema { name: draft.name.clone(), data_type, nullable: draft.nullable, encoding };
-    let pieces = map_pieces(&arrays, |array| contents::encode_piece(&schema, array))?;
-    Ok(Column { contents: contents::join_pieces(table, index, &schema, &pieces), schema, arrays })
+    Ok(Column { schema, arrays })
 }
 
 /// The bytes of the longest value, if none is longer than the declared `length`.

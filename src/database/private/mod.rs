@@ -1,15 +1,20 @@
-//! The private folder: the secret, the snapshot of each table, and a manifest that ties them together.
+//! The private folder: the secret, the snapshot of each lane, and a manifest that ties them together.
 
 mod secret;
 pub mod snapshot;
 
+use std::sync::Arc;
+
 use bytes::Bytes;
-pub use secret::Secret;
+use secret::Secret;
 use serde::{Deserialize, Serialize};
-use snapshot::{Index, Snapshot};
+use snapshot::Index;
 
 use super::commitment::{Commitment, Digest};
 use super::location::{Files, Location, private_name};
+use super::scans::Stored;
+use super::schema::TableSchema;
+use crate::backend::Scalar;
 use crate::circuit::lane_rows;
 use crate::error::{Error, Result};
 
@@ -18,10 +23,36 @@ const MANIFEST: &str = "manifest.json";
 const VERSION: u32 = 1;
 const MAX_MANIFEST_BYTES: usize = 256 << 20;
 
-/// What the owner holds in memory of a database.
+/// What the owner holds in memory of one version of a database.
 pub struct Private {
-    pub secret: Secret,
-    pub tables: Vec<Index>,
+    secret: Arc<Secret>,
+    /// The lanes of each table.
+    pub tables: Vec<Vec<Lane>>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Lane {
+    /// They come first, and dummies fill the rest.
+    pub rows: usize,
+    /// Drawn at each write, because two commitments under one blind reveal their difference.
+    salt: String,
+    /// The digest of the version that wrote the lane, if that was an earlier one.
+    kept_from: Option<String>,
+    /// A lane without rows or without columns has no file.
+    pub index: Option<Index>,
+}
+
+impl Lane {
+    pub fn new(rows: usize, index: Option<Index>) -> Result<Self> {
+        let mut salt = [0; 16];
+        secret::fill_randomly(&mut salt)?;
+        Ok(Self { rows, salt: hex::encode(salt), kept_from: None, index })
+    }
+
+    /// Whether this very version commits to it.
+    pub fn is_fresh(&self) -> bool {
+        self.kept_from.is_none()
+    }
 }
 
 #[derive(Deserialize)]
@@ -32,28 +63,47 @@ struct Header {
 #[derive(Serialize, Deserialize)]
 struct Manifest {
     version: u32,
-    tables: Vec<Index>,
+    tables: Vec<Vec<Lane>>,
     /// Shows that the secret, the manifest and the commitment are whole and belong together.
     seal: String,
 }
 
-pub fn snapshot_name(table: usize) -> String {
-    format!("table-{table}.parquet")
+pub fn snapshot_name(table: usize, lane: usize) -> String {
+    format!("table-{table}-lane-{lane}.parquet")
 }
 
 impl Private {
-    /// A new database, and the files that store it.
-    pub fn new(commitment: &Commitment, secret: Secret, snapshots: Vec<Snapshot>) -> (Self, Files) {
-        let (digest, tables) = (commitment.digest(), snapshots.iter().map(|snapshot| snapshot.index.clone()));
-        let tables: Vec<Index> = tables.collect();
-        let manifest = Manifest { version: VERSION, seal: seal(&secret, digest, &tables), tables };
-        let mut private = vec![(SECRET.into(), secret.to_file()), (MANIFEST.into(), Bytes::from(json(&manifest)))];
-        private
-            .extend((0..).zip(snapshots).filter_map(|(table, snapshot)| Some((snapshot_name(table), snapshot.file?))));
-        (
-            Self { secret, tables: manifest.tables },
-            Files { digest, version: 1, commitment: commitment.to_json(), private },
-        )
+    /// A new secret, and tables that have no lanes yet.
+    pub fn first(tables: usize) -> Result<Self> {
+        Ok(Self { secret: Arc::new(Secret::generate()?), tables: vec![Vec::new(); tables] })
+    }
+
+    /// The start of the version after this one, whose digest is given: every lane is kept.
+    pub fn next(&self, digest: Digest) -> Self {
+        let mut tables = self.tables.clone();
+        for lane in tables.iter_mut().flatten() {
+            lane.kept_from.get_or_insert_with(|| digest.to_string());
+        }
+        Self { secret: Arc::clone(&self.secret), tables }
+    }
+
+    pub fn blind(&self, stored: Stored, lane: usize) -> Scalar {
+        self.secret.blind(&self.tables[stored.table][lane].salt, stored, lane)
+    }
+
+    /// The name of a lane's file within the database, given this version's digest.
+    pub fn snapshot(&self, digest: Digest, table: usize, lane: usize) -> String {
+        let kept_from = self.tables[table][lane].kept_from.as_ref().and_then(|digest| digest.parse().ok());
+        private_name(kept_from.unwrap_or(digest), &snapshot_name(table, lane))
+    }
+
+    /// The files that store this version, given the snapshots of its fresh lanes.
+    pub fn files(&self, commitment: &Commitment, snapshots: Vec<(String, Bytes)>) -> Files {
+        let digest = commitment.digest();
+        let manifest = Manifest { version: VERSION, seal: self.seal(digest), tables: self.tables.clone() };
+        let mut private = vec![(SECRET.into(), self.secret.to_file()), (MANIFEST.into(), json(&manifest).into())];
+        private.extend(snapshots);
+        Files { digest, version: commitment.version(), commitment: commitment.to_json(), private }
     }
 
     pub async fn open(location: &Location, commitment: &Commitment) -> Result<Self> {
@@ -71,19 +121,22 @@ impl Private {
                 "has format version {version}, but this release reads only version {VERSION}"
             )));
         }
-        let Manifest { tables, seal: stored, .. } = serde_json::from_slice(&bytes).map_err(|_| damaged())?;
-        let secret = Secret::from_file(read(SECRET).await?).ok_or_else(damaged)?;
-        let fits = tables.len() == catalog.tables.len()
-            && tables
-                .iter()
-                .zip(&catalog.tables)
-                .all(|(index, table)| index.rows <= table.lanes * lane_rows(catalog.k));
-        if fits && stored == seal(&secret, digest, &tables) { Ok(Self { secret, tables }) } else { Err(damaged()) }
+        let Manifest { tables, seal, .. } = serde_json::from_slice(&bytes).map_err(|_| damaged())?;
+        let private = Self { secret: Arc::new(Secret::from_file(read(SECRET).await?).ok_or_else(damaged)?), tables };
+        let fits = |(lanes, table): (&Vec<Lane>, &TableSchema)| {
+            let fits = |lane: &Lane| {
+                lane.rows <= lane_rows(catalog.k)
+                    && lane.index.is_some() == (lane.rows > 0 && !table.columns.is_empty())
+            };
+            lanes.len() == table.lanes && lanes.iter().all(fits)
+        };
+        let fits = private.tables.len() == catalog.tables.len() && private.tables.iter().zip(&catalog.tables).all(fits);
+        if fits && seal == private.seal(digest) { Ok(private) } else { Err(damaged()) }
     }
-}
 
-fn seal(secret: &Secret, digest: Digest, tables: &[Index]) -> String {
-    secret.seal(&[&digest.as_bytes()[..], &json(&tables)].concat())
+    fn seal(&self, digest: Digest) -> String {
+        self.secret.seal(&[&digest.as_bytes()[..], &json(&self.tables)].concat())
+    }
 }
 
 fn json(value: &impl Serialize) -> Vec<u8> {

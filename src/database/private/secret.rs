@@ -1,4 +1,4 @@
-//! The secret from which every blind of one commitment follows.
+//! The secret from which every blind of one database follows.
 
 use bytes::Bytes;
 use halo2curves::ff::FromUniformBytes;
@@ -11,15 +11,13 @@ use crate::error::{Error, Result};
 
 const HEADER: &[u8] = b"datafusion-zk secret 1\n";
 
-/// Each write draws its own, because two commitments under one blind reveal their difference.
 /// It is boxed so that moving it leaves no copy behind.
 pub struct Secret(Box<Zeroizing<[u8; 32]>>);
 
 impl Secret {
     pub fn generate() -> Result<Self> {
         let mut secret = Self(Box::default());
-        let drawn = OsRng.try_fill_bytes(&mut secret.0[..]);
-        drawn.map(|()| secret).map_err(|error| Error::Resources(format!("the system has no randomness: {error}")))
+        fill_randomly(&mut secret.0[..]).map(|()| secret)
     }
 
     pub fn to_file(&self) -> Bytes {
@@ -39,14 +37,16 @@ impl Secret {
         secret
     }
 
-    pub fn blind(&self, stored: Stored, lane: usize) -> Scalar {
+    pub fn blind(&self, salt: &str, stored: Stored, lane: usize) -> Scalar {
         let [kind, column, index] = match stored.part {
             Part::Present => [0, 0, 0],
             Part::Valid { column } => [1, column, 0],
             Part::Cell { column, index } => [2, column, index],
         };
         let place = [stored.table, kind, column, index, lane].map(|number| (number as u64).to_le_bytes());
-        Scalar::from_uniform_bytes(self.hash(b"dfzk-blind", place.as_flattened()).as_array())
+        Scalar::from_uniform_bytes(
+            self.hash(b"dfzk-blind", &[place.as_flattened(), salt.as_bytes()].concat()).as_array(),
+        )
     }
 
     pub fn seal(&self, message: &[u8]) -> String {
@@ -56,4 +56,8 @@ impl Secret {
     fn hash(&self, purpose: &[u8], message: &[u8]) -> blake2b_simd::Hash {
         blake2b_simd::Params::new().key(&self.0[..]).personal(purpose).hash(message)
     }
+}
+
+pub fn fill_randomly(bytes: &mut [u8]) -> Result<()> {
+    OsRng.try_fill_bytes(bytes).map_err(|error| Error::Resources(format!("the system has no randomness: {error}")))
 }

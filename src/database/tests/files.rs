@@ -89,14 +89,16 @@ async fn a_database_that_lost_its_commitment_is_never_committed_over() {
 #[tokio::test]
 async fn any_damage_to_a_snapshot_is_reported_by_table() {
     let stored = Stored::new().await;
-    let (database, path) = (&stored.database, stored.private("table-1.parquet"));
+    let (database, path) = (&stored.database, stored.private("table-1-lane-1.parquet"));
     let whole = fs::read(&path).unwrap();
     // No reader needs the four bytes that open a Parquet file.
     let flips = (4..whole.len()).step_by(7).map(|at| [&whole[..at], &[whole[at] ^ 1], &whole[at + 1..]].concat());
-    for damaged in flips.chain([Vec::new(), whole[..whole.len() - 1].to_vec(), whole.repeat(2)]) {
+    for damaged in flips.chain([Vec::new(), whole[..whole.len() - 1].to_vec()]) {
         fs::write(&path, damaged).unwrap();
         assert_mentions(database.load(&scan(database, 1, &[0, 1, 2])).await.unwrap_err(), "table `visit` is damaged");
     }
+    fs::write(&path, whole.repeat(2)).unwrap();
+    assert_mentions(database.audit(database.commitment(), None).await.unwrap_err(), "table `visit` is damaged");
     fs::remove_file(&path).unwrap();
     assert_mentions(query(database, "SELECT id FROM visit").await.unwrap_err(), "table `visit` is damaged");
     assert!(matches!(database.audit(database.commitment(), None).await, Err(Error::Rejected(_))));
@@ -107,7 +109,7 @@ async fn any_damage_to_a_snapshot_is_reported_by_table() {
 async fn a_damaged_secret_or_manifest_is_noticed_on_opening() {
     let stored = Stored::new().await;
     let manifest = fs::read_to_string(stored.private("manifest.json")).unwrap();
-    let changes = [("\"rows\":70", "\"rows\":69", "damaged"), ("\"version\":1", "\"version\":2", "format version 2")];
+    let changes = [("\"rows\":14", "\"rows\":13", "damaged"), ("\"version\":1", "\"version\":2", "format version 2")];
     for (from, to, phrase) in changes {
         fs::write(stored.private("manifest.json"), manifest.replace(from, to)).unwrap();
         assert_mentions(stored.open().await.unwrap_err(), phrase);

@@ -8,8 +8,8 @@ use super::*;
 use crate::circuit::check::{self, Constraint, Constraint::Bus, Constraint::Gate};
 use crate::circuit::{Num, lane_rows};
 use crate::database::certificate::{Claim, claims};
-use crate::database::import::Import;
 use crate::database::location::Location;
+use crate::database::pending::Pending;
 use crate::database::scans::{Part, Stored};
 use crate::error::Error;
 
@@ -25,24 +25,24 @@ fn spelled(digits: &[i64]) -> i64 {
     digits.iter().fold(0, |cell, digit| cell * 257 + digit)
 }
 
-fn set(import: &mut Import, table: usize, part: Part, row: usize, value: i64) {
-    let cells = import.contents.get_mut(&Stored { table, part }).unwrap();
+fn set(import: &mut Pending, table: usize, part: Part, row: usize, value: i64) {
+    let (lane, row) = (row / lane_rows(6), row % lane_rows(6));
+    let cells = import.contents.0.get_mut(&(Stored { table, part }, lane)).unwrap();
     *cells = (0..cells.len().max(row + 1)).map(|at| if at == row { Num::from(value) } else { cells.get(at) }).collect();
 }
 
 /// What the certificate's circuits object to, once every later column is recomputed.
-fn broken(import: &Import) -> BTreeSet<Constraint> {
+fn broken(import: &Pending) -> BTreeSet<Constraint> {
     let broken = |claim: Claim| {
         let part = claim.circuit(&import.catalog).unwrap();
-        let mut witness = part.committed_witness(&import.contents);
-        part.blueprint.run(0..part.blueprint.steps().len(), &mut witness).unwrap();
+        let witness = part.witness([&import.contents; 2]).unwrap();
         check::broken(part.blueprint.outline(), &witness)
     };
-    claims(&import.catalog).unwrap().into_iter().flat_map(broken).collect()
+    claims(&import.catalog).into_iter().flat_map(broken).collect()
 }
 
 /// Commits past every check, and returns the audit's complaint once the certificate has failed too.
-async fn refused_by_both(context: &SessionContext, import: Import, constraint: Constraint) -> String {
+async fn refused_by_both(context: &SessionContext, import: Pending, constraint: Constraint) -> String {
     assert_eq!(broken(&import), BTreeSet::from([constraint]));
     let location = Location::new(context, MEMORY).unwrap();
     let database = small().certificate(true).write(import, location).await.unwrap();
@@ -167,14 +167,14 @@ async fn a_table_of_many_parts_is_checked_in_every_lane_and_column() {
     let schema = "CREATE TABLE ward (code VARCHAR(2)); CREATE TABLE visit (code VARCHAR(450))";
     let builder = hospital().schema_sql(schema).pad("ward", 3000);
     let mut import = builder.import(&context).await.unwrap();
-    let claims = claims(&import.catalog).unwrap();
+    let claims = claims(&import.catalog);
     let parts: Vec<_> = claims.iter().map(|claim| claim.circuit(&import.catalog).unwrap()).collect();
-    assert_eq!(parts.len(), 2 + 3);
+    assert_eq!(parts.len(), 2 + 4);
     let covered = |stored: &Stored, lane: usize| {
         parts.iter().flat_map(|part| &part.columns).any(|(own, _, lanes)| own == stored && lanes.contains(&lane))
     };
-    for stored in import.contents.keys() {
-        assert!((0..import.catalog.tables[stored.table].lanes).all(|lane| covered(stored, lane)), "{stored:?}");
+    for (stored, lane) in import.contents.0.keys() {
+        assert!(covered(stored, *lane), "{stored:?}");
     }
     assert_eq!(broken(&import), BTreeSet::new());
     set(&mut import, VISIT, Part::Cell { column: 2, index: 14 }, lane_rows(6) + 1, 1);

@@ -87,7 +87,7 @@ async fn any_changed_value_is_refused_or_changes_the_digest() {
                 Ok(read) => {
                     assert_ne!(read.digest(), honest.digest(), "{pointer} = {value}");
                     assert_eq!(Commitment::from_json(&read.to_json()).unwrap().digest(), read.digest());
-                    for claim in claims(read.catalog()).unwrap() {
+                    for claim in claims(read.catalog()) {
                         claim.circuit(read.catalog()).unwrap();
                     }
                     accepted += 1;
@@ -130,7 +130,7 @@ async fn limits_are_named() {
     let table = |columns: usize, lanes: usize| {
         let points = BASE64.encode(vec![0; 32 * lanes.min(4) * (1 + 256 * columns.min(4))]);
         let columns: Vec<_> = (0..columns).map(column).collect();
-        json!([{"name": "t", "lanes": lanes, "columns": columns, "keys": [], "foreign_keys": [], "points": points}])
+        json!([{"name": "t", "lanes": lanes, "sealed": 0, "columns": columns, "keys": [], "foreign_keys": [], "points": points}])
     };
     let cases = [
         ("/version", json!(2), "format version 2"),
@@ -146,7 +146,7 @@ async fn limits_are_named() {
     for (pointer, value, phrase) in cases {
         assert_mentions(changed(&honest, pointer, value).unwrap_err(), phrase);
     }
-    let wide = changed(&honest, "/tables", table(4, 4)).unwrap().with_certificate(&[]);
+    let wide = changed(&honest, "/tables", table(4, 4)).unwrap().with_certificate(Vec::new());
     assert_mentions(Commitment::from_json(&wide.to_json()).unwrap_err(), "limit of 200000 circuit columns");
     assert_mentions(Commitment::from_json(&vec![b' '; Commitment::MAX_BYTES + 1]).unwrap_err(), "larger than 32 MiB");
     assert!(Commitment::from_json(&[b'['; 100_000]).is_err());

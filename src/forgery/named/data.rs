@@ -6,11 +6,18 @@ use crate::circuit::{Cells, ColumnId, Num, check, lane_rows};
 use crate::forgery::certificate::SPOILED;
 use crate::forgery::database::K;
 use crate::forgery::liar::Liar;
+use crate::forgery::steps::FALSE_STEPS;
 use crate::progress::Monitor;
 
 pub fn ill_formed_data(court: &mut Court) {
     for (part, constraint) in SPOILED.iter() {
         court.refuses(&Liar::new(part), &[*constraint]);
+    }
+}
+
+pub fn false_steps(court: &mut Court) {
+    for (step, constraint) in FALSE_STEPS.iter() {
+        court.refuses(&Liar::new(step), &[*constraint]);
     }
 }
 

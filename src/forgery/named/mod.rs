@@ -101,7 +101,7 @@ families! {
     groups: false_groups false_extremes false_medians;
     rows: false_filters false_orders false_limits false_results;
     values: false_text false_dates false_roundings;
-    data: ill_formed_data;
+    data: ill_formed_data false_steps;
 }
 
 pub fn findings() -> Findings {

@@ -22,12 +22,14 @@ use datafusion::common::DFSchema;
 use datafusion::logical_expr::expr::ScalarFunction;
 use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, Operator};
 pub use failure::{any_value, can_fail};
-pub use types::fit_type;
+pub use types::{fit_type, plain};
 
 use self::cast::Misfit;
 use super::value::Value;
 use crate::chips::text::Unit;
 use crate::circuit::{Builder, Flag, Rows};
+use crate::database::schema::ColumnSchema;
+use crate::database::validate::quoted;
 use crate::error::{Error, Result};
 
 /// What an expression is evaluated over.
@@ -53,6 +55,26 @@ pub fn compile(builder: &mut Builder, inputs: &mut dyn Inputs, expr: &Expr) -> R
 pub fn filter(builder: &mut Builder, inputs: &mut dyn Inputs, predicate: &Expr) -> Result<Rows> {
     let rows = inputs.rows().clone();
     Compiler { builder, inputs }.rows_where(&rows, predicate, true)
+}
+
+/// The value as a column holds it. Leaves no proof if it is NULL where the column can't be, or is a number
+/// outside the type. Text keeps its own width.
+pub fn assign(builder: &mut Builder, rows: &Rows, value: &Value, column: &ColumnSchema) -> Result<Value> {
+    let typed = match value.data_type == column.data_type {
+        true => value.clone(),
+        false => cast::cast(builder, rows, value, &column.data_type, Misfit::Error)?,
+    };
+    let fitted = fit_type(builder, rows, &typed);
+    if column.nullable {
+        return Ok(fitted);
+    }
+    forbid(
+        builder,
+        rows,
+        &!&fitted.valid,
+        format!("a value of {} is NULL, but the column is NOT NULL", quoted(&column.name)),
+    );
+    Ok(Value { valid: Flag::constant(true), ..fitted })
 }
 
 /// Every method takes the rows on which SQL evaluates the expression. Only those can make it fail, and

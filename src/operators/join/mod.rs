@@ -16,7 +16,7 @@ use super::value::Value;
 use crate::chips::link::Link;
 use crate::chips::{compare, pairs};
 use crate::circuit::{Flag, Rows, number};
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 const LEFT: usize = 0;
 const RIGHT: usize = 1;
@@ -41,6 +41,11 @@ pub fn join(context: &mut Context, left: &Relation, right: &Relation, plan: &Joi
         context.evaluate_all(left, plan.left.schema(), plan.on.iter().map(|(left, _)| left))?,
         context.evaluate_all(right, plan.right.schema(), plan.on.iter().map(|(_, right)| right))?,
     ];
+    let is_comparable =
+        |(a, b): (&Slot, &Slot)| a.source().reads_as(b.data_type()) || b.source().reads_as(a.data_type());
+    if !keys[LEFT].iter().zip(&keys[RIGHT]).all(is_comparable) {
+        return Err(Error::Unsupported("a join on values of different types\n  help: cast them to one".into()));
+    }
     let both_nullable = keys[LEFT].iter().zip(&keys[RIGHT]).any(|(a, b)| a.is_nullable() && b.is_nullable());
     let nulls_equal = plan.null_equality == NullEquality::NullEqualsNull && both_nullable;
     let inputs = Inputs { plan, relations: [left, right], keys, nulls_equal };

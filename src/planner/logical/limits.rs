@@ -13,6 +13,7 @@ use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use super::refuse;
+use super::sql::Tables;
 use crate::error::{Error, Result};
 
 /// The longest SQL text.
@@ -100,14 +101,15 @@ impl Dialect for BoundedDialect {
     );
 }
 
-/// Bounds the plan that `query` would become, given each table's number of columns. Planning itself
+/// Bounds the plans that `syntax` would become. Planning itself
 /// walks a CTE once for each use, and takes time quadratic in the columns that are in scope.
-pub fn check_syntax<'a>(query: &ast::Query, tables: impl Iterator<Item = (&'a str, usize)>) -> Result<()> {
+pub fn check_syntax(syntax: &impl Visit, tables: &Tables) -> Result<()> {
     let mut expansion = Expansion::default();
-    for (name, columns) in tables {
+    for (name, table) in tables {
+        let columns = table.schema().fields().len();
         expansion.define(name.to_lowercase(), Size { columns, ..Size::default() });
     }
-    query.visit(&mut expansion).break_value().map_or(Ok(()), Err)
+    syntax.visit(&mut expansion).break_value().map_or(Ok(()), Err)
 }
 
 #[derive(Clone, Copy, Default)]

@@ -14,7 +14,9 @@ mod pruning;
 mod pushdown;
 mod scalars;
 mod sql;
+mod statements;
 mod subqueries;
+mod syntax;
 #[cfg(test)]
 mod tests;
 
@@ -28,6 +30,7 @@ use datafusion::optimizer::AnalyzerRule;
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 pub use limits::{MAX_QUERY_BYTES, check_syntax};
 pub use sql::{parse, parse_query, parse_text, plan_query};
+pub use statements::{Statement, parse_statements};
 
 use crate::error::{Error, Result};
 

@@ -5,33 +5,39 @@ use std::sync::Arc;
 
 use arrow::datatypes::DataType;
 use datafusion::catalog::TableProvider;
-use datafusion::common::TableReference;
 use datafusion::common::config::ConfigOptions;
+use datafusion::common::{DFSchema, TableReference};
 use datafusion::datasource::provider_as_source;
 use datafusion::error::Result as DataFusionResult;
 use datafusion::execution::SessionStateDefaults;
 use datafusion::logical_expr::planner::{ContextProvider, ExprPlanner};
 use datafusion::logical_expr::{AggregateUDF, Expr, HigherOrderUDF, LogicalPlan, ScalarUDF, TableSource, WindowUDF};
-use datafusion::sql::planner::SqlToRel;
-use datafusion::sql::sqlparser::ast::{self, Visit, Visitor};
+use datafusion::sql::planner::{PlannerContext, SqlToRel};
+use datafusion::sql::sqlparser::ast::{self, Visit};
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
-use datafusion::sql::sqlparser::tokenizer::Tokenizer;
+use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 
+use super::syntax::Refusals;
 use super::{allowed, functions, limits, options, refuse};
 use crate::error::{Error, Result};
 
+pub type Tables = [(String, Arc<dyn TableProvider>)];
+
 /// Plans one query statement, without running any part of it.
-pub fn parse(sql: &str, tables: &[(String, Arc<dyn TableProvider>)]) -> Result<LogicalPlan> {
+pub fn parse(sql: &str, tables: &Tables) -> Result<LogicalPlan> {
     plan_query(parse_query(sql)?, tables)
 }
 
-pub fn plan_query(query: Box<ast::Query>, tables: &[(String, Arc<dyn TableProvider>)]) -> Result<LogicalPlan> {
-    limits::check_syntax(&query, tables.iter().map(|(name, table)| (name.as_str(), table.schema().fields().len())))?;
-    if let ControlFlow::Break(refusal) = query.visit(&mut Refusals) {
-        return Err(refusal);
-    }
-    let catalog = Catalog { tables, planners: SessionStateDefaults::default_expr_planners() };
-    Ok(SqlToRel::new(&catalog).sql_statement_to_plan(ast::Statement::Query(query))?)
+pub fn plan_query(query: Box<ast::Query>, tables: &Tables) -> Result<LogicalPlan> {
+    Ok(SqlToRel::new(&Catalog::for_query(&query, tables)?).sql_statement_to_plan(ast::Statement::Query(query))?)
+}
+
+/// Each value by itself, in a `query` that is nothing but these `values`.
+pub fn plan_values(query: &ast::Query, values: &ast::Values, tables: &Tables) -> Result<Vec<Vec<Expr>>> {
+    let catalog = Catalog::for_query(query, tables)?;
+    let (planner, no_columns) = (SqlToRel::new(&catalog), DFSchema::empty());
+    let value = |value: &ast::Expr| Ok(planner.sql_to_expr(value.clone(), &no_columns, &mut PlannerContext::new())?);
+    values.rows.iter().map(|row| row.iter().map(value).collect()).collect()
 }
 
 pub fn parse_query(sql: &str) -> Result<Box<ast::Query>> {
@@ -54,58 +60,27 @@ pub fn parse_text(sql: &str) -> Result<Vec<ast::Statement>> {
     let dialect = limits::BoundedDialect::default();
     let tokens = Tokenizer::new(&dialect, sql).tokenize_with_location().map_err(|error| malformed(error.into()))?;
     limits::check_tokens(&tokens)?;
-    Parser::new(&dialect).with_tokens_with_locations(tokens).parse_statements().map_err(malformed)
-}
-
-/// Names what DataFusion would call unknown, or would plan as something else.
-struct Refusals;
-
-impl Visitor for Refusals {
-    type Break = Error;
-
-    fn pre_visit_statement(&mut self, _: &ast::Statement) -> ControlFlow<Error> {
-        ControlFlow::Break(allowed::not_a_query())
-    }
-
-    fn pre_visit_query(&mut self, query: &ast::Query) -> ControlFlow<Error> {
-        if query.with.as_ref().is_some_and(|with| with.recursive) {
-            return ControlFlow::Break(allowed::recursion());
-        }
-        if query.fetch.is_some() {
-            return ControlFlow::Break(refuse("FETCH", "use LIMIT"));
-        }
-        ControlFlow::Continue(())
-    }
-
-    fn pre_visit_select(&mut self, select: &ast::Select) -> ControlFlow<Error> {
-        if select.top.is_some() { ControlFlow::Break(refuse("TOP", "use LIMIT")) } else { ControlFlow::Continue(()) }
-    }
-
-    fn pre_visit_table_factor(&mut self, table: &ast::TableFactor) -> ControlFlow<Error> {
-        match table {
-            ast::TableFactor::Table { sample: Some(_), .. } | ast::TableFactor::Derived { sample: Some(_), .. } => {
-                ControlFlow::Break(refuse("TABLESAMPLE", "choose the rows with WHERE"))
-            }
-            _ => ControlFlow::Continue(()),
-        }
-    }
-
-    fn pre_visit_expr(&mut self, expr: &ast::Expr) -> ControlFlow<Error> {
-        let ast::Expr::Function(call) = expr else { return ControlFlow::Continue(()) };
-        let name = call.name.to_string().trim_matches('"').to_lowercase();
-        if call.over.is_some() {
-            ControlFlow::Break(allowed::window())
-        } else if functions::scalar(&name).is_none() && functions::aggregate(&name).is_none() {
-            ControlFlow::Break(functions::unprovable(&name))
-        } else {
-            ControlFlow::Continue(())
-        }
-    }
+    let mut parser = Parser::new(&dialect).with_tokens_with_locations(tokens);
+    let statements = parser.parse_statements().map_err(malformed)?;
+    // The parser stops at a stray END, and would leave out all that a reader sees after it.
+    parser.expect_token(&Token::EOF).map_err(malformed)?;
+    Ok(statements)
 }
 
 struct Catalog<'a> {
-    tables: &'a [(String, Arc<dyn TableProvider>)],
+    tables: &'a Tables,
     planners: Vec<Arc<dyn ExprPlanner>>,
+}
+
+impl<'a> Catalog<'a> {
+    /// Refuses a query that isn't safe to plan.
+    fn for_query(query: &ast::Query, tables: &'a Tables) -> Result<Self> {
+        limits::check_syntax(query, tables)?;
+        if let ControlFlow::Break(refusal) = query.visit(&mut Refusals::default()) {
+            return Err(refusal);
+        }
+        Ok(Self { tables, planners: SessionStateDefaults::default_expr_planners() })
+    }
 }
 
 impl ContextProvider for Catalog<'_> {

@@ -90,7 +90,7 @@ impl Views {
     /// The definitions go first, where none of the query's own names is in scope yet.
     pub(crate) fn expansion(&self, sql: &str) -> Result<Expansion> {
         let mut query = logical::parse_query(sql)?;
-        logical::check_syntax(&query, std::iter::empty())?;
+        logical::check_syntax(&query, &[])?;
         let mut was_expanded = false;
         if let Some(with) = &mut query.with {
             was_expanded = with.cte_tables.extract_if(.., |cte| self.iter().any(|view| view.cte == *cte)).count() > 0;
@@ -126,7 +126,7 @@ impl Views {
 
 impl View {
     fn new(name: ast::Ident, mut create: ast::CreateView, views: &BTreeSet<String>) -> Result<Self> {
-        logical::check_syntax(&create.query, std::iter::empty())?;
+        logical::check_syntax(&create.query, &[])?;
         let uses = resolve(&mut create.query, views)?;
         let column =
             |column: &ast::ViewColumnDef| ast::TableAliasColumnDef { name: column.name.clone(), data_type: None };

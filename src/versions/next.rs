@@ -1,0 +1,170 @@
+//! Makes the next version of a database.
+
+use std::fmt;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use datafusion::prelude::{DataFrame, SessionContext};
+
+use super::proving::{self, Unproved};
+use super::refill::{self, Refill};
+use super::step::Planned;
+use crate::database::commitment::Step;
+use crate::database::pending::Pending;
+use crate::database::schema::Catalog;
+use crate::database::{Change, CsvOptions, Database, anchored, rows};
+use crate::error::Result;
+use crate::planner::Batch;
+use crate::progress::{Monitor, Progress};
+use crate::session::{check_limits, checked_join_rows};
+
+/// Says how a [`Database`] changes. Each of [`Self::append`], [`Self::append_file`] and [`Self::update`]
+/// stores one new version with a proof of its step, whole or not at all, and returns it.
+///
+/// If the database has a newer version already, they fail with [`crate::Error::Conflict`].
+#[derive(Clone)]
+#[must_use]
+pub struct NextVersion {
+    database: Database,
+    padding: Vec<(String, usize)>,
+    csv: CsvOptions,
+    join_rows: usize,
+    monitor: Monitor,
+}
+
+impl Database {
+    /// Begins the version after this one.
+    pub fn next_version(&self) -> NextVersion {
+        let (csv, monitor) = Default::default();
+        NextVersion { database: self.clone(), padding: Vec::new(), csv, join_rows: 0, monitor }
+    }
+}
+
+impl NextVersion {
+    /// Gives a table that changes room for `rows` rows, so that its growth is hidden below that.
+    pub fn pad(mut self, table: impl Into<String>, rows: usize) -> Self {
+        self.padding.push((table.into(), rows));
+        self
+    }
+
+    /// Settles what an appended CSV file leaves open.
+    pub fn csv(self, csv: CsvOptions) -> Self {
+        Self { csv, ..self }
+    }
+
+    /// Makes room for this many rows in each many-to-many join of an update. The number becomes public.
+    pub fn join_rows(self, join_rows: usize) -> Self {
+        Self { join_rows, ..self }
+    }
+
+    /// Reports how far the change has come.
+    pub fn progress(self, progress: Arc<dyn Progress>) -> Self {
+        Self { monitor: Monitor::new(Some(progress)), ..self }
+    }
+
+    /// Adds rows to a table. They stay hidden. Columns are matched by name.
+    pub async fn append(self, context: &SessionContext, table: &str, rows: DataFrame) -> Result<Database> {
+        let (table, mut notes) = (self.catalog().find(table)?, Vec::new());
+        let batches = rows::from_frame(rows, &self.catalog().tables[table], &mut notes).await?;
+        self.append_batches(context, table, batches, notes).await
+    }
+
+    /// Adds the rows of a Parquet or CSV file, or of a folder of them, at a path or a URL.
+    pub async fn append_file(self, context: &SessionContext, table: &str, location: &str) -> Result<Database> {
+        let (table, mut notes) = (self.catalog().find(table)?, Vec::new());
+        let batches = rows::from_file(context, location, &self.catalog().tables[table], &self.csv, &mut notes).await?;
+        self.append_batches(context, table, batches, notes).await
+    }
+
+    /// Applies `INSERT`, `UPDATE` and `DELETE` statements in order. Their text becomes public, literals
+    /// included. Which rows they touched, and how many, stays hidden.
+    pub async fn update(self, context: &SessionContext, sql: &str) -> Result<Database> {
+        let join_rows = checked_join_rows(self.join_rows)?;
+        let refills = self.run(context, sql, join_rows).await?;
+        self.store(context, Change::Update { sql: sql.into(), join_rows }, refills, Vec::new()).await
+    }
+
+    /// The rows that the statements leave. Only these say how many lanes the next version needs, so the
+    /// statements run once here, and once more for their proof.
+    pub(super) async fn run(
+        &self,
+        context: &SessionContext,
+        sql: &str,
+        join_rows: Option<usize>,
+    ) -> Result<Vec<Refill>> {
+        let batch = Batch::new(sql, self.database.commitment(), join_rows)?;
+        let effect = batch.effect(self.catalog())?;
+        check_limits(effect.circuit.blueprint.outline())?;
+        let _memory = anchored::reserve(context, "the update", effect.circuit.prover_memory())?;
+        let earlier = proving::read(&self.database, &effect.circuit.earlier).await?;
+        let tables = self.monitor.run(move |_| effect.rows(&earlier)).await?;
+        let refill = |((table, first_lane), batches)| Refill { table, first_lane, batches, kept: None };
+        Ok(batch.changed().into_iter().zip(tables).map(refill).collect())
+    }
+
+    async fn append_batches(
+        self,
+        context: &SessionContext,
+        table: usize,
+        appended: Vec<RecordBatch>,
+        notes: Vec<String>,
+    ) -> Result<Database> {
+        let (schema, mut batches) = (&self.catalog().tables[table], Vec::new());
+        for lane in schema.sealed..schema.lanes {
+            batches.push(self.database.lane(table, lane, (0..schema.columns.len()).collect()).await?);
+        }
+        let kept = Some(batches.iter().map(RecordBatch::num_rows).sum());
+        batches.extend(appended);
+        let refill = Refill { table, first_lane: schema.sealed, batches, kept };
+        self.store(context, Change::Append { table: schema.name.clone() }, vec![refill], notes).await
+    }
+
+    async fn store(
+        &self,
+        context: &SessionContext,
+        change: Change,
+        refills: Vec<Refill>,
+        notes: Vec<String>,
+    ) -> Result<Database> {
+        let location = self.database.location();
+        location.check_newest(self.database.commitment().digest()).await?;
+        let row_names = refill::row_names(self.catalog().k, &refills);
+        let unproved = self.commit(change, refills, notes).await?;
+        let _memory = anchored::reserve(context, "the proof of the step", unproved.memory)?;
+        let prove = move |monitor: &Monitor| unproved.check_keys(&row_names).and_then(|()| unproved.prove(monitor));
+        let (next, pending) = self.monitor.run(prove).await?;
+        pending.publish(next, location.clone()).await
+    }
+
+    /// Commits to the rows, whether or not the change leads to them.
+    pub(super) async fn commit(
+        &self,
+        change: Change,
+        refills: Vec<Refill>,
+        mut notes: Vec<String>,
+    ) -> Result<Unproved> {
+        let (previous, mut catalog) = (self.database.commitment(), self.catalog().clone());
+        refill::make_room(&mut catalog, &refills, &self.padding, &mut notes)?;
+        let (planned, row_names) = (Planned::new(&change, previous)?, refill::row_names(catalog.k, &refills));
+        let step = Step { number: previous.version() + 1, previous: previous.digest(), change };
+        let mut pending = Pending::after(&self.database, catalog, notes)?;
+        let commit = move |monitor: &Monitor| {
+            for Refill { table, first_lane, batches, .. } in refills {
+                pending.write(table, first_lane, &batches, &row_names)?;
+            }
+            Ok((pending.commit(Some(step), monitor)?, pending))
+        };
+        let (next, pending) = self.monitor.run(commit).await?;
+        Unproved::new(&self.database, &planned, next, pending).await
+    }
+
+    fn catalog(&self) -> &Catalog {
+        self.database.commitment().catalog()
+    }
+}
+
+impl fmt::Debug for NextVersion {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("NextVersion").field("database", &self.database).finish_non_exhaustive()
+    }
+}

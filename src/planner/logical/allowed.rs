@@ -2,7 +2,7 @@
 
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::expr::{InSubquery, SetComparison};
-use datafusion::logical_expr::{Distinct, Expr, Join, LogicalPlan};
+use datafusion::logical_expr::{Distinct, Expr, Join, JoinConstraint, JoinType, LogicalPlan};
 
 use super::correlation::Names;
 use super::{functions, refuse};
@@ -80,6 +80,10 @@ fn check_join(join: &Join) -> Result<()> {
     };
     if is_lateral(&join.right) {
         return Err(refuse("a LATERAL join", "write it as a join to a grouped subquery"));
+    }
+    // DataFusion gives the shared column its left value, which is NULL where only the right side has a row.
+    if join.join_constraint == JoinConstraint::Using && matches!(join.join_type, JoinType::Right | JoinType::Full) {
+        return Err(refuse("a RIGHT or FULL join with USING or NATURAL", "use ON, and COALESCE for the shared column"));
     }
     if join.null_aware {
         return Err(refuse("a plan that is already optimized", "prove the plan as it was built"));

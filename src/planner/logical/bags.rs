@@ -3,11 +3,14 @@
 use std::fmt;
 use std::sync::Arc;
 
+use arrow::datatypes::DataType;
 use datafusion::common::tree_node::Transformed;
 use datafusion::common::{DFSchemaRef, NullEquality, Result as DataFusionResult};
 use datafusion::logical_expr::{Expr, ExprSchemable, Extension, JoinType, LogicalPlan, UserDefinedLogicalNodeCore};
 
 use super::refuse;
+use crate::database::encoding::Encoding;
+use crate::database::validate::exact_scale;
 use crate::error::Result;
 
 /// Each right row cancels one equal left row. The output is the cancelled rows, or with `subtract`
@@ -29,9 +32,12 @@ pub fn mark(plan: LogicalPlan) -> Result<LogicalPlan> {
                 && !matches!(*join.left, LogicalPlan::Distinct(_)) =>
         {
             // Rows that compare equal must be alike, or the prover would choose which are cancelled.
-            let is_float = |expr: &Expr| expr.get_type(join.left.schema()).is_ok_and(|it| it.is_floating());
-            let is_exact =
-                |(key, _): &(Expr, Expr)| !matches!(key, Expr::Cast(to) if is_float(key) && !is_float(&to.expr));
+            let is_exact = |(key, _): &(Expr, Expr)| match key {
+                Expr::Cast(cast) => {
+                    cast.expr.get_type(join.left.schema()).is_ok_and(|from| keeps_apart(&from, cast.field.data_type()))
+                }
+                _ => true,
+            };
             if join.filter.is_some()
                 || join.on.len() != join.left.schema().fields().len()
                 || !join.on.iter().all(is_exact)
@@ -48,6 +54,18 @@ pub fn mark(plan: LogicalPlan) -> Result<LogicalPlan> {
         other => Ok(Transformed::no(other)),
     });
     Ok(marked?.data)
+}
+
+/// Whether a cast is sure to give different values different results.
+fn keeps_apart(from: &DataType, to: &DataType) -> bool {
+    let is_text = |of: &DataType| matches!(Encoding::of(of, 1), Some(Encoding::Text { .. }));
+    match (from, exact_scale(from)) {
+        (DataType::Dictionary(_, values), _) => keeps_apart(values, to),
+        (_, Some(scale)) => is_text(to) || exact_scale(to).is_some_and(|wider| wider >= scale),
+        (DataType::Null | DataType::Boolean | DataType::Date32, _) => true,
+        (DataType::Float16 | DataType::Float32, _) => matches!(to, DataType::Float32 | DataType::Float64),
+        _ => from == to || (is_text(from) && is_text(to)),
+    }
 }
 
 impl fmt::Display for BagOperation {

@@ -3,8 +3,9 @@
 use std::fmt::Display;
 use std::sync::Arc;
 
-use datafusion::common::Column;
+use arrow::datatypes::Field;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion::common::{Column, DFSchema};
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{
     Aggregate, BinaryExpr, Expr, Join, JoinType, LogicalPlan, LogicalPlanBuilder, Operator, Projection, SubqueryAlias,
@@ -39,6 +40,17 @@ pub fn is_correlated(plan: &LogicalPlan) -> bool {
 
 pub fn unsupported(what: impl Display) -> Error {
     refuse(what, "write it as a join to a grouped subquery")
+}
+
+/// A reference keeps the type that its column seemed to have before coercion, when a `CASE` or a `UNION` passes
+/// for its first branch. The subquery's casts were chosen for that type.
+pub fn check_assumed_type(assumed: &Field, column: &Column, outer: &DFSchema) -> Result<()> {
+    let (assumed, actual) = (assumed.data_type(), outer.qualified_field_from_column(column)?.1.data_type());
+    if assumed == actual || assumed.is_string() && actual.is_string() {
+        return Ok(());
+    }
+    let what = format!("a subquery that uses `{column}`, whose branches have different types");
+    Err(refuse(what, "cast them to one type"))
 }
 
 /// For each outer row, the subquery's rows are those of `plan` that meet all the `conditions`.
@@ -131,10 +143,11 @@ impl Lifted {
     pub fn keyed_by_outer(self, outer: &LogicalPlan, names: &mut Names) -> Result<Self> {
         let (mut used, mut copies, mut carried, mut conditions) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let matching = conjunction(self.conditions).unwrap_or(lit(true)).transform_up(|part| {
-            let Expr::OuterReferenceColumn(_, column) = &part else { return Ok(Transformed::no(part)) };
+            let Expr::OuterReferenceColumn(assumed, column) = &part else { return Ok(Transformed::no(part)) };
             if is_correlated(outer) || !outer.schema().has_column(column) {
                 return Err(unsupported("an aggregate that depends on two outer queries").into());
             }
+            check_assumed_type(assumed, column, outer.schema())?;
             let place = used.iter().position(|known| known == column).unwrap_or_else(|| {
                 let name = names.fresh("outer");
                 copies.push(Expr::Column(column.clone()).alias(&name));

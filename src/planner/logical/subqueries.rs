@@ -13,11 +13,11 @@ use datafusion::logical_expr::expr::{Exists, InSubquery, SetComparison, SetQuant
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::{conjunction, split_conjunction_owned};
 use datafusion::logical_expr::{
-    BinaryExpr, Expr, ExprSchemable, Filter, JoinType, LogicalPlan, LogicalPlanBuilder, Operator, Projection,
-    binary_expr, lit, scalar_subquery,
+    BinaryExpr, Expr, ExprSchemable, Filter, JoinType, LogicalPlan, LogicalPlanBuilder, Operator, Projection, Union,
+    Values, binary_expr, lit, scalar_subquery,
 };
 
-use super::correlation::{Lifted, Names, is_correlated, unsupported};
+use super::correlation::{Lifted, Names, check_assumed_type, is_correlated, unsupported};
 use super::pushdown::{columns, filtered};
 use super::scalars::is_total;
 use super::{limits, refuse};
@@ -48,13 +48,28 @@ fn contains_subquery(expr: &Expr) -> bool {
 
 /// Brings a node's schema up to date with its inputs', whose columns may have become nullable.
 fn refreshed(node: LogicalPlan) -> Result<LogicalPlan> {
-    let LogicalPlan::Union(mut union) = node else { return Ok(node.recompute_schema()?) };
-    let fields = union.schema.iter().enumerate().map(|(index, (table, field))| {
-        let nullable = union.inputs.iter().any(|input| input.schema().field(index).is_nullable());
-        (table.cloned(), Arc::new(field.as_ref().clone().with_nullable(nullable)))
-    });
-    union.schema = Arc::new(DFSchema::new_with_metadata(fields.collect(), union.schema.metadata().clone())?);
-    Ok(LogicalPlan::Union(union))
+    let with_nulls = |schema: &DFSchema, has_nulls: &dyn Fn(usize) -> bool| {
+        let fields = schema.iter().enumerate();
+        let fields = fields.map(|(index, (table, field))| {
+            (table.cloned(), Arc::new(field.as_ref().clone().with_nullable(has_nulls(index))))
+        });
+        DFSchema::new_with_metadata(fields.collect(), schema.metadata().clone()).map(Arc::new)
+    };
+    Ok(match node {
+        LogicalPlan::Union(union) => {
+            let has_nulls = |index| union.inputs.iter().any(|input| input.schema().field(index).is_nullable());
+            LogicalPlan::Union(Union { schema: with_nulls(&union.schema, &has_nulls)?, ..union })
+        }
+        LogicalPlan::Values(listed) => {
+            let may_be_null =
+                |value: &Expr| contains_subquery(value) || value.nullable(&DFSchema::empty()).unwrap_or(true);
+            let has_nulls = |index: usize| {
+                listed.schema.field(index).is_nullable() || listed.values.iter().any(|row| may_be_null(&row[index]))
+            };
+            LogicalPlan::Values(Values { schema: with_nulls(&listed.schema, &has_nulls)?, ..listed })
+        }
+        other => other.recompute_schema()?,
+    })
 }
 
 fn rewrite_node(node: LogicalPlan, names: &mut Names) -> Result<LogicalPlan> {
@@ -178,7 +193,8 @@ impl Outer<'_> {
             let nulls = Filter::try_new(member.is_null(), Arc::new(members.clone()))?;
             causes.push(self.exists(&LogicalPlan::Filter(nulls))?);
         }
-        if value.nullable(self.plan.schema())? {
+        // A reference to an outer query may not know that its column has become nullable.
+        if value.contains_outer() || value.nullable(self.plan.schema())? {
             causes.push(value.clone().is_null().and(self.exists(members)?));
         }
         Ok(causes.into_iter().reduce(Expr::or))
@@ -207,10 +223,11 @@ impl Outer<'_> {
     }
 
     pub(super) fn resolve(&self, part: Expr) -> Result<Transformed<Expr>> {
-        let Expr::OuterReferenceColumn(_, column) = part else { return Ok(Transformed::no(part)) };
+        let Expr::OuterReferenceColumn(assumed, column) = part else { return Ok(Transformed::no(part)) };
         if !self.plan.schema().has_column(&column) {
             return Err(unsupported(format!("a subquery that uses `{column}` from two levels out")));
         }
+        check_assumed_type(&assumed, &column, self.plan.schema())?;
         Ok(Transformed::yes(Expr::Column(column)))
     }
 

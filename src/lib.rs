@@ -15,7 +15,7 @@ mod server;
 mod session;
 mod versions;
 
-pub use database::{Change, Commitment, Database, DatabaseBuilder, Digest};
+pub use database::{Change, Commitment, CsvOptions, Database, DatabaseBuilder, DateOrder, Digest};
 pub use datafusion;
 pub use error::{Error, Result};
 pub use progress::Progress;

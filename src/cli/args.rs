@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{ArgGroup, Args, Parser};
 use datafusion_zk::{Digest, Result};
 
+use super::csv::Csv;
 use super::output::Format;
 use super::{files, versions};
 
@@ -73,6 +74,8 @@ pub struct Commit {
     /// Leave it to an auditor to confirm that the data is well formed
     #[arg(long)]
     pub no_certificate: bool,
+    #[command(flatten)]
+    pub csv: Csv,
 }
 
 #[derive(Args)]

@@ -1,6 +1,7 @@
 //! The command line. It uses the library's public API alone.
 
 mod args;
+mod csv;
 mod demo;
 mod files;
 mod output;

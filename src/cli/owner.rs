@@ -14,7 +14,7 @@ pub async fn commit(args: args::Commit, bars: &Arc<Bars>) -> Result<()> {
     let began = Instant::now();
     let context = session::standard()?;
     let builder = Database::builder().folder(&context, &args.data).await?;
-    let mut builder = builder.certificate(!args.no_certificate).progress(bars.clone());
+    let mut builder = builder.csv(args.csv.options()).certificate(!args.no_certificate).progress(bars.clone());
     if let Some(schema) = &args.schema {
         builder = builder.schema_sql(files::read_sql(schema)?);
     }

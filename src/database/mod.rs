@@ -27,6 +27,6 @@ mod tests;
 pub mod validate;
 
 pub use commitment::{Change, Commitment, Digest};
-pub use import::DatabaseBuilder;
+pub use import::{CsvOptions, DatabaseBuilder, DateOrder, rows};
 pub use owner::Database;
 pub use provider::CommittedTable;

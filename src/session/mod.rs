@@ -21,5 +21,5 @@ pub(crate) use options::join_rows as checked_join_rows;
 pub use proof::Proof;
 pub use sink::ProofSink;
 pub use verifier::Verifier;
-pub use views::Views;
 pub(crate) use verifier::blame;
+pub use views::Views;

@@ -1,16 +1,19 @@
 //! Turns ordinary tables into a committed database.
 
 mod convert;
+mod csv;
 mod ddl;
 mod draft;
 mod folder;
 mod infer;
+pub mod rows;
 mod sql_types;
 mod table;
 
 use std::fmt;
 use std::sync::Arc;
 
+pub use csv::{CsvOptions, DateOrder};
 use datafusion::common::TableReference;
 use datafusion::physical_plan::collect_partitioned;
 use datafusion::prelude::SessionContext;
@@ -38,6 +41,7 @@ const CHOSEN_LANES: usize = 16;
 pub struct DatabaseBuilder {
     sources: Vec<Source>,
     schema_sql: String,
+    csv: CsvOptions,
     padding: Vec<(String, usize)>,
     skip_certificate: bool,
     lane_bits: Option<u32>,
@@ -64,6 +68,12 @@ impl DatabaseBuilder {
     /// declare types, `NOT NULL`, widths of text, and keys, all of which become public.
     pub fn schema_sql(mut self, text: impl Into<String>) -> Self {
         self.schema_sql = text.into();
+        self
+    }
+
+    /// Settles how the CSV files of [`Self::folder`] are read, whichever of the two is called first.
+    pub fn csv(mut self, options: CsvOptions) -> Self {
+        self.csv = options;
         self
     }
 

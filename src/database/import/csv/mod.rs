@@ -1,0 +1,5 @@
+//! Reads CSV and TSV files as people save them.
+
+mod options;
+
+pub use options::{CsvOptions, DateOrder};

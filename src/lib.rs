@@ -9,6 +9,7 @@ mod error;
 #[cfg(test)]
 mod forgery;
 mod operators;
+mod parallel;
 mod planner;
 mod progress;
 mod server;

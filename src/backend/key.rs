@@ -9,7 +9,6 @@ use halo2curves::bn256::G1;
 use halo2curves::ff::{Field, PrimeField, WithSmallOrderMulGroup};
 use halo2curves::group::Curve;
 use halo2curves::msm::msm_serial;
-use rayon::prelude::*;
 
 use super::gates::{self, DEGREE};
 use super::shape::Shape;
@@ -18,6 +17,7 @@ use crate::circuit::layout::RESERVED_ROWS;
 use crate::circuit::number::to_field;
 use crate::circuit::{Cells, lane_rows};
 use crate::error::{Error, Result};
+use crate::parallel;
 
 pub fn derive(params: &Params, shape: &Shape) -> Result<VerifyingKey<Point>> {
     check_fit(params, shape)?;
@@ -78,7 +78,7 @@ fn fixed_commitments(params: &Params, shape: &Shape) -> Vec<Point> {
         params.row_numbers().into(),
     ];
     let publics: Vec<Cells> = shape.public_cells().collect();
-    columns.par_extend(publics.par_iter().map(|cells| commit_public(params, cells)));
+    columns.extend(parallel::map(&publics, |cells| commit_public(params, cells)));
 
     // Halo2 blinds every fixed column by one.
     let blinded: Vec<G1> = columns.into_iter().map(|column| column + params.w()).collect();

@@ -10,7 +10,6 @@ use halo2_proofs::poly::ipa::multiopen::ProverIPA;
 use halo2_proofs::transcript::TranscriptWriterBuffer;
 use halo2curves::ff::{BatchInvert, Field};
 use rand_chacha::ChaCha20Rng;
-use rayon::prelude::*;
 
 use super::gates::{self, Columns};
 use super::link::{self, Difference};
@@ -21,6 +20,7 @@ use crate::circuit::layout::{Fraction, RESERVED_ROWS};
 use crate::circuit::number::to_field;
 use crate::circuit::{Atom, Cells, ColumnKind, Expr, SheetId, lane_rows};
 use crate::error::{Error, Result};
+use crate::parallel;
 use crate::progress::Monitor;
 
 /// Like [`super::prove`], but by Halo2's own key generation and `create_proof`. It commits to every
@@ -160,7 +160,7 @@ impl Assignment<'_> {
         let mut steps = vec![Scalar::ZERO; lane_rows(shape.circuit.k)];
         for (sheet, lane) in shape.lanes() {
             let rows = Rows { shape, columns, sheet, challenges };
-            let sums: Vec<_> = shape.groups[sheet.0].par_iter().map(|group| rows.sums(group, lane)).collect();
+            let sums = parallel::map(&shape.groups[sheet.0], |group| rows.sums(group, lane));
             for (group, sums) in sums.into_iter().enumerate() {
                 for (row, sum) in sums.into_iter().enumerate() {
                     region.assign_advice(config.advice[shape.sum(sheet, lane, group)], row, Value::known(sum));

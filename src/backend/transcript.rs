@@ -8,10 +8,10 @@ use halo2curves::bn256::Fq;
 use halo2curves::ff::{Field, FromUniformBytes, PrimeField};
 use halo2curves::group::GroupEncoding;
 use halo2curves::group::prime::PrimeCurveAffine;
-use rayon::prelude::*;
 
 use super::{Point, Scalar};
 use crate::error::{Error, Result};
+use crate::parallel;
 
 /// Names this protocol and its version, so that no other's transcript can pass for one of ours.
 const PROTOCOL: &[u8; 32] = b"datafusion-zk halo2 proof, v1\0\0\0";
@@ -77,7 +77,7 @@ impl<'a> Reader<'a> {
     /// Decodes the proof's first `commitments` points at once, on every core.
     pub fn new(hash: Writer, proof: &'a [u8], commitments: usize) -> Option<Self> {
         let (words, []) = proof.as_chunks() else { return None };
-        let commitments = words.get(..commitments)?.par_iter().map(decode_point).collect::<Option<_>>()?;
+        let commitments = parallel::map(words.get(..commitments)?, decode_point).into_iter().collect::<Option<_>>()?;
         Some(Self { hash, words, read: 0, commitments })
     }
 

@@ -162,7 +162,11 @@ impl Witness {
         count: usize,
         piece: impl Fn(Range<usize>) -> Vec<Cells> + Sync,
     ) -> Vec<Cells> {
-        let rows = self.rows(sheet);
+        Self::in_chunks(self.rows(sheet), count, &piece)
+    }
+
+    /// Not generic, so that rayon's iterator is compiled once.
+    fn in_chunks(rows: usize, count: usize, piece: &(dyn Fn(Range<usize>) -> Vec<Cells> + Sync)) -> Vec<Cells> {
         let chunks = (0..rows.div_ceil(CHUNK)).into_par_iter().with_min_len(2);
         let pieces: Vec<_> = chunks.map(|chunk| piece(chunk * CHUNK..rows.min((chunk + 1) * CHUNK))).collect();
         (0..count).map(|i| Cells::concat(&pieces.iter().map(|piece| piece[i].clone()).collect::<Vec<_>>())).collect()

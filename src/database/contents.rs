@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use arrow::array::ArrayRef;
-use rayon::prelude::*;
 
 use super::encoding::{BadValue, encode};
 use super::scans::{Part, Stored};
 use super::schema::{ColumnSchema, TableSchema};
 use super::validate::quoted;
 use crate::circuit::{Cells, lane_rows};
+use crate::parallel;
 
 /// Some lanes of committed columns. Each ends with its rows: the dummies that follow read as zero.
 #[derive(Default)]
@@ -64,7 +64,7 @@ pub fn map_pieces<T: Send>(
     pieces: &[ArrayRef],
     work: impl Fn(&ArrayRef) -> Result<T, BadValue> + Sync + Send,
 ) -> Result<Vec<T>, BadValue> {
-    let results: Vec<_> = pieces.par_iter().map(work).collect();
+    let results = parallel::map(pieces, work);
     let rows_before = |index: usize| pieces[..index].iter().map(|piece| piece.len()).sum::<usize>();
     let place = |index, bad: BadValue| BadValue { row: rows_before(index) + bad.row, ..bad };
     results.into_iter().enumerate().map(|(index, result)| result.map_err(|bad| place(index, bad))).collect()

@@ -4,7 +4,6 @@ use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, new_empty_array};
 use arrow::compute::concat;
 use bytes::Bytes;
 use datafusion::error::DataFusionError;
-use rayon::prelude::*;
 
 use super::anchored::Opening;
 use super::commitment::{Commitment, Points, Step};
@@ -17,6 +16,7 @@ use super::scans::Stored;
 use super::schema::Catalog;
 use crate::circuit::lane_rows;
 use crate::error::{Error, Result};
+use crate::parallel;
 use crate::progress::Monitor;
 
 pub struct Pending {
@@ -68,7 +68,7 @@ impl Pending {
             let (index, bytes) = file.transpose().map_err(DataFusionError::from)?.unzip();
             Ok((Lane::new(batch.num_rows(), index)?, cells, bytes.map(|bytes| (snapshot_name(table, lane), bytes))))
         };
-        let written: Vec<Result<_>> = (first..schema.lanes).into_par_iter().map(write).collect();
+        let written: Vec<Result<_>> = parallel::map(first..schema.lanes, write);
         self.private.tables[table].truncate(first);
         for outcome in written {
             let (lane, cells, snapshot) = outcome?;

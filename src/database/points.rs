@@ -1,13 +1,12 @@
 //! Commits to lanes.
 
-use rayon::prelude::*;
-
 use super::contents::Contents;
 use super::private::Private;
 use super::scans::Stored;
 use crate::backend::{Params, commit_lane, encode_point};
 use crate::circuit::lane_rows;
 use crate::error::Result;
+use crate::parallel;
 use crate::progress::Monitor;
 
 /// The point of each of the given lanes.
@@ -21,9 +20,9 @@ pub fn commit(
     let params = Params::load(k, monitor)?;
     monitor.begin("committing to lanes", lanes.len());
     let point = |&(stored, lane): &(Stored, usize)| {
+        monitor.step()?;
         let cells = contents.column(k, stored, lane..lane + 1).slice(0..lane_rows(k));
-        let point = commit_lane(&params, &cells, private.blind(stored, lane));
-        monitor.step().map(|()| encode_point(&point))
+        Ok(encode_point(&commit_lane(&params, &cells, private.blind(stored, lane))))
     };
-    lanes.par_iter().with_max_len(1).map(point).collect()
+    parallel::map(lanes, point).into_iter().collect()
 }

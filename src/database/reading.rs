@@ -6,7 +6,6 @@ use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions, new_empty_array};
 use futures::{StreamExt, TryStreamExt, stream};
-use rayon::prelude::*;
 
 use super::contents::Contents;
 use super::location::File;
@@ -16,6 +15,7 @@ use super::scans::{Part, Scans, Stored};
 use super::validate::quoted;
 use crate::circuit::{Cells, ColumnId};
 use crate::error::{Error, Result};
+use crate::parallel;
 use crate::progress::Monitor;
 
 /// How many lanes are asked of a store at once.
@@ -38,7 +38,7 @@ impl Database {
         let columns: Vec<_> = scans.columns().iter().map(lanes).collect();
         let contents = self.read(columns.iter().map(|(stored, _, lanes)| (*stored, lanes.clone())).collect()).await?;
         let join = move |(stored, column, lanes)| (column, contents.column(k, stored, lanes));
-        Monitor::default().run(move |_| Ok(columns.into_par_iter().map(join).collect())).await
+        Monitor::default().run(move |_| Ok(parallel::map(columns, join))).await
     }
 
     /// At least the given lanes of the given columns.
@@ -62,7 +62,7 @@ impl Database {
             let cells = Contents::encode(schema, (table, lane), &columns, batch.columns(), batch.num_rows());
             cells.map_err(|_| database.damaged(table))
         };
-        let all = move |_: &Monitor| pieces.into_par_iter().map(cells).collect::<Result<Vec<_>>>();
+        let all = move |_: &Monitor| parallel::map(pieces, cells).into_iter().collect::<Result<Vec<_>>>();
         Ok(Contents(Monitor::default().run(all).await?.into_iter().flat_map(|lane| lane.0).collect()))
     }
 

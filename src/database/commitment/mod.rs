@@ -11,7 +11,6 @@ use std::fmt;
 use std::sync::Arc;
 
 pub use digest::{Digest, claim_digest, step_digest};
-use rayon::prelude::*;
 pub use step::{Change, Step};
 pub(super) use types::is_committable;
 
@@ -21,6 +20,7 @@ use super::schema::Catalog;
 use crate::backend::{Accumulator, Point, decode_point};
 use crate::circuit::ColumnId;
 use crate::error::{Error, Result};
+use crate::parallel;
 use crate::progress::Monitor;
 
 /// One compressed point for each lane of each committed column.
@@ -115,7 +115,7 @@ impl Commitment {
     /// the backend refuse the statement.
     pub(crate) fn anchors(&self, scans: &Scans) -> BTreeMap<ColumnId, Vec<Point>> {
         let lanes = |(stored, &column)| Some((column, decode_points(self.points().get(stored)?)?));
-        scans.columns().par_iter().filter_map(lanes).collect()
+        parallel::map(scans.columns(), lanes).into_iter().flatten().collect()
     }
 
     /// Succeeds only if there is a certificate and it holds. It blocks.

@@ -12,8 +12,8 @@ use datafusion::sql::sqlparser::dialect::{Dialect, GenericDialect};
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
-use super::refuse;
 use super::sql::Tables;
+use super::{refuse, walk};
 use crate::error::{Error, Result};
 
 /// The longest SQL text.
@@ -109,7 +109,7 @@ pub fn check_syntax(syntax: &impl Visit, tables: &Tables) -> Result<()> {
         let columns = table.schema().fields().len();
         expansion.define(name.to_lowercase(), Size { columns, ..Size::default() });
     }
-    syntax.visit(&mut expansion).break_value().map_or(Ok(()), Err)
+    walk(syntax, &mut expansion)
 }
 
 #[derive(Clone, Copy, Default)]

@@ -19,6 +19,7 @@ mod subqueries;
 mod syntax;
 #[cfg(test)]
 mod tests;
+mod walk;
 
 use std::sync::{Arc, LazyLock};
 
@@ -31,6 +32,7 @@ use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 pub use limits::{MAX_QUERY_BYTES, check_syntax};
 pub use sql::{parse, parse_query, parse_text, plan_query};
 pub use statements::{Statement, parse_statements};
+pub use walk::{walk, walk_mut};
 
 use crate::error::{Error, Result};
 

@@ -1,6 +1,5 @@
 //! Plans SQL text with fixed options, over nothing but the given tables.
 
-use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use arrow::datatypes::DataType;
@@ -13,12 +12,12 @@ use datafusion::execution::SessionStateDefaults;
 use datafusion::logical_expr::planner::{ContextProvider, ExprPlanner};
 use datafusion::logical_expr::{AggregateUDF, Expr, HigherOrderUDF, LogicalPlan, ScalarUDF, TableSource, WindowUDF};
 use datafusion::sql::planner::{PlannerContext, SqlToRel};
-use datafusion::sql::sqlparser::ast::{self, Visit};
+use datafusion::sql::sqlparser::ast;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 
 use super::syntax::Refusals;
-use super::{allowed, functions, limits, options, refuse};
+use super::{allowed, functions, limits, options, refuse, walk};
 use crate::error::{Error, Result};
 
 pub type Tables = [(String, Arc<dyn TableProvider>)];
@@ -76,9 +75,7 @@ impl<'a> Catalog<'a> {
     /// Refuses a query that isn't safe to plan.
     fn for_query(query: &ast::Query, tables: &'a Tables) -> Result<Self> {
         limits::check_syntax(query, tables)?;
-        if let ControlFlow::Break(refusal) = query.visit(&mut Refusals::default()) {
-            return Err(refusal);
-        }
+        walk(query, &mut Refusals::default())?;
         Ok(Self { tables, planners: SessionStateDefaults::default_expr_planners() })
     }
 }

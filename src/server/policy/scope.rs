@@ -11,7 +11,7 @@ use datafusion::catalog::TableProvider;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::datasource::empty::EmptyTable;
 use datafusion::logical_expr::LogicalPlan;
-use datafusion::sql::sqlparser::ast::{self, Visit, Visitor};
+use datafusion::sql::sqlparser::ast::{self, Visitor};
 
 use super::{Client, Listed, columns, quoted, refuse};
 use crate::database::Commitment;
@@ -133,7 +133,7 @@ impl<'a> Scope<'a> {
     /// Planning would fail anyway. This names the rule, alike for a withheld table and a missing one.
     fn check_names(&self, query: &ast::Query) -> Result<()> {
         let mut names = Names::default();
-        let _ = query.visit(&mut names);
+        logical::walk(query, &mut names)?;
         let is_known = |relation: &ast::ObjectName| {
             unqualified(relation).is_some_and(|name| {
                 self.granted.contains_key(&name) || (relation.0.len() == 1 && names.ctes.contains(&name))
@@ -161,14 +161,14 @@ struct Names {
 }
 
 impl Visitor for Names {
-    type Break = ();
+    type Break = Error;
 
-    fn pre_visit_query(&mut self, query: &ast::Query) -> ControlFlow<()> {
+    fn pre_visit_query(&mut self, query: &ast::Query) -> ControlFlow<Error> {
         self.ctes.extend(query.with.iter().flat_map(|with| &with.cte_tables).map(|cte| normalized(&cte.alias.name)));
         ControlFlow::Continue(())
     }
 
-    fn pre_visit_relation(&mut self, relation: &ast::ObjectName) -> ControlFlow<()> {
+    fn pre_visit_relation(&mut self, relation: &ast::ObjectName) -> ControlFlow<Error> {
         self.relations.push(relation.clone());
         ControlFlow::Continue(())
     }

@@ -8,7 +8,7 @@ use std::ops::ControlFlow;
 
 use datafusion::sql::planner::{IdentNormalizer, object_name_to_table_reference};
 use datafusion::sql::sqlparser::ast::helpers::attached_token::AttachedToken;
-use datafusion::sql::sqlparser::ast::{self, VisitMut, VisitorMut};
+use datafusion::sql::sqlparser::ast::{self, VisitorMut};
 
 use crate::database::Commitment;
 use crate::error::{Error, Result};
@@ -205,7 +205,8 @@ fn define_first(query: &mut ast::Query, ctes: Vec<ast::Cte>) {
 /// Which of the `views` the query names. It then names them without a schema, as a CTE must be named.
 fn resolve(query: &mut ast::Query, views: &BTreeSet<String>) -> Result<BTreeSet<String>> {
     let mut uses = Uses { views, used: BTreeSet::new() };
-    query.visit(&mut uses).break_value().map_or(Ok(uses.used), Err)
+    logical::walk_mut(query, &mut uses)?;
+    Ok(uses.used)
 }
 
 struct Uses<'a> {

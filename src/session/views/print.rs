@@ -3,19 +3,18 @@
 //! The parser's own `Display` doesn't promise that: it drops a quote from `'\'''`, and starts a
 //! comment with `- -1`. Either would let a query end up as text that nobody has checked.
 
-use std::convert::Infallible;
 use std::ops::ControlFlow;
 
-use datafusion::sql::sqlparser::ast::{self, VisitMut, VisitorMut};
+use datafusion::sql::sqlparser::ast::{self, VisitorMut};
 
 use crate::error::{Error, Result};
 use crate::planner::logical;
 
 /// May add parentheses to `query`, which don't change its plan.
 pub fn exactly(query: &mut ast::Query) -> Result<String> {
-    let ControlFlow::Continue(()) = query.visit(&mut SeparateSigns);
+    logical::walk_mut(query, &mut SeparateSigns)?;
     let mut escaped = query.clone();
-    let ControlFlow::Continue(()) = escaped.visit(&mut DoubleQuotes);
+    logical::walk_mut(&mut escaped, &mut DoubleQuotes)?;
     let text = escaped.to_string();
     match logical::parse_query(&text) {
         Ok(read) if *read == *query => Ok(text),
@@ -31,9 +30,9 @@ pub fn exactly(query: &mut ast::Query) -> Result<String> {
 struct SeparateSigns;
 
 impl VisitorMut for SeparateSigns {
-    type Break = Infallible;
+    type Break = Error;
 
-    fn post_visit_expr(&mut self, expr: &mut ast::Expr) -> ControlFlow<Infallible> {
+    fn post_visit_expr(&mut self, expr: &mut ast::Expr) -> ControlFlow<Error> {
         if let ast::Expr::UnaryOp { op: ast::UnaryOperator::Minus | ast::UnaryOperator::Plus, expr: operand } = expr
             && matches!(**operand, ast::Expr::UnaryOp { .. })
         {
@@ -47,9 +46,9 @@ impl VisitorMut for SeparateSigns {
 struct DoubleQuotes;
 
 impl VisitorMut for DoubleQuotes {
-    type Break = Infallible;
+    type Break = Error;
 
-    fn pre_visit_value(&mut self, literal: &mut ast::ValueWithSpan) -> ControlFlow<Infallible> {
+    fn pre_visit_value(&mut self, literal: &mut ast::ValueWithSpan) -> ControlFlow<Error> {
         if let ast::Value::SingleQuotedString(text) = &mut literal.value {
             *text = text.replace('\'', "''");
         }

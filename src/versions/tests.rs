@@ -70,7 +70,7 @@ fn update(sql: &str) -> Change {
 async fn an_append_can_only_add_rows() {
     let owner = Owner::new(true).await;
     owner.follow(append(), owner.doing("INSERT INTO visit VALUES (60, 0)").await).await.unwrap();
-    for sql in ["UPDATE visit SET ward = NULL WHERE id = 57", "DELETE FROM visit WHERE id = 59"] {
+    for sql in ["UPDATE visit SET ward = 1 WHERE id = 57", "DELETE FROM visit WHERE id = 59"] {
         owner.is_caught(append(), owner.doing_in_open_lane(sql).await, FALSE_PROOF).await;
     }
     owner.is_caught(append(), owner.doing("UPDATE visit SET ward = 1 WHERE id = 0").await, KEPT_LANES).await;

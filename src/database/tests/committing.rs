@@ -48,7 +48,7 @@ async fn a_commitment_describes_its_shape() {
   unique (id)
   unique (code)
 
-table visit: at most 112 rows, in 2 lanes
+table visit: at most 112 rows, in 2 lanes (1 sealed)
   id int16 not null
   ward int16
   code utf8, at most 3 bytes

@@ -4,8 +4,10 @@
 mod backend;
 mod chips;
 mod circuit;
+mod client;
 mod database;
 mod error;
+mod flight;
 #[cfg(test)]
 mod forgery;
 mod operators;
@@ -16,11 +18,12 @@ mod server;
 mod session;
 mod versions;
 
+pub use client::{Answer, Client, Connection, ConnectionBuilder};
 pub use database::{Change, Commitment, CsvOptions, Database, DatabaseBuilder, DateOrder, Digest};
 pub use datafusion;
 pub use error::{Error, Result};
 pub use progress::Progress;
-pub use server::policy::Policy;
+pub use server::{Policy, Server};
 pub use session::{
     Cost, Explanation, Proof, ProofSink, ProvingContext, ProvingDataFrame, Verifier, Views, WithProving, ZkOptions,
     explain,

@@ -40,6 +40,12 @@ pub enum Command {
     Prove(Prove),
     /// Check proofs against a commitment, and print their results
     Verify(Verify),
+    /// Answer queries over Arrow Flight SQL, each with its proof
+    Serve(super::serve::Serve),
+    /// Ask a server, verify its answer, and only then print it
+    Query(super::query::Ask),
+    /// Get a commitment or the views from a server, without verifying them
+    Fetch(super::query::Fetch),
     /// Show a query's proving plan, its cost, and what its proof would reveal
     Explain(Explain),
     /// Show everything that a commitment or a proof discloses, without verifying it
@@ -162,7 +168,7 @@ pub fn padding(text: &str) -> Result<(String, usize), &'static str> {
     parsed.ok_or("expected a table and a number of rows, such as orders=100000")
 }
 
-fn size(text: &str) -> Result<usize, &'static str> {
+pub fn size(text: &str) -> Result<usize, &'static str> {
     let text = text.to_uppercase();
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let unit = unit.strip_suffix("IB").or(unit.strip_suffix('B')).unwrap_or(unit);

@@ -8,8 +8,12 @@ mod output;
 mod owner;
 mod progress;
 mod public;
+mod query;
 mod s3;
+mod serve;
 mod session;
+mod signals;
+mod state;
 mod tpch;
 mod versions;
 
@@ -46,6 +50,9 @@ async fn dispatch(command: Command, bars: &Arc<Bars>) -> Result<()> {
         Command::Prove(args) => owner::prove(args, bars).await,
         Command::Audit { commitment, db } => owner::audit(&commitment, &db, bars).await,
         Command::Verify(args) => public::verify(args, bars).await,
+        Command::Serve(args) => serve::run(args).await,
+        Command::Query(args) => query::query(args, bars).await,
+        Command::Fetch(args) => query::fetch(args).await,
         Command::Explain(args) => public::explain(&args),
         Command::Inspect { file, format } => public::inspect(&file, format),
     }

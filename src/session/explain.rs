@@ -19,7 +19,7 @@ pub struct Explanation {
     pub plan: String,
     /// The cost of a proof whose result fits in one lane.
     pub cost: Cost,
-    result: SchemaRef,
+    pub(crate) result: SchemaRef,
     commitment: Digest,
     join_rows: Option<usize>,
 }

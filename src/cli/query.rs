@@ -1,0 +1,174 @@
+//! `dfzk query` and `dfzk fetch`, which talk to a server.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use clap::{ArgGroup, Args};
+use datafusion_zk::{Client, Commitment, Connection, Digest, Error, Result, Verifier};
+
+use super::output::{self, Format, note};
+use super::progress::Bars;
+use super::state::State;
+use super::{args, files};
+
+const TOKEN_VARIABLE: &str = "DFZK_TOKEN";
+
+#[derive(Args)]
+struct Remote {
+    /// The server: grpc://HOST:PORT or grpc+tls://HOST:PORT
+    url: String,
+    /// A file that holds the bearer token [default: the variable DFZK_TOKEN]
+    #[arg(long, value_name = "FILE")]
+    token_file: Option<PathBuf>,
+    /// Trust these certificates, in PEM, in place of the system's
+    #[arg(long, value_name = "FILE")]
+    tls_ca: Option<PathBuf>,
+    /// Send the token to another machine without TLS
+    #[arg(long)]
+    allow_plaintext: bool,
+    /// How long to wait for each reply
+    #[arg(long, value_name = "SECONDS", default_value_t = 600, value_parser = clap::value_parser!(u32).range(1..))]
+    timeout: u32,
+}
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("query").args(["sql", "file"]).required(true)))]
+pub struct Ask {
+    #[command(flatten)]
+    remote: Remote,
+    /// The commitment.json that you trust to be the owner's
+    #[arg(long, value_name = "FILE")]
+    commitment: PathBuf,
+    #[command(flatten)]
+    query: args::Query,
+    /// Keep the proof in this file
+    #[arg(long, value_name = "PROOF")]
+    out: Option<PathBuf>,
+    /// Accept later versions, checking each step; from then on refuse a fork or a rollback
+    #[arg(long)]
+    follow: bool,
+    /// The definitions of the owner's views, which you have read
+    #[arg(long, value_name = "FILE")]
+    views: Option<PathBuf>,
+    /// Require this digest, which you or an auditor have checked, and skip the certificate
+    #[arg(long, value_name = "DIGEST")]
+    trust: Option<Digest>,
+    /// Where checked certificates and followed versions are remembered [default: in the user's state folder]
+    #[arg(long, value_name = "DIR", env = "DFZK_STATE_DIR")]
+    state: Option<PathBuf>,
+    #[command(flatten)]
+    room: args::JoinRoom,
+    #[command(flatten)]
+    format: Format,
+}
+
+#[derive(Args)]
+pub struct Fetch {
+    #[command(flatten)]
+    remote: Remote,
+    /// The commitment of this version, in place of the newest
+    #[arg(long, value_name = "N")]
+    at: Option<u64>,
+    /// The definitions of your views, in place of a commitment
+    #[arg(long, conflicts_with = "at")]
+    views: bool,
+    /// Write this file, in place of standard output
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+}
+
+impl Remote {
+    async fn connect(&self) -> Result<Connection> {
+        let builder = Connection::builder(&self.url).allow_plaintext(self.allow_plaintext);
+        let mut builder = builder.timeout(Duration::from_secs(self.timeout.into()));
+        let token = match &self.token_file {
+            Some(path) => files::read_sql(path)?,
+            None => std::env::var_os(TOKEN_VARIABLE).unwrap_or_default().to_string_lossy().into_owned(),
+        };
+        if !token.trim().is_empty() {
+            builder = builder.token(token.trim());
+        }
+        if let Some(path) = &self.tls_ca {
+            builder = builder.certificate_authority(files::read_sql(path)?);
+        }
+        builder.connect().await
+    }
+}
+
+/// Prints and writes nothing of an answer until it has verified.
+pub async fn query(args: Ask, bars: &Arc<Bars>) -> Result<()> {
+    let began = Instant::now();
+    let sql = args.query.text()?.unwrap_or_default();
+    args.out.as_deref().map(files::check_writable).transpose()?;
+    let (given, state) = (files::read_commitment(&args.commitment)?, State::new(args.state.clone()));
+    let views = args.views.as_ref().map(|path| files::read_views(path, &given)).transpose()?;
+    let verifier = trust(given, &args, &state, bars).await.map_err(|error| files::about(&args.commitment, error))?;
+    let verifier = match args.follow.then(|| state.newest_after(verifier.commitment().digest())).transpose()?.flatten()
+    {
+        Some((commitment, digest)) => Verifier::trusting(commitment, digest)?,
+        None => verifier,
+    };
+
+    let client = Client::new(args.remote.connect().await?, verifier.with_progress(bars.clone()));
+    let mut client = client.join_rows(args.room.join_rows.unwrap_or(0)).views(views.unwrap_or_default());
+    let on_step = |next: &Commitment| {
+        state.record_step(next)?;
+        bars.clear();
+        let change = next.change().map(ToString::to_string).unwrap_or_default();
+        // The margin keeps the statements' own lines from passing for ours.
+        let lines: String = change.lines().map(|line| format!("\n  | {line}")).collect();
+        note(format!("followed to version {}, {}:{lines}", next.version(), next.digest()));
+        Ok(())
+    };
+    let answer = if args.follow { client.follow_and_query(&sql, on_step).await? } else { client.query(&sql).await? };
+    bars.clear();
+    if let Some(path) = &args.out {
+        files::write(path, &answer.proof.to_bytes())?;
+    }
+    output::rows(&answer.rows, args.format)?;
+    let (version, digest) = (client.commitment().version(), client.commitment().digest());
+    note(format!("verified in {:.2?} against version {version}, commitment {digest}", began.elapsed()));
+    if !args.follow && state.is_superseded(digest) {
+        note("note: an earlier --follow has seen a later version, so this answer is out of date");
+    }
+    Ok(())
+}
+
+/// A verifier that has no certificate left to check.
+async fn trust(commitment: Commitment, args: &Ask, state: &State, bars: &Arc<Bars>) -> Result<Verifier> {
+    let digest = commitment.digest();
+    if let Some(trusted) = args.trust.or(state.is_checked(digest).then_some(digest)) {
+        return Verifier::trusting(commitment, trusted);
+    }
+    let verifier = Verifier::new(commitment)?.with_progress(bars.clone());
+    verifier.verify_all(&[]).await?;
+    bars.clear();
+    if let Err(error) = state.record_checked(digest) {
+        note(format!("note: the certificate will be checked again next time: {error}"));
+    }
+    Ok(verifier)
+}
+
+pub async fn fetch(args: Fetch) -> Result<()> {
+    args.out.as_deref().map(files::check_writable).transpose()?;
+    let connection = args.remote.connect().await?;
+    let (text, advice) = if args.views {
+        let advice = "these are the server's words: read them, or compare them with the owner's, before you pin them";
+        (connection.views().await?.to_string(), advice.to_owned())
+    } else {
+        let commitment = connection.commitment(args.at).await?;
+        let (version, digest) = (commitment.version(), commitment.digest());
+        if args.at.is_some_and(|wanted| wanted != version) {
+            return Err(Error::Rejected(format!("the server sent version {version}, which wasn't asked for")));
+        }
+        let advice = format!("version {version} has digest {digest}: confirm that with the owner or an auditor");
+        (String::from_utf8_lossy(&commitment.to_json()).into_owned(), advice)
+    };
+    match &args.out {
+        Some(path) => files::write(path, text.as_bytes())?,
+        None => output::line(text.trim_end())?,
+    }
+    note(advice);
+    Ok(())
+}

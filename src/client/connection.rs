@@ -1,0 +1,247 @@
+//! The calls to a server. Each bounds what it reads and how long it waits.
+
+use std::fmt::{self, Display};
+use std::time::Duration;
+
+use arrow_flight::flight_service_client::FlightServiceClient;
+use arrow_flight::{Action, FlightData};
+use prost::Message;
+use tonic::metadata::AsciiMetadataValue;
+use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
+use tonic::{Request, Response, Status, Streaming};
+use url::{Host, Url};
+
+use crate::database::{Commitment, Digest};
+use crate::error::{Error, Result};
+use crate::flight::{self, Fault, Handle};
+use crate::session::{Proof, Views};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+/// The largest proof, and its rows again, which Arrow may spread over more bytes.
+const MAX_ANSWER_BYTES: usize = 4 * Proof::MAX_BYTES;
+const MAX_VIEWS_BYTES: usize = 4 << 20;
+/// What each message counts for beyond its bytes, so that empty ones can't go on for ever.
+const MESSAGE_OVERHEAD: usize = 1024;
+
+/// A connection to a server. Nothing that it fetches is verified: [`Client`](super::Client) does that.
+/// Clones share the connection.
+#[derive(Clone)]
+pub struct Connection {
+    service: FlightServiceClient<Channel>,
+    authorization: Option<AsciiMetadataValue>,
+    timeout: Duration,
+}
+
+/// How to reach a server.
+#[must_use]
+pub struct ConnectionBuilder {
+    url: String,
+    token: Option<String>,
+    authority: Option<Certificate>,
+    allow_plaintext: bool,
+    timeout: Duration,
+}
+
+pub(super) enum Reply {
+    Stream(Vec<FlightData>),
+    /// The server says that it has this version, under a digest other than the one asked for.
+    OtherVersion(u64),
+}
+
+impl ConnectionBuilder {
+    /// The bearer token that the owner's policy knows this client by.
+    pub fn token(self, token: impl Into<String>) -> Self {
+        Self { token: Some(token.into()), ..self }
+    }
+
+    /// Trusts these certificates, in PEM, in place of the system's.
+    pub fn certificate_authority(self, pem: impl AsRef<[u8]>) -> Self {
+        Self { authority: Some(Certificate::from_pem(pem)), ..self }
+    }
+
+    /// Lets the token go to another machine without TLS, where anyone on the way can read it.
+    pub fn allow_plaintext(self, allow_plaintext: bool) -> Self {
+        Self { allow_plaintext, ..self }
+    }
+
+    /// How long each call may take, its wait in the server's queue included. Ten minutes by default.
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
+    }
+
+    /// Connects to the server.
+    pub async fn connect(self) -> Result<Connection> {
+        let (host, port, tls) = address(&self.url)?;
+        if !tls && self.authority.is_some() {
+            return Err(Error::Input("a certificate authority is of use only with a grpc+tls:// URL".into()));
+        }
+        if !tls && self.token.is_some() && !self.allow_plaintext && !is_loopback(&host) {
+            return Err(Error::Input(format!(
+                "the token would travel to {host} in clear text\n  \
+                 help: use a grpc+tls:// URL, or --allow-plaintext on a network that you trust"
+            )));
+        }
+        let authorization = self.token.as_deref().map(bearer).transpose()?;
+        let failed = |why: &dyn Display| Error::Input(format!("can't connect to {host}:{port}: {}", printable(why)));
+        let scheme = if tls { "https" } else { "http" };
+        let mut endpoint = Endpoint::from_shared(format!("{scheme}://{host}:{port}")).map_err(|why| failed(&why))?;
+        if tls {
+            let config = ClientTlsConfig::new().domain_name(host.to_string().trim_matches(['[', ']']));
+            let config = match self.authority {
+                Some(authority) => config.ca_certificate(authority),
+                None => config.with_native_roots(),
+            };
+            endpoint = endpoint.tls_config(config).map_err(|why| failed(root_cause(&why)))?;
+        }
+        let channel = tokio::time::timeout(CONNECT_TIMEOUT.min(self.timeout), endpoint.connect()).await;
+        let channel = channel.map_err(|_| failed(&"it doesn't respond"))?.map_err(|why| failed(root_cause(&why)))?;
+        let service = FlightServiceClient::new(channel).max_decoding_message_size(Proof::MAX_BYTES);
+        Ok(Connection { service, authorization, timeout: self.timeout })
+    }
+}
+
+impl Connection {
+    /// Begins to connect to `grpc://HOST:PORT` or `grpc+tls://HOST:PORT`.
+    pub fn builder(url: impl Into<String>) -> ConnectionBuilder {
+        let timeout = Duration::from_secs(600);
+        ConnectionBuilder { url: url.into(), token: None, authority: None, allow_plaintext: false, timeout }
+    }
+
+    /// What the server says is the commitment of that version, or else of its newest.
+    pub async fn commitment(&self, version: Option<u64>) -> Result<Commitment> {
+        let body = version.map(|version| version.to_string()).unwrap_or_default();
+        Commitment::from_json(&self.fetch(Action::new(flight::COMMITMENT_ACTION, body), Commitment::MAX_BYTES).await?)
+    }
+
+    /// What the server says are the definitions of this client's views.
+    pub async fn views(&self) -> Result<Views> {
+        let text = self.fetch(Action::new(flight::VIEWS_ACTION, ""), MAX_VIEWS_BYTES).await?;
+        let malformed =
+            |why: &dyn Display| Error::Rejected(format!("the server's views are malformed: {}", printable(why)));
+        Views::parse(str::from_utf8(&text).map_err(|why| malformed(&why))?).map_err(|why| malformed(&why))
+    }
+
+    pub(super) async fn ask(&self, sql: &str, digest: Digest, join_rows: usize) -> Result<Reply> {
+        let mut request = self.request(Handle::new(sql.to_owned()).ticket());
+        let digest = digest.to_string().parse().map_err(|_| Error::Internal("a digest isn't ASCII".into()))?;
+        request.metadata_mut().insert(flight::COMMITMENT_HEADER, digest);
+        request.metadata_mut().insert(flight::JOIN_ROWS_HEADER, join_rows.into());
+        match self.read(self.service.clone().do_get(request), MAX_ANSWER_BYTES).await? {
+            Ok(messages) => Ok(Reply::Stream(messages)),
+            Err(status) => {
+                let version = status.metadata().get(flight::VERSION_TRAILER);
+                let version = version.and_then(|version| version.to_str().ok()?.parse().ok());
+                version.map(Reply::OtherVersion).ok_or_else(|| failure(&status))
+            }
+        }
+    }
+
+    async fn fetch(&self, action: Action, limit: usize) -> Result<Vec<u8>> {
+        // The slack is for the messages' overhead.
+        let pieces =
+            self.read(self.service.clone().do_action(self.request(action)), limit + flight::PIECE_BYTES).await?;
+        let pieces = pieces.map_err(|status| failure(&status))?;
+        Ok(pieces.iter().map(|piece| &piece.body[..]).collect::<Vec<_>>().concat())
+    }
+
+    fn request<T>(&self, message: T) -> Request<T> {
+        let mut request = Request::new(message);
+        if let Some(authorization) = &self.authorization {
+            request.metadata_mut().insert("authorization", authorization.clone());
+        }
+        request
+    }
+
+    /// A whole stream or the server's error, unless that takes too many bytes or too long.
+    async fn read<T: Message + Default>(
+        &self,
+        call: impl Future<Output = Result<Response<Streaming<T>>, Status>>,
+        limit: usize,
+    ) -> Result<Result<Vec<T>, Status>> {
+        let reading = async {
+            let (mut stream, mut messages, mut bytes) = (call.await?.into_inner(), Vec::new(), 0);
+            while let Some(message) = stream.message().await? {
+                bytes += message.encoded_len() + MESSAGE_OVERHEAD;
+                if bytes > limit {
+                    return Ok(None);
+                }
+                // A copy, since a small field would keep alive the whole buffer that it came in.
+                let copy = T::decode(&message.encode_to_vec()[..]);
+                messages.push(copy.map_err(|why| Status::internal(why.to_string()))?);
+            }
+            Ok(Some(messages))
+        };
+        let late = |_| Error::Resources(format!("the server didn't answer within {:?}", self.timeout));
+        let outcome = tokio::time::timeout(self.timeout, reading).await.map_err(late)?;
+        outcome.transpose().ok_or_else(|| Error::Rejected("the server sent more than any true answer holds".into()))
+    }
+}
+
+fn address(text: &str) -> Result<(Host, u16, bool)> {
+    let parse = || {
+        let (scheme, rest) = text.split_once("://").unwrap_or(("grpc", text));
+        let tls = match scheme {
+            "grpc" | "grpc+tcp" | "http" => false,
+            "grpc+tls" | "https" => true,
+            _ => return None,
+        };
+        let url = Url::parse(&format!("{}://{rest}", if tls { "https" } else { "http" })).ok()?;
+        let bare = url.username().is_empty() && url.password().is_none() && url.path() == "/" && url.query().is_none();
+        bare.then_some((url.host()?.to_owned(), url.port_or_known_default()?, tls))
+    };
+    // Without the text, which might hold a password.
+    parse().ok_or_else(|| Error::Input("a server's URL must be grpc://HOST:PORT or grpc+tls://HOST:PORT".into()))
+}
+
+fn is_loopback(host: &Host) -> bool {
+    match host {
+        Host::Domain(name) => name == "localhost",
+        Host::Ipv4(address) => address.is_loopback(),
+        Host::Ipv6(address) => address.to_canonical().is_loopback(),
+    }
+}
+
+fn bearer(token: &str) -> Result<AsciiMetadataValue> {
+    let value = format!("Bearer {token}").parse().ok().filter(|_| token.is_ascii());
+    let mut value: AsciiMetadataValue =
+        value.ok_or_else(|| Error::Input("a token must be one line of ASCII".into()))?;
+    value.set_sensitive(true);
+    Ok(value)
+}
+
+fn root_cause<'a>(error: &'a (dyn std::error::Error + 'static)) -> &'a dyn Display {
+    std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error)
+}
+
+fn failure(status: &Status) -> Error {
+    let text = printable(&status.message());
+    match Fault::of(status) {
+        Some(Fault::Unauthenticated | Fault::Refused | Fault::RateLimited) => Error::Refused(text),
+        Some(Fault::NoAnswer) => Error::NoAnswer(format!("the server says: {text}")),
+        Some(Fault::Busy | Fault::TooLarge) => Error::Resources(format!("the server says: {text}")),
+        Some(Fault::Invalid | Fault::OtherVersion | Fault::Failed) => Error::Input(format!("the server says: {text}")),
+        None => Error::Input(format!("the call to the server failed ({:?}): {text}", status.code())),
+    }
+}
+
+/// A server's words, made safe for a terminal. The margin keeps its lines from passing for ours.
+fn printable(text: &dyn Display) -> String {
+    let escape = |c: char| match c {
+        '\n' => "\n  | ".to_owned(),
+        '\'' | '"' | '\\' => c.to_string(),
+        _ => c.escape_debug().to_string(),
+    };
+    text.to_string().chars().take(2000).map(escape).collect()
+}
+
+impl fmt::Debug for Connection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Connection").finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for ConnectionBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ConnectionBuilder").finish_non_exhaustive()
+    }
+}

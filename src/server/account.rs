@@ -1,0 +1,147 @@
+//! Who is calling, and what the server keeps for each client.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::num::NonZeroU32;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD_NO_PAD as BASE64;
+use tokio::sync::Semaphore;
+use tonic::Status;
+use tonic::metadata::MetadataMap;
+
+use super::cache::Cache;
+use super::policy::{Client, Listed, Policy};
+use crate::database::Commitment;
+use crate::error::Result;
+use crate::flight::Fault;
+use crate::session::Views;
+
+const MINUTE: Duration = Duration::from_secs(60);
+/// A stock client has a query planned when it prepares it, and again when it asks for the ticket.
+const PLANS_PER_QUERY: usize = 2;
+
+pub enum Accounts {
+    /// With no policy, every caller is the same client, who may ask anything.
+    Open(Arc<Account>),
+    Guarded(Policy, BTreeMap<String, Arc<Account>>),
+}
+
+pub struct Account {
+    rules: Option<Client>,
+    /// The places in the queue that this client may still take.
+    pub share: Arc<Semaphore>,
+    cache: Mutex<Cache>,
+    queries: Recent,
+    plans: Recent,
+}
+
+impl Accounts {
+    /// The clients get equal parts of `cache_bytes`, and none can take more than half of the `places`.
+    pub fn new(policy: Option<Policy>, places: u32, cache_bytes: usize) -> Self {
+        let account = |rules, clients: usize| {
+            let share = Arc::new(Semaphore::new((places as usize).div_ceil(clients.min(2))));
+            let cache = Mutex::new(Cache::new(cache_bytes / clients));
+            Arc::new(Account { rules, share, cache, queries: Recent::default(), plans: Recent::default() })
+        };
+        let Some(policy) = policy else { return Self::Open(account(None, 1)) };
+        let count = policy.clients().len();
+        let named = |client: &Client| (client.name().to_owned(), account(Some(client.clone()), count));
+        let accounts = policy.clients().iter().map(named).collect();
+        Self::Guarded(policy, accounts)
+    }
+
+    pub fn authenticate(&self, headers: &MetadataMap) -> Result<Arc<Account>, Status> {
+        match self {
+            Self::Open(account) => Ok(Arc::clone(account)),
+            Self::Guarded(policy, accounts) => {
+                token(headers).and_then(|token| accounts.get(policy.authenticate(&token)?.name()).cloned()).ok_or_else(
+                    || Fault::Unauthenticated.says("the policy knows no client with this token, or none was sent"),
+                )
+            }
+        }
+    }
+}
+
+/// A bearer token, or the password of a tool that only has fields for a user and a password.
+pub fn token(headers: &MetadataMap) -> Option<String> {
+    let (scheme, value) = headers.get("authorization")?.to_str().ok()?.split_once(' ')?;
+    match scheme.to_ascii_lowercase().as_str() {
+        "bearer" => Some(value.trim().to_owned()),
+        "basic" => {
+            let pair = String::from_utf8(BASE64.decode(value.trim().trim_end_matches('=')).ok()?).ok()?;
+            Some(pair.split_once(':')?.1.to_owned())
+        }
+        _ => None,
+    }
+}
+
+impl Account {
+    pub fn name(&self) -> Option<&str> {
+        self.rules.as_ref().map(Client::name)
+    }
+
+    pub fn views(&self) -> Views {
+        self.rules.as_ref().map(|rules| rules.views().clone()).unwrap_or_default()
+    }
+
+    /// It blocks.
+    pub fn tables(&self, commitment: &Commitment) -> Result<Vec<Listed>> {
+        if let Some(rules) = &self.rules {
+            return rules.tables(commitment);
+        }
+        let tables = commitment.catalog().tables.iter();
+        Ok(tables
+            .map(|table| Listed { name: table.name.clone(), is_view: false, schema: table.arrow_schema() })
+            .collect())
+    }
+
+    /// The statement to prove, if the policy allows `sql`. It blocks.
+    pub fn admit(&self, commitment: &Commitment, sql: &str, join_rows: usize) -> Result<String> {
+        self.rules.as_ref().map_or_else(|| Ok(sql.to_owned()), |rules| rules.admit(commitment, sql, join_rows))
+    }
+
+    pub fn cache(&self) -> MutexGuard<'_, Cache> {
+        self.cache.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Counts a query against the rate, whatever then becomes of it.
+    pub fn count_query(&self) -> Result<(), Status> {
+        self.count(&self.queries, 1)
+    }
+
+    /// Counts a query that is only planned.
+    pub fn count_plan(&self) -> Result<(), Status> {
+        self.count(&self.plans, PLANS_PER_QUERY)
+    }
+
+    fn count(&self, recent: &Recent, times: usize) -> Result<(), Status> {
+        let Some(rate) = self.rules.as_ref().and_then(Client::rate).map(NonZeroU32::get) else { return Ok(()) };
+        recent.add(times.saturating_mul(rate as usize)).map_err(|wait| {
+            let seconds = wait.as_secs() + 1;
+            Fault::RateLimited.says(format!(
+                "refused by the policy's rule `queries_per_minute`: the most is {rate}; try again in {seconds} s"
+            ))
+        })
+    }
+}
+
+/// When each call of the last minute came.
+#[derive(Default)]
+struct Recent(Mutex<VecDeque<Instant>>);
+
+impl Recent {
+    /// The error is how long it will be until there is room.
+    fn add(&self, limit: usize) -> Result<(), Duration> {
+        let mut calls = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        while calls.pop_front_if(|call| call.elapsed() >= MINUTE).is_some() {}
+        match calls.front() {
+            Some(oldest) if calls.len() >= limit => Err(MINUTE.saturating_sub(oldest.elapsed())),
+            _ => {
+                calls.push_back(Instant::now());
+                Ok(())
+            }
+        }
+    }
+}

@@ -1,0 +1,243 @@
+//! What happens to a call, in order: a place in the queue, the version, the rate, the policy, the
+//! cache, and only then a proof.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use arrow_flight::FlightData;
+use bytes::Bytes;
+use futures::stream::BoxStream;
+use tonic::Status;
+use tonic::metadata::MetadataMap;
+
+use super::account::Account;
+use super::cache::{self, Key};
+use super::gate::{self, Gate};
+use super::log::{self, QueryLine};
+use super::newest::Newest;
+use super::parameters::{self, Template};
+use super::{delivery, proving};
+use crate::database::{Commitment, CommittedTable, Database, Digest};
+use crate::error::{Error, Result};
+use crate::flight::{self, Fault, Handle};
+use crate::planner::logical;
+use crate::session::{Explanation, explain};
+
+pub type Stream<T> = BoxStream<'static, Result<T, Status>>;
+
+pub struct Host {
+    pub gate: Gate,
+    pub newest: Newest,
+    pub time_step: Option<Duration>,
+    pub log_sql: bool,
+}
+
+/// Who asks, and the headers that bear on a query.
+pub struct Call {
+    pub account: Arc<Account>,
+    pub headers: MetadataMap,
+}
+
+/// A query that the policy allows on one version.
+struct Admitted {
+    database: Database,
+    key: Key,
+    explanation: Explanation,
+}
+
+/// The schemas of a statement's result and parameters.
+pub struct Shape {
+    pub result: SchemaRef,
+    pub parameters: Schema,
+}
+
+impl Host {
+    /// The rows of a query, once it has been proved.
+    pub async fn answer(&self, call: &Call, handle: &[u8]) -> Result<Stream<FlightData>, Status> {
+        let mut line = QueryLine::begin(call.account.name(), self.log_sql);
+        let answered = self.try_answer(call, handle, &mut line).await;
+        line.end(answered.as_ref().map(|(_, outcome)| Some(*outcome)));
+        Ok(answered?.0)
+    }
+
+    async fn try_answer(
+        &self,
+        call: &Call,
+        handle: &[u8],
+        line: &mut QueryLine,
+    ) -> Result<(Stream<FlightData>, &'static str), Status> {
+        let handle = Handle::from_bytes(handle)?;
+        line.about(&handle.sql);
+        let place = self.gate.enter(&call.account.share)?;
+        let database = self.database(call, line).await?;
+        call.account.count_query()?;
+        let Admitted { database, key, explanation } = self.admit(call, database, handle).await?;
+
+        let cached = call.account.cache().get(&key);
+        let (messages, lease, outcome) = if let Some(messages) = cached {
+            if let Some(step) = self.time_step {
+                tokio::time::sleep(step).await;
+            }
+            let lease = self.gate.lease(delivery::memory(cache::size(&messages))).await?;
+            (messages, lease, "cached")
+        } else {
+            let room = self.gate.room(explanation.cost.prover_memory).await?;
+            let (messages, lease) = proving::prove(database, key.clone(), room, self.time_step, line).await?;
+            // Not before the time step has ended, or asking again would show when the proof was done.
+            call.account.cache().insert(key, Arc::clone(&messages));
+            (messages, lease, "proved")
+        };
+        let bytes = cache::size(&messages);
+        let messages = (0..messages.len()).map(move |index| messages[index].clone());
+        Ok((delivery::send(messages, bytes, (place, lease)), outcome))
+    }
+
+    /// Refuses early what [`Self::answer`] would refuse. It reads no data.
+    pub async fn check(&self, call: &Call, handle: &[u8]) -> Result<(), Status> {
+        self.plan_only(call, Handle::from_bytes(handle), async |database, handle| {
+            self.admit(call, database, handle).await.map(drop)
+        })
+        .await
+    }
+
+    /// The policy judges a query with placeholders once it has their values.
+    pub async fn prepare(&self, call: &Call, handle: Handle) -> Result<Shape, Status> {
+        self.plan_only(call, Ok(handle), async |database, handle| {
+            let (account, commitment, sql) =
+                (Arc::clone(&call.account), database.commitment().clone(), handle.sql.clone());
+            if let Some(shape) = self.gate.plan(move || template_shape(&account, &commitment, &sql)).await? {
+                return Ok(shape);
+            }
+            let Admitted { explanation, .. } = self.admit(call, database, handle).await?;
+            Ok(Shape { result: explanation.result, parameters: Schema::empty() })
+        })
+        .await
+    }
+
+    async fn plan_only<T>(
+        &self,
+        call: &Call,
+        handle: Result<Handle, Status>,
+        plan: impl AsyncFnOnce(Database, Handle) -> Result<T, Status>,
+    ) -> Result<T, Status> {
+        let mut line = QueryLine::begin(call.account.name(), self.log_sql);
+        let planned = async {
+            let handle = handle?;
+            line.about(&handle.sql);
+            let _place = self.gate.enter(&call.account.share)?;
+            let database = self.database(call, &mut line).await?;
+            call.account.count_plan()?;
+            plan(database, handle).await
+        }
+        .await;
+        line.end(planned.as_ref().map(|_| None));
+        planned
+    }
+
+    /// Refuses a statement that would change something, and logs it as the query that it was.
+    pub fn refuse_change(&self, call: &Call, sql: &str) -> Status {
+        let (mut line, status) = (QueryLine::begin(call.account.name(), self.log_sql), read_only());
+        line.about(sql);
+        line.end(Err(&status));
+        status
+    }
+
+    /// The file of that version's commitment, or of the newest's, in pieces.
+    pub async fn commitment(&self, call: &Call, version: Option<u64>) -> Result<Stream<arrow_flight::Result>, Status> {
+        let place = self.gate.enter(&call.account.share)?;
+        let newest = self.newest.get().await?;
+        let last = newest.database.commitment().version();
+        let version = version.unwrap_or(last);
+        if !(1..=last).contains(&version) {
+            return Err(Fault::Invalid.says(format!("there is no version {version}: the versions are 1 to {last}")));
+        }
+        // The file, what is read from it, and what is written of that. Versions are much alike in size.
+        let lease = self.gate.lease(4 * newest.bytes).await?;
+        self.gate
+            .plan(move || {
+                let found = tokio::runtime::Handle::current().block_on(newest.database.commitment_at(version));
+                let commitment = found.map_err(|cause| {
+                    tracing::warn!(target: log::TARGET, version, %cause, "can't read this version");
+                    gate::failed()
+                })?;
+                Ok(pieces(commitment.to_json(), (place, lease)))
+            })
+            .await
+    }
+
+    pub fn views(&self, call: &Call) -> Result<Stream<arrow_flight::Result>, Status> {
+        let place = self.gate.enter(&call.account.share)?;
+        Ok(pieces(call.account.views().to_string().into_bytes(), place))
+    }
+
+    /// The newest version, unless the caller wants another.
+    async fn database(&self, call: &Call, line: &mut QueryLine) -> Result<Database, Status> {
+        let wanted: Option<Digest> = header(call, flight::COMMITMENT_HEADER)?;
+        let database = self.newest.get().await?.database;
+        let (version, digest) = (database.commitment().version(), database.commitment().digest());
+        line.version = Some(version);
+        if wanted.is_some_and(|wanted| wanted != digest) {
+            let mut status =
+                Fault::OtherVersion.says(format!("the server has version {version}, with digest {digest}"));
+            status.metadata_mut().insert(flight::VERSION_TRAILER, version.into());
+            return Err(status);
+        }
+        Ok(database)
+    }
+
+    async fn admit(&self, call: &Call, database: Database, handle: Handle) -> Result<Admitted, Status> {
+        let (account, join_rows) = (Arc::clone(&call.account), header(call, flight::JOIN_ROWS_HEADER)?.unwrap_or(0));
+        let admit = move || {
+            let commitment = database.commitment();
+            let statement = account.admit(commitment, &parameters::bound(&handle)?, join_rows).map_err(unplannable)?;
+            let explanation = explain(commitment, &statement, join_rows).map_err(unplannable)?;
+            let key = Key { commitment: commitment.digest(), statement, join_rows };
+            Ok(Admitted { database, key, explanation })
+        };
+        self.gate.plan(admit).await
+    }
+}
+
+/// `None` if `sql` has no placeholders. A parameter whose type doesn't follow from its use is text.
+fn template_shape(account: &Account, commitment: &Commitment, sql: &str) -> Result<Option<Shape>, Status> {
+    let template = Template::new(sql)?;
+    let names: Vec<_> = (1..=template.count()).map(|number| format!("${number}")).collect();
+    if names.is_empty() {
+        return Ok(None);
+    }
+    let numbered = template.fill(&names)?;
+    let shape = || {
+        let tables = CommittedTable::all(commitment, None).into_iter().map(|(name, table)| (name, table as _));
+        let plan = logical::parse(&account.views().expand(&numbered)?, &tables.collect::<Vec<_>>())?;
+        let mut types = plan.get_parameter_types()?;
+        let field = |name: &String| Field::new(name, types.remove(name).flatten().unwrap_or(DataType::Utf8), true);
+        let parameters = Schema::new(names.iter().map(field).collect::<Vec<_>>());
+        Ok(Shape { result: Arc::clone(plan.schema().inner()), parameters })
+    };
+    shape().map(Some).map_err(unplannable)
+}
+
+/// Planning sees the query and the commitment alone, so its errors can go to the client as they are.
+pub fn unplannable(error: Error) -> Status {
+    match error {
+        Error::Refused(why) => Fault::Refused.says(why),
+        other => Fault::Invalid.says(other.to_string()),
+    }
+}
+
+pub fn read_only() -> Status {
+    Fault::Refused.says("this server only answers queries: it has no updates and no transactions")
+}
+
+fn header<T: std::str::FromStr>(call: &Call, name: &str) -> Result<Option<T>, Status> {
+    let Some(value) = call.headers.get(name) else { return Ok(None) };
+    let value = value.to_str().ok().and_then(|text| text.parse().ok());
+    value.map(Some).ok_or_else(|| Fault::Invalid.says(format!("the header `{name}` is malformed")))
+}
+
+fn pieces(bytes: Vec<u8>, held: impl Send + 'static) -> Stream<arrow_flight::Result> {
+    let length = bytes.len();
+    let piece = move |start| Bytes::copy_from_slice(&bytes[start..length.min(start + flight::PIECE_BYTES)]);
+    delivery::send((0..length).step_by(flight::PIECE_BYTES).map(piece).map(arrow_flight::Result::new), length, held)
+}

@@ -29,7 +29,7 @@ pub enum Error {
     /// Another writer changed the database first. Nothing of this call's change was published.
     #[error("{0}")]
     Conflict(String),
-    /// The work doesn't fit in the memory that it may use.
+    /// The work doesn't fit in the memory that it may use, or the machines that should do it fail.
     #[error("{0}")]
     Resources(String),
     /// Nobody is waiting for the result any more.

@@ -5,6 +5,7 @@ mod backend;
 mod chips;
 mod circuit;
 mod client;
+pub mod cluster;
 mod database;
 mod error;
 mod flight;

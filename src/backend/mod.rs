@@ -23,6 +23,8 @@ use std::collections::BTreeMap;
 pub use commit::commit_lane;
 use halo2curves::bn256::{Fr, G1Affine};
 pub use params::{MAX_K, MIN_K, Params};
+#[cfg(feature = "ballista")]
+pub use prover::remote;
 use rand_chacha::ChaCha20Rng;
 use rand_core::{OsRng, SeedableRng};
 pub use reference::prove_reference;

@@ -112,6 +112,17 @@ impl<'a> Shape<'a> {
         sheets.flat_map(|(index, sheet)| (0..sheet.lanes).map(move |lane| (SheetId(index), lane)))
     }
 
+    /// The lane of one of [`Self::witnesses`].
+    pub fn lane_of(&self, index: usize) -> (SheetId, usize) {
+        let place = self.witnesses[index];
+        (self.circuit.column(place.column).sheet, place.lane)
+    }
+
+    /// The gates and sums in each lane of a sheet.
+    pub fn constraint_count(&self, sheet: SheetId) -> usize {
+        self.circuit.sheets[sheet.0].gates.len() + self.groups[sheet.0].len()
+    }
+
     pub fn cell(&self, column: ColumnId, lane: usize) -> Slot {
         match self.slots[&column] {
             Slot::Advice(first) => Slot::Advice(first + lane),

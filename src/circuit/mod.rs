@@ -23,6 +23,9 @@ pub use layout::{Circuit, ColumnKind, RowOrder, SheetId, lane_rows};
 pub use number::Num;
 pub use witness::{Blueprint, Witness};
 
+/// Changes whenever some query gets another plan or circuit.
+pub const VERSION: usize = 1;
+
 /// The bare expressions of some values, as the bus and the fillers take them.
 pub fn exprs(values: &[Int]) -> Vec<Expr> {
     values.iter().map(|value| value.expr().clone()).collect()

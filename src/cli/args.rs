@@ -7,7 +7,7 @@ use datafusion_zk::{Digest, Result};
 
 use super::csv::Csv;
 use super::output::Format;
-use super::{files, versions};
+use super::{cluster, files, versions};
 
 /// Commit to a private database, prove SQL answers about it in zero knowledge, and verify them.
 #[derive(Parser)]
@@ -62,6 +62,10 @@ pub enum Command {
         /// The owner's database
         db: String,
     },
+    /// Run the scheduler of a Ballista cluster, and print its URL (feature `ballista`)
+    Scheduler(cluster::Scheduler),
+    /// Run one of a cluster's workers, which sees the private data (feature `ballista`)
+    Worker(cluster::Worker),
 }
 
 #[derive(Args)]
@@ -99,6 +103,8 @@ pub struct Prove {
     /// Refuse at once if proving would need more memory than this, such as 500M or 8G
     #[arg(long, value_name = "SIZE", value_parser = size)]
     pub memory_limit: Option<usize>,
+    #[command(flatten)]
+    pub on: cluster::OnCluster,
     #[command(flatten)]
     pub format: Format,
 }

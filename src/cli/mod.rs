@@ -1,6 +1,7 @@
 //! The command line. It uses the library's public API alone.
 
 mod args;
+mod cluster;
 mod csv;
 mod demo;
 mod files;
@@ -48,6 +49,8 @@ async fn dispatch(command: Command, bars: &Arc<Bars>) -> Result<()> {
         Command::Update(args) => versions::update(args, bars).await,
         Command::History { db } => versions::history(&db, bars).await,
         Command::Prove(args) => owner::prove(args, bars).await,
+        Command::Scheduler(args) => cluster::scheduler(args).await,
+        Command::Worker(args) => cluster::worker(args).await,
         Command::Audit { commitment, db } => owner::audit(&commitment, &db, bars).await,
         Command::Verify(args) => public::verify(args, bars).await,
         Command::Serve(args) => serve::run(args).await,

@@ -35,11 +35,13 @@ pub async fn prove(args: args::Prove, bars: &Arc<Bars>) -> Result<()> {
     files::check_writable(&args.out)?;
     let mut options = ZkOptions::default();
     options.join_rows = args.room.join_rows.unwrap_or(0);
+    options.cluster = args.on.cluster.clone().unwrap_or_default();
+    options.cluster_store = args.on.cluster_store.clone().unwrap_or_default();
     let context = session::bare(options, args.memory_limit)?;
     context.register_database(&Database::open(&context, &args.db).await?)?;
     context.register_progress(bars.clone());
 
-    let proof = context.prove(&sql).await?;
+    let proof = args.on.guard(context.prove(&sql)).await?;
     bars.clear();
     let bytes = proof.to_bytes();
     files::write(&args.out, &bytes)?;

@@ -27,6 +27,7 @@ use super::query::Query;
 use super::sink::Folder;
 use super::{Proof, ProofSink};
 use crate::backend::{self, Params, Secrets, Statement};
+use crate::cluster::Cluster;
 use crate::database::Database;
 use crate::error::{Error, Result};
 use crate::progress::Monitor;
@@ -80,7 +81,7 @@ impl ProofExec {
         let loading = self.time("load_time");
         let timer = loading.timer();
         let parameters = monitor.run(move |monitor| Params::load(k, monitor));
-        let (params, loaded) = futures::try_join!(parameters, self.database.load(scans))?;
+        let (params, loaded, cluster) = futures::try_join!(parameters, self.database.load(scans), self.cluster(task))?;
         timer.done();
 
         // The reservation travels with the work, which outlives a dropped stream by one step.
@@ -103,9 +104,21 @@ impl ProofExec {
             let (anchors, blinds) = (this.database.commitment().anchors(scans), this.database.blinds(scans));
             let statement = Statement { circuit: &circuit, digest: this.query.digest(&claim), anchors: &anchors };
             let secrets = Secrets { columns: witness.columns(), blinds: &blinds };
-            Proof::new(claim, backend::prove(&params, &statement, &secrets, monitor)?)
+            let argument = match cluster {
+                Some(cluster) => cluster.prove(&params, &statement, &secrets, monitor),
+                None => backend::prove(&params, &statement, &secrets, monitor),
+            };
+            Proof::new(claim, argument?)
         };
         monitor.run(prove).await
+    }
+
+    async fn cluster(&self, task: &TaskContext) -> Result<Option<Cluster>> {
+        let ZkOptions { cluster, cluster_store, .. } = ZkOptions::of(task.session_config().options());
+        if cluster.is_empty() {
+            return Ok(None);
+        }
+        Cluster::connect(&cluster, &cluster_store, task, &self.metrics).await.map(Some)
     }
 
     fn time(&self, name: &'static str) -> Time {

@@ -17,6 +17,12 @@ extensions_options! {
         /// The rows that each many-to-many join has room for, which its proof discloses. With 0,
         /// it has room for as many as its two inputs together.
         pub join_rows: usize, default = 0
+        /// The Ballista scheduler, as `df://HOST:PORT`, whose workers make each proof and see the
+        /// private data. Empty to prove on this machine.
+        pub cluster: String, default = String::new()
+        /// The folder or URL through which the workers get the witness. Empty for this machine's
+        /// temporary folder.
+        pub cluster_store: String, default = String::new()
     }
 }
 

@@ -3,18 +3,18 @@
 use std::array;
 
 use halo2curves::ff::Field;
-use rayon::prelude::*;
 
-use super::{Blinding, Scalars};
+use super::Scalars;
+use super::blinding::Blinding;
+use super::round::is_rotated;
 use crate::backend::commit::{Committer, Unfinished, out_of_montgomery, split_tail};
 use crate::backend::kernels::{Prime, WIDTH, powers};
 use crate::backend::shape::{BOUNDARY, ENDS, ROW, SELECTOR, Shape, Slot};
-use crate::backend::{Scalar, Secrets, key};
+use crate::backend::{Scalar, key};
 use crate::circuit::cells::from_arrow;
 use crate::circuit::layout::RESERVED_ROWS;
 use crate::circuit::number::{MODULUS, from_field, to_field};
 use crate::circuit::{Cells, Num, lane_rows};
-use crate::error::Result;
 
 // The reserved rows are exactly a column's last pack.
 const _: () = assert!(RESERVED_ROWS == WIDTH);
@@ -205,12 +205,10 @@ pub fn index(shape: &Shape, slot: Slot, rotated: bool) -> usize {
 }
 
 impl<S: Scalars> Columns<S> {
-    /// Second-phase columns, and so the running sum's rotation, start with their reserved rows only.
-    pub fn new(shape: &Shape, secrets: &Secrets, blinding: &[Blinding]) -> Result<Self> {
+    /// `cells` are those of the first phase, and empty in a column that isn't needed. Second-phase
+    /// columns, and so the running sum's rotation, start with their reserved rows only.
+    pub fn new(shape: &Shape, mut cells: Vec<Cells>, blinding: &[Blinding]) -> Self {
         let (k, zeros, none) = (shape.circuit.k, [Scalar::ZERO; WIDTH], Cells::from(Vec::new()));
-        let witnesses =
-            shape.witnesses.par_iter().map(|&place| Ok(shape.lane_cells(place, secrets.cells(place.column)?)));
-        let mut cells: Vec<Cells> = witnesses.collect::<Result<_>>()?;
         let fixed = |column: usize| shape.advice_count() + column;
         cells.resize(fixed(ROW + 1), none);
         cells[fixed(ENDS)] = vec![1].into();
@@ -220,7 +218,6 @@ impl<S: Scalars> Columns<S> {
         let reserved = |index: usize| blinding.get(index).map_or(zeros, |blinding| blinding.reserved);
         let mut all: Vec<_> =
             cells.iter().enumerate().map(|(at, cells)| Column::of_cells(cells, k, reserved(at))).collect();
-        all[fixed(SELECTOR)] = selector(k);
         all[fixed(ENDS)].reserved[0] = Scalar::ONE;
         all[fixed(BOUNDARY)].reserved[0] = Scalar::ONE;
         for &slot in &shape.rotated {
@@ -229,7 +226,16 @@ impl<S: Scalars> Columns<S> {
             reserved[WIDTH - 1] = to_field(cells.get(0));
             all.push(Column::of_cells(&cells.slice(cells.len().min(1)..cells.len()), k, reserved));
         }
-        Ok(Self { all })
+        Self { all }
+    }
+
+    /// Only the coordinator has the selector, and of the first phase it needs only the rotated columns.
+    pub fn of_coordinator(shape: &Shape, cells: &[Cells], blinding: &[Blinding]) -> Self {
+        let none = Cells::from(Vec::new());
+        let needed = cells.iter().enumerate().map(|(at, cells)| if is_rotated(shape, at) { cells } else { &none });
+        let mut columns = Self::new(shape, needed.cloned().collect(), blinding);
+        columns.all[index(shape, Slot::Fixed(SELECTOR), false)] = selector(shape.circuit.k);
+        columns
     }
 }
 

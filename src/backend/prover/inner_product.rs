@@ -27,7 +27,7 @@ pub fn prove(prover: &mut Prover, mut polynomial: Blinded, x: Scalar) -> Result<
     let Blinded { mut coefficients, mut blind } = polynomial;
     coefficients[0] = -x * evaluate(&coefficients[1..], x);
 
-    let (committer, early_rounds) = (prover.committer, (prover.shape.circuit.k / 2).min(7));
+    let (committer, early_rounds) = (prover.setting.committer, (prover.setting.shape.circuit.k / 2).min(7));
     let mut folded = None;
     // A folded generator is the sum of one original from each block, times that block's weight.
     let mut weights = vec![out_of_montgomery()];
@@ -68,7 +68,7 @@ pub fn prove(prover: &mut Prover, mut polynomial: Blinded, x: Scalar) -> Result<
         weights = weights.iter().flat_map(|&weight| [weight, weight * u]).collect();
         scale *= Scalar::ONE + u * shift;
         blind += blinds[0] * inverse(u) + blinds[1] * u;
-        prover.monitor.step()?;
+        prover.setting.monitor.step()?;
     }
     prover.send_scalars([coefficients[0], blind])
 }

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use halo2curves::ff::Field;
 use rayon::prelude::*;
 
 use super::column::Columns;
@@ -43,13 +42,8 @@ pub fn workers(k: u32) -> usize {
 }
 
 impl<'a> Jobs<'a> {
-    /// The last constraint has the weight `last`, and each has `y` times that of the next.
-    pub fn new<S: Scalars>(graphs: &'a [Graph], columns: &Columns<S>, k: u32, y: Scalar, mut last: Scalar) -> Self {
-        let mut lanes = Vec::new();
-        for graph in graphs.iter().rev() {
-            lanes.push((graph, last));
-            last *= y.pow_vartime([graph.constraints.len() as u64]);
-        }
+    /// Each graph comes with the weight of its last constraint, and each constraint has `y` times that of the next.
+    pub fn new<S: Scalars>(lanes: &[(&'a Graph, Scalar)], columns: &Columns<S>, k: u32, y: Scalar) -> Self {
         let head = |column: &usize| columns.all[*column].head_len();
         let divide_all = |is_short: &(dyn Fn(&usize) -> bool + Sync)| -> Vec<Job> {
             lanes.par_iter().flat_map_iter(|&(graph, last)| divide(graph, y, last, is_short)).collect()

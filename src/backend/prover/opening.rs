@@ -4,12 +4,15 @@ use halo2_proofs::arithmetic::{eval_polynomial, kate_division};
 use halo2curves::ff::Field;
 use rayon::prelude::*;
 
+use super::blinding::Blinding;
 use super::column::{self, Columns, add_packs};
 use super::domain::Domain;
 use super::quotient::add_multiple;
+use super::round::{Challenges, Round, Runner, is_opened_by_lanes, is_rotated};
 use super::workers::share;
-use super::{Blinding, Prover, Scalars, inner_product};
+use super::{Prover, Scalars, inner_product};
 use crate::backend::Scalar;
+use crate::backend::shape::Shape;
 use crate::backend::transcript::challenge;
 use crate::error::Result;
 
@@ -28,39 +31,48 @@ impl Blinded {
 
 pub fn open<S: Scalars>(
     prover: &mut Prover,
+    (runner, challenges): (&mut dyn Runner, Challenges),
     domain: &Domain<S>,
     columns: &Columns<S>,
     blinding: &[Blinding],
     quotient: &[(&[Scalar], Scalar)],
     mask: &Blinded,
 ) -> Result<()> {
-    let shape = prover.shape;
+    let shape = prover.setting.shape;
     let (advice, count) = (shape.advice_count(), shape.advice_count() + shape.fixed_count());
     let rotated: Vec<usize> = shape.rotated.iter().map(|&slot| column::index(shape, slot, false)).collect();
+    let own: Vec<usize> = (0..count).filter(|&index| !is_opened_by_lanes(shape, index)).collect();
     let x = challenge(&mut prover.transcript);
-    let (here, below) = rayon::join(
-        || evaluate(domain, columns, &(0..count).collect::<Vec<_>>(), x),
-        || evaluate(domain, columns, &rotated, x * domain.omega),
+    let (lanes, (values, below)) = rayon::join(
+        || runner.run(Round::Evaluations(challenges, x)),
+        || (evaluate(domain, columns, &own, x), evaluate(domain, columns, &rotated, x * domain.omega)),
     );
+    let mut here = lanes?.sum;
+    here.resize(count, Scalar::ZERO);
+    own.iter().zip(values).for_each(|(&index, value)| here[index] = value);
     let (advice_below, fixed_below) = below.split_at(rotated.partition_point(|&index| index < advice));
     let masked = [eval_polynomial(&mask.coefficients, x)];
     prover.send_scalars([&here[..advice], advice_below, &here[advice..], fixed_below, &masked].concat())?;
 
-    // Polynomials that are opened at the same points are folded by powers of x₁, the last taking one.
     let [x1, x2] = [(); 2].map(|()| challenge(&mut prover.transcript));
-    let fold = |members: &[usize], mut weight: Scalar| {
-        let (mut terms, mut blind) = (Vec::new(), Scalar::ZERO);
-        for &index in members.iter().rev() {
-            // Halo2 blinds every fixed column by one.
-            blind += weight * blinding.get(index).map_or(Scalar::ONE, |blinding| blinding.blind);
-            terms.push((index, weight * domain.share));
-            weight *= x1;
-        }
-        combine(domain, columns, &terms).map(|coefficients| Blinded { coefficients, blind })
+    let weights = fold_weights(shape, x1);
+    let blinded = |rows, of_rotated: bool| {
+        let members = (0..count).filter(|&index| is_rotated(shape, index) == of_rotated);
+        // Halo2 blinds every fixed column by one.
+        let blinds = members.map(|index| weights[index] * blinding.get(index).map_or(Scalar::ONE, |own| own.blind));
+        Blinded { coefficients: domain.coefficients(rows), blind: blinds.sum() }
     };
-    let unrotated: Vec<usize> = (0..count).filter(|index| rotated.binary_search(index).is_err()).collect();
-    let (single, double) = rayon::join(|| fold(&unrotated, x1.square()), || fold(&rotated, Scalar::ONE));
-    let (mut single, double) = (single?, double?);
+    let unrotated: Vec<usize> = own.into_iter().filter(|&index| !is_rotated(shape, index)).collect();
+    let (lanes, (rows, double)) = rayon::join(
+        || runner.run(Round::Combination(challenges, x1)),
+        || {
+            let double = combine(domain, columns, &rotated, &weights).map(|rows| blinded(rows, true));
+            (combine(domain, columns, &unrotated, &weights), double)
+        },
+    );
+    let (mut rows, double) = (rows?, double?);
+    add_packs(&mut rows, &lanes?.sum.as_chunks().0.iter().map(S::load).collect::<Vec<_>>());
+    let mut single = blinded(rows, false);
     let mut weight = x1;
     for &(piece, blind) in quotient {
         single.add(piece, blind, weight);
@@ -88,11 +100,11 @@ pub fn open<S: Scalars>(
     let x4 = challenge(&mut prover.transcript);
     second.add(&first.coefficients, first.blind, x4);
     second.add(&coefficients, blind, x4.square());
-    prover.monitor.step()?;
+    prover.setting.monitor.step()?;
     inner_product::prove(prover, second, x3)
 }
 
-fn evaluate<S: Scalars>(domain: &Domain<S>, columns: &Columns<S>, indexes: &[usize], x: Scalar) -> Vec<Scalar> {
+pub fn evaluate<S: Scalars>(domain: &Domain<S>, columns: &Columns<S>, indexes: &[usize], x: Scalar) -> Vec<Scalar> {
     let weights = domain.weights(x);
     let mut suffixes = vec![S::zero(); weights.len()];
     for index in (0..weights.len() - 1).rev() {
@@ -101,14 +113,33 @@ fn evaluate<S: Scalars>(domain: &Domain<S>, columns: &Columns<S>, indexes: &[usi
     indexes.par_iter().map(|&index| columns.all[index].weighted_sum(&weights, &suffixes)).collect()
 }
 
-/// The coefficients of `n` times a weighted sum of columns.
-fn combine<S: Scalars>(domain: &Domain<S>, columns: &Columns<S>, terms: &[(usize, Scalar)]) -> Result<Vec<Scalar>> {
+/// The weight of each advice and fixed column. Polynomials that are opened at the same points are folded
+/// by powers of `x₁`, the last taking one. The quotient and its mask come after the unrotated columns.
+pub fn fold_weights(shape: &Shape, x1: Scalar) -> Vec<Scalar> {
+    let mut next = [x1.square(), Scalar::ONE];
+    let mut weights = vec![Scalar::ZERO; shape.advice_count() + shape.fixed_count()];
+    for (index, weight) in weights.iter_mut().enumerate().rev() {
+        let next = &mut next[usize::from(is_rotated(shape, index))];
+        (*weight, *next) = (*next, *next * x1);
+    }
+    weights
+}
+
+/// The rows of a weighted sum of columns, divided by `n`.
+pub fn combine<S: Scalars>(
+    domain: &Domain<S>,
+    columns: &Columns<S>,
+    indexes: &[usize],
+    weights: &[Scalar],
+) -> Result<Vec<S>> {
     let zeros = || vec![S::zero(); domain.packs()];
-    let parts = share(terms, rayon::current_num_threads(), zeros, |rows, &(index, weight)| {
-        columns.all[index].add_to(weight, rows);
+    let parts = share(indexes, rayon::current_num_threads(), zeros, |rows, &index| {
+        columns.all[index].add_to(weights[index] * domain.share, rows);
         Ok(())
     })?;
-    let mut rows = zeros();
-    parts.iter().for_each(|part| add_packs(&mut rows, part));
-    Ok(domain.coefficients(rows))
+    let sum = parts.into_iter().reduce(|mut rows, part| {
+        add_packs(&mut rows, &part);
+        rows
+    });
+    Ok(sum.unwrap_or_else(zeros))
 }

@@ -16,6 +16,7 @@ use super::column::{self, Columns, Form, add_packs, add_to_each};
 use super::domain::{COSETS, Domain, inverse};
 use super::graph::{Graph, Sum};
 use super::jobs::{self, Job, Jobs};
+use super::lanes::Lane;
 use super::program::{Inputs, Program};
 use super::window::Window;
 use super::workers::{buffers, share};
@@ -48,25 +49,38 @@ struct Worker<S> {
     values: Vec<Vec<S>>,
 }
 
-/// The coefficients of `h`, lowest first.
-pub fn compute<S: Scalars>(
-    shape: &Shape,
+/// The weight in `G` of the last constraint of each of these lanes, which are in order.
+pub fn last_weights(shape: &Shape, lanes: &[Lane], y: Scalar) -> Vec<Scalar> {
+    let mut later = shape.lanes().map(|(sheet, _)| shape.constraint_count(sheet)).sum::<usize>();
+    let (others, mut weights) = (1 + bounded(shape).len(), Vec::new());
+    for lane in shape.lanes() {
+        later -= shape.constraint_count(lane.0);
+        if lanes.binary_search(&lane).is_ok() {
+            weights.push(y.pow_vartime([(later + others) as u64]));
+        }
+    }
+    weights
+}
+
+/// After the lanes' constraints come the running sum's step, and then one for each of these columns:
+/// the running sum's ends, and the boundaries.
+fn bounded(shape: &Shape) -> Vec<usize> {
+    let advice = shape.rotated.iter().filter(|slot| matches!(slot, Slot::Advice(_)));
+    let mut bounded: Vec<usize> = advice.map(|&slot| column::index(shape, slot, false)).collect();
+    bounded.rotate_right(1);
+    bounded
+}
+
+/// Some lanes' share in the coefficients of `Q`, and then in the values of `R` on the reserved rows.
+/// Each graph comes with its entry of [`last_weights`].
+pub fn of_lanes<S: Scalars>(
     domain: &Domain<S>,
-    graphs: &[Graph],
+    graphs: &[(&Graph, Scalar)],
     columns: &Columns<S>,
     y: Scalar,
     monitor: &Monitor,
 ) -> Result<Vec<Scalar>> {
-    // After the lanes' constraints come the running sum's step, its ends, and the boundaries.
-    let running = Slot::Advice(shape.running_sum());
-    let bounded = shape.rotated.iter().filter(|&&slot| slot <= running).map(|&slot| column::index(shape, slot, false));
-    let mut bounded: Vec<usize> = bounded.collect();
-    bounded.rotate_right(1);
-    let step_weight = y.pow_vartime([bounded.len() as u64]);
-
-    let Jobs { jobs, window } = Jobs::new(graphs, columns, domain.k, y, step_weight * y);
-    // The number of jobs depends on the data, so progress counts constraints.
-    monitor.begin("building the quotient", graphs.iter().map(|graph| graph.constraints.len()).sum());
+    let Jobs { jobs, window } = Jobs::new(graphs, columns, domain.k, y);
     let window = window.map(|head| Window::new(domain, head));
     let start = || Worker::new(domain, window.as_ref());
     let work = |worker: &mut Worker<S>, job: &Job| {
@@ -79,24 +93,39 @@ pub fn compute<S: Scalars>(
         }
         job.constraints.iter().try_for_each(|_| monitor.step())
     };
-    let (workers, boundary) = rayon::join(
-        || share(&jobs, jobs::workers(domain.k), start, work),
-        || boundary_terms(domain, columns, &bounded, y),
-    );
-    let mut total = workers?.into_iter().reduce(Worker::merge).unwrap_or_else(start);
+    let workers = share(&jobs, jobs::workers(domain.k), start, work)?;
+    let mut total = workers.into_iter().reduce(Worker::merge).unwrap_or_else(start);
     (total.coefficients, total.values) = Default::default();
     if let Some(window) = &window {
         window.spread(domain, &total.grid, &mut total.classes[COSETS - 1].cosets);
     }
+    Ok(total.divide(domain))
+}
+
+/// The coefficients of `h`, lowest first, given what [`of_lanes`] sums to over `all_lanes`.
+pub fn complete<S: Scalars>(
+    shape: &Shape,
+    domain: &Domain<S>,
+    columns: &Columns<S>,
+    y: Scalar,
+    all_lanes: impl FnOnce() -> Result<Vec<Scalar>> + Send,
+) -> Result<Vec<Scalar>> {
+    let bounded = bounded(shape);
+    let (divided, boundary) = rayon::join(all_lanes, || boundary_terms(domain, columns, &bounded, y));
+    let divided = divided?;
+    let (quotient, remainder) = divided.split_at(COSETS << domain.k);
+
+    // The running sum's step is linear, and so has a share in `R` alone.
+    let mut reserved = [S::load(&array::from_fn(|row| remainder[row]))];
+    let step_weight = y.pow_vartime([bounded.len() as u64]);
     for index in shape.first_phase_count()..shape.advice_count() {
-        columns.all[index].add_to(step_weight, &mut total.reserved);
+        columns.all[index].add_to(step_weight, &mut reserved);
     }
-    columns.all[column::index(shape, running, true)].add_to(-step_weight, &mut total.reserved);
+    columns.all[column::index(shape, Slot::Advice(shape.running_sum()), true)].add_to(-step_weight, &mut reserved);
 
     let selector = selector_coefficients(domain.k);
-    let (quotient, remainder) = total.divide(domain);
-    let mut h = multiply::<S>(&quotient, &selector);
-    for (row, value) in (-(WIDTH as isize)..).zip(remainder) {
+    let mut h = multiply::<S>(quotient, &selector);
+    for (row, value) in (-(WIDTH as isize)..).zip(reserved[0].store()) {
         let point = domain.point(row);
         add_multiple(&mut h, &kate_division(&selector, point), value * point * domain.share);
     }
@@ -185,8 +214,8 @@ impl<S: Scalars> Worker<S> {
         self
     }
 
-    /// The coefficients of `Q`, and the values of `R` on the reserved rows.
-    fn divide(self, domain: &Domain<S>) -> (Vec<Scalar>, [Scalar; WIDTH]) {
+    /// The coefficients of `Q`, and then the values of `R` on the reserved rows.
+    fn divide(self, domain: &Domain<S>) -> Vec<Scalar> {
         let mut remainder = self.reserved[0];
         for class in &self.classes {
             let linear = class.linear[domain.packs() - 1].add(&S::splat(class.constant));
@@ -210,7 +239,9 @@ impl<S: Scalars> Worker<S> {
             let pack = |index| S::dot(terms.iter().map(|(residue, weight)| (&residue[index], weight))).store();
             (0..domain.packs()).flat_map(pack).collect::<Vec<_>>()
         };
-        (weighted.par_iter().map(piece).collect::<Vec<_>>().concat(), remainder.store())
+        let mut pieces: Vec<_> = weighted.par_iter().map(piece).collect();
+        pieces.push(remainder.store().to_vec());
+        pieces.concat()
     }
 }
 

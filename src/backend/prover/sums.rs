@@ -2,13 +2,15 @@
 
 use halo2curves::ff::Field;
 
+use super::blinding::{self, Blinding};
 use super::column::{Column, Columns, add_packs, add_to_each};
 use super::graph::{BusColumn, Graph};
 use super::program::{Inputs, Program};
+use super::round::Part;
 use super::workers::{buffers, share};
-use super::{Blinding, Prover, Scalars};
+use super::{Scalars, Setting};
 use crate::backend::Scalar;
-use crate::backend::commit::{Basis, Committer, Unfinished};
+use crate::backend::commit::{Committer, Unfinished};
 use crate::backend::kernels::{WIDTH, divide_all};
 use crate::circuit::lane_rows;
 use crate::error::Result;
@@ -19,17 +21,17 @@ struct Worker<S> {
     /// What the finished columns add to the running sum in each row, beyond `common`.
     steps: Vec<S>,
     common: S,
-    finished: Vec<(usize, Column<S>, Unfinished)>,
+    finished: Vec<(usize, Column<S>, Option<Unfinished>)>,
 }
 
-/// Fills the second-phase columns, and commits to their data rows.
-pub fn commit<S: Scalars>(
-    prover: &Prover,
+/// Fills some lanes' second-phase columns, sums them on each data row, and perhaps `commits` to them.
+pub fn fill<S: Scalars>(
+    Setting { shape, committer, monitor }: Setting,
     graphs: &[Graph],
     columns: &mut Columns<S>,
     blinding: &[Blinding],
-) -> Result<Vec<Unfinished>> {
-    let (shape, committer) = (prover.shape, prover.committer);
+    commits: bool,
+) -> Result<Part> {
     let packs = lane_rows(shape.circuit.k) / WIDTH;
     let jobs: Vec<_> = graphs.iter().flat_map(|graph| graph.bus.iter().map(move |bus| (graph, bus))).collect();
     let start = || Worker {
@@ -40,34 +42,35 @@ pub fn commit<S: Scalars>(
         finished: Vec::new(),
     };
     let work = |worker: &mut Worker<S>, &(graph, bus): &(&Graph, &BusColumn)| {
-        worker.add_column(graph, bus, columns, committer, blinding[bus.index]);
-        prover.monitor.step()
+        worker.add_column(graph, bus, columns, commits.then_some(committer), blinding[bus.index]);
+        monitor.step()
     };
-    // Later rounds would all wait for this table, so it is loaded beside this one.
-    let (workers, _) =
-        rayon::join(|| share(&jobs, rayon::current_num_threads(), start, work), || committer.bases(Basis::Monomial));
+    let workers = share(&jobs, rayon::current_num_threads(), start, work)?;
 
-    let mut commitments = vec![Unfinished::default(); jobs.len()];
-    let mut steps = vec![S::zero(); packs];
-    for worker in workers? {
+    let (mut commitments, mut steps) = (Vec::new(), vec![S::zero(); packs]);
+    for worker in workers {
         add_packs(&mut steps, &worker.steps);
         add_to_each(&mut steps, &worker.common);
         for (index, column, commitment) in worker.finished {
-            (columns.all[index], commitments[index - shape.first_phase_count()]) = (column, commitment);
+            columns.all[index] = column;
+            commitments.extend(commitment.map(|commitment| (index, commitment)));
         }
     }
-    let mut running = Scalar::ZERO;
-    for pack in &mut steps {
-        *pack = S::load(&pack.store().map(|step| {
-            let before = running;
-            running += step;
+    let sum = steps.iter().map(S::store).collect::<Vec<_>>().into_flattened();
+    Ok(Part { commitments: blinding::finish(committer, blinding, &commitments), sum })
+}
+
+/// The column that starts at zero, and grows by each data row's step.
+pub fn running<S: Scalars>(steps: Vec<Scalar>, blinding: Blinding) -> Column<S> {
+    let mut total = Scalar::ZERO;
+    let pack = |steps: &[Scalar; WIDTH]| {
+        S::load(&steps.map(|step| {
+            let before = total;
+            total += step;
             before
-        }));
-    }
-    let Blinding { reserved, blind } = blinding[shape.running_sum()];
-    columns.all[shape.running_sum()] = Column::of_packs(&steps, reserved);
-    commitments.push(columns.all[shape.running_sum()].commit(committer, blind, &[]));
-    Ok(commitments)
+        }))
+    };
+    Column::of_packs(&steps.as_chunks().0.iter().map(pack).collect::<Vec<_>>(), blinding.reserved)
 }
 
 impl<S: Scalars> Worker<S> {
@@ -76,7 +79,7 @@ impl<S: Scalars> Worker<S> {
         graph: &Graph,
         bus: &BusColumn,
         columns: &Columns<S>,
-        committer: Committer,
+        committer: Option<Committer>,
         blinding: Blinding,
     ) {
         let outputs = [0, 1].into_iter().flat_map(|side| bus.fractions.iter().map(move |sums| (sums[side].clone(), 1)));
@@ -107,7 +110,7 @@ impl<S: Scalars> Worker<S> {
             add_to_each(&mut self.steps[..packs], &S::zero().sub(&tail));
         }
         let column = Column::of_packs(total, blinding.reserved);
-        let commitment = column.commit(committer, blinding.blind, fractions);
+        let commitment = committer.map(|committer| column.commit(committer, blinding.blind, fractions));
         self.finished.push((bus.index, column, commitment));
     }
 }

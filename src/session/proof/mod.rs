@@ -12,6 +12,7 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use wire::{Reader, malformed, put_bytes, put_count};
 
+use crate::circuit::VERSION as CIRCUIT_VERSION;
 use crate::database::Digest;
 use crate::error::{Error, Result};
 use crate::planner::logical::MAX_QUERY_BYTES;
@@ -19,8 +20,6 @@ use crate::planner::logical::MAX_QUERY_BYTES;
 const MAGIC: &[u8; 8] = b"DFZKPROF";
 /// Changes with the layout of the file.
 const FORMAT_VERSION: usize = 1;
-/// Changes whenever some query gets another plan or circuit.
-const CIRCUIT_VERSION: usize = 1;
 
 pub(super) const MAX_JOIN_ROWS: usize = u32::MAX as usize;
 

@@ -1,0 +1,130 @@
+//! One proof's use of the cluster. The prover blocks on rayon, and hands its calls to tokio.
+
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+
+use datafusion::common::runtime::JoinSet;
+use datafusion::execution::TaskContext;
+use datafusion::physical_plan::metrics::{Count, ExecutionPlanMetricsSet, MetricBuilder, Time};
+use tempfile::TempDir;
+use tokio::runtime::Handle;
+use tokio::sync::RwLockReadGuard;
+
+use super::folder::Folder;
+use super::job::Jobs;
+use super::network::SchedulerAddress;
+use super::plan::Order;
+use crate::backend::remote::{self, Workers};
+use crate::backend::{Params, Secrets, Statement};
+use crate::cluster::IN_USE;
+use crate::error::{Error, Result};
+use crate::progress::Monitor;
+
+/// How often a wait looks whether the proof was cancelled.
+const GLANCE: Duration = Duration::from_millis(50);
+
+pub struct Cluster {
+    runtime: Handle,
+    jobs: Jobs,
+    folder: Folder,
+    local: Option<TempDir>,
+    /// The files that may be in the folder.
+    names: Mutex<Vec<String>>,
+    stored_bytes: Count,
+    fetched_bytes: Count,
+    waiting: Time,
+    _in_use: RwLockReadGuard<'static, ()>,
+}
+
+impl Cluster {
+    pub async fn connect(
+        scheduler: &str,
+        store: &str,
+        task: &TaskContext,
+        metrics: &ExecutionPlanMetricsSet,
+    ) -> Result<Self> {
+        let (address, in_use) = (SchedulerAddress::parse(scheduler)?, IN_USE.read().await);
+        let (folder, local) = Folder::create(store, &task.runtime_env())?;
+        Ok(Self {
+            runtime: Handle::current(),
+            jobs: Jobs::connect(address).await?,
+            folder,
+            local,
+            names: Mutex::default(),
+            stored_bytes: MetricBuilder::new(metrics).counter("cluster_stored_bytes", 0),
+            fetched_bytes: MetricBuilder::new(metrics).counter("cluster_fetched_bytes", 0),
+            waiting: MetricBuilder::new(metrics).subset_time("cluster_time", 0),
+            _in_use: in_use,
+        })
+    }
+
+    /// Blocks like [`crate::backend::prove`]. Files that can't be removed are an error, as they are private.
+    pub fn prove(
+        mut self,
+        params: &Params,
+        statement: &Statement,
+        secrets: &Secrets,
+        monitor: &Monitor,
+    ) -> Result<Vec<u8>> {
+        let proof = remote::prove(&(&self, monitor.quiet()), params, statement, secrets, monitor);
+        match (proof, self.remove_files()) {
+            (Err(first), Err(then)) => Err(Error::Resources(format!("{first}\nand then: {then}"))),
+            (proof, removed) => removed.and(proof),
+        }
+    }
+
+    fn remove_files(&mut self) -> Result<()> {
+        let names = std::mem::take(self.names.get_mut().unwrap_or_else(PoisonError::into_inner));
+        let folder = self.folder.clone();
+        match self.local.take() {
+            Some(local) => local.close().map_err(|why| folder.left_behind(why)),
+            None if names.is_empty() => Ok(()),
+            None => self.wait(async move { folder.remove(names).await }, &Monitor::default()),
+        }
+    }
+
+    /// Abandons the `call` if the `monitor` is cancelled.
+    fn wait<T: Send + 'static>(
+        &self,
+        call: impl Future<Output = Result<T>> + Send + 'static,
+        monitor: &Monitor,
+    ) -> Result<T> {
+        let ((sender, receiver), mut aborted_on_drop) = (mpsc::channel(), JoinSet::new());
+        aborted_on_drop.spawn_on(async move { drop(sender.send(call.await)) }, &self.runtime);
+        loop {
+            match receiver.recv_timeout(GLANCE) {
+                Ok(outcome) => return outcome,
+                Err(RecvTimeoutError::Timeout) => monitor.step()?,
+                Err(RecvTimeoutError::Disconnected) => return Err(Error::Cancelled),
+            }
+        }
+    }
+}
+
+impl Workers for (&Cluster, Monitor) {
+    fn put(&self, name: &str, bytes: Vec<u8>) -> Result<()> {
+        let (cluster, name) = (self.0, name.to_owned());
+        cluster.names.lock().unwrap_or_else(PoisonError::into_inner).push(name.clone());
+        cluster.stored_bytes.add(bytes.len());
+        // Never abandoned, or the file could arrive after its removal.
+        let folder = cluster.folder.clone();
+        cluster.wait(async move { folder.write(&name, bytes).await }, &Monitor::default())
+    }
+
+    fn run(&self, round: &[u8], lanes: usize) -> Result<Vec<Vec<u8>>> {
+        let (cluster, monitor) = self;
+        let order = Order { folder: cluster.folder.url.to_string(), round: round.to_vec(), lanes: lanes as u64 };
+        let (jobs, _timer) = (cluster.jobs.clone(), cluster.waiting.timer());
+        let answers = cluster.wait(async move { jobs.run(order).await }, monitor)?;
+        cluster.fetched_bytes.add(answers.iter().map(Vec::len).sum());
+        Ok(answers)
+    }
+}
+
+/// Anything is left to remove only after a panic.
+impl Drop for Cluster {
+    fn drop(&mut self) {
+        drop(self.remove_files());
+    }
+}

@@ -1,0 +1,115 @@
+//! The folder through which one proof's witness reaches the workers.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use datafusion::execution::runtime_env::RuntimeEnv;
+use futures::{StreamExt, stream};
+use object_store::path::Path;
+use object_store::{ObjectStore, ObjectStoreExt};
+use rand_core::{OsRng, RngCore};
+use tempfile::TempDir;
+use url::Url;
+
+use crate::backend::remote::Manifest;
+use crate::error::{Error, Result};
+
+#[derive(Clone)]
+pub struct Folder {
+    pub url: Url,
+    store: Arc<dyn ObjectStore>,
+    path: Path,
+}
+
+impl Folder {
+    /// A new folder within `parent`: a path, a URL, or nothing for the system's temporary folder.
+    /// On this machine it is private, and lasts as long as the [`TempDir`].
+    pub fn create(parent: &str, runtime: &RuntimeEnv) -> Result<(Self, Option<TempDir>)> {
+        // The URL goes into plans and messages.
+        if parent.contains("://")
+            && parent.contains('@')
+            && !Url::parse(parent).is_ok_and(|url| url.password().is_none())
+        {
+            return Err(Error::Input("a location's URL can't hold credentials".into()));
+        }
+        let unusable = |why: &dyn std::fmt::Display| Error::Input(format!("can't keep lanes in `{parent}`: {why}"));
+        let parent =
+            match parent.contains("://").then(|| Url::parse(parent).map_err(|why| unusable(&why))).transpose()? {
+                None if parent.is_empty() => std::env::temp_dir(),
+                None => PathBuf::from(parent),
+                Some(url) if url.scheme() == "file" => {
+                    url.to_file_path().map_err(|()| unusable(&"it names no path"))?
+                }
+                Some(mut url) => {
+                    let mut name = [0; 16];
+                    OsRng.try_fill_bytes(&mut name).map_err(|why| unusable(&why))?;
+                    url.set_path(&format!("{}/dfzk-lanes-{}/", url.path().trim_end_matches('/'), hex::encode(name)));
+                    return Ok((Self::open(url.as_str(), runtime)?, None));
+                }
+            };
+        let folder = private_folder("dfzk-lanes-", &parent)?;
+        let url = Url::from_directory_path(folder.path()).map_err(|()| unusable(&"it has no URL"))?;
+        Ok((Self::open(url.as_str(), runtime)?, Some(folder)))
+    }
+
+    pub fn open(url: &str, runtime: &RuntimeEnv) -> Result<Self> {
+        let unusable = |why: &dyn std::fmt::Display| Error::Input(format!("can't keep lanes in {url}: {why}"));
+        let url = Url::parse(url).map_err(|why| unusable(&why))?;
+        let store = runtime.object_store_registry.get_store(&url).map_err(|why| unusable(&why.message()))?;
+        Ok(Self { path: Path::from_url_path(url.path()).map_err(|why| unusable(&why))?, store, url })
+    }
+
+    pub async fn write(&self, name: &str, bytes: Vec<u8>) -> Result<()> {
+        let written = self.store.put(&self.file(name), bytes.into()).await;
+        written.map(drop).map_err(|why| Error::Input(format!("can't write the lanes to {}: {why}", self.url)))
+    }
+
+    pub async fn read(&self, name: &str) -> Result<Bytes> {
+        let read = async { self.store.get(&self.file(name)).await?.bytes().await };
+        let help = "give `--cluster-store`, or the option zk.cluster_store, a place that every worker can read";
+        read.await.map_err(|why| Error::Input(format!("can't read the lanes in {}: {why}\n  help: {help}", self.url)))
+    }
+
+    /// Tries every file, even if one fails.
+    pub async fn remove(&self, names: Vec<String>) -> Result<()> {
+        let files: Vec<_> = names.iter().map(|name| Ok(self.file(name))).collect();
+        let outcomes: Vec<_> = self.store.delete_stream(stream::iter(files).boxed()).collect().await;
+        match outcomes.into_iter().filter_map(Result::err).find(|why| !is_missing(why)) {
+            None => Ok(()),
+            Some(why) => Err(self.left_behind(why)),
+        }
+    }
+
+    pub fn left_behind(&self, why: impl std::fmt::Display) -> Error {
+        Error::Input(format!("can't remove {}: {why}\n  help: remove it yourself, as it holds private data", self.url))
+    }
+
+    /// Waits until the proof has ended, whether well or badly.
+    pub async fn removed(&self) {
+        loop {
+            tokio::time::sleep(Duration::from_secs(1)).await;
+            if self.store.head(&self.file(Manifest::NAME)).await.is_err_and(|why| is_missing(&why)) {
+                return;
+            }
+        }
+    }
+
+    fn file(&self, name: &str) -> Path {
+        self.path.clone().join(name)
+    }
+}
+
+fn is_missing(error: &object_store::Error) -> bool {
+    matches!(error, object_store::Error::NotFound { .. })
+}
+
+/// A new folder that only this user can enter.
+pub fn private_folder(prefix: &str, parent: &std::path::Path) -> Result<TempDir> {
+    let mut builder = tempfile::Builder::new();
+    #[cfg(unix)]
+    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
+    let made = parent.canonicalize().and_then(|parent| builder.prefix(prefix).rand_bytes(16).tempdir_in(parent));
+    made.map_err(|why| Error::Input(format!("can't make a folder in `{}`: {why}", parent.display())))
+}

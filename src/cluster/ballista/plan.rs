@@ -1,0 +1,183 @@
+//! The plan of one round, and its codec.
+
+use std::fmt;
+use std::sync::{Arc, LazyLock};
+
+use arrow::array::{AsArray, BinaryArray, RecordBatch, UInt64Array};
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef, UInt64Type};
+use ballista_core::serde::BallistaPhysicalExtensionCodec;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::common::{internal_datafusion_err, internal_err};
+use datafusion::datasource::memory::MemorySourceConfig;
+use datafusion::error::{DataFusionError, Result};
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_expr::EquivalenceProperties;
+use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{
+    DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PhysicalExpr, PlanProperties,
+};
+use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
+use futures::{TryStreamExt, stream};
+use prost::Message;
+
+use super::task::Tasks;
+use crate::backend::remote::Portion;
+
+/// Tells our node from Ballista's own, none of which starts with a zero.
+const TAG: &[u8] = b"\0dfzk";
+/// Ballista wraps a task's error in many others, so ours is set between these.
+pub const QUOTES: [char; 2] = ['«', '»'];
+/// An answer is cut into batches of this size, well within gRPC's limit.
+const BATCH_BYTES: usize = 1 << 20;
+
+static PORTIONS: LazyLock<SchemaRef> = LazyLock::new(|| {
+    Arc::new(Schema::new(["index", "count"].map(|name| Field::new(name, DataType::UInt64, false)).to_vec()))
+});
+static ANSWER: LazyLock<SchemaRef> =
+    LazyLock::new(|| Arc::new(Schema::new(vec![Field::new("answer", DataType::Binary, false)])));
+
+/// All that the scheduler learns of a round. None of it is secret.
+#[derive(Clone, Message)]
+pub struct Order {
+    #[prost(string, tag = "1")]
+    pub folder: String,
+    #[prost(bytes, tag = "2")]
+    pub round: Vec<u8>,
+    #[prost(uint64, tag = "3")]
+    pub lanes: u64,
+}
+
+/// Each partition reads one portion of the lanes from its input, and yields that portion's answer. The input
+/// is a table in memory, since Ballista knows how to cut such a leaf down to a task's own partitions.
+#[derive(Debug)]
+pub struct RoundExec {
+    order: Order,
+    portions: Arc<dyn ExecutionPlan>,
+    properties: Arc<PlanProperties>,
+}
+
+impl RoundExec {
+    pub fn divided(order: Order, workers: usize) -> Result<Arc<dyn ExecutionPlan>> {
+        let count = order.lanes.min(workers as u64).max(1);
+        let row = |index| {
+            let columns = [index, count].map(|value| Arc::new(UInt64Array::from(vec![value])) as _);
+            Ok(vec![RecordBatch::try_new(Arc::clone(&PORTIONS), columns.to_vec())?])
+        };
+        let partitions = (0..count).map(row).collect::<Result<Vec<_>>>()?;
+        Self::over(order, &[MemorySourceConfig::try_new_exec(&partitions, Arc::clone(&PORTIONS), None)?])
+    }
+
+    fn over(order: Order, inputs: &[Arc<dyn ExecutionPlan>]) -> Result<Arc<dyn ExecutionPlan>> {
+        let portions = match inputs {
+            [portions] if portions.schema() == *PORTIONS => Arc::clone(portions),
+            _ => return internal_err!("RoundExec takes one input, of portions"),
+        };
+        let properties = Arc::new(PlanProperties::new(
+            EquivalenceProperties::new(Arc::clone(&ANSWER)),
+            portions.output_partitioning().clone(),
+            EmissionType::Final,
+            Boundedness::Bounded,
+        ));
+        Ok(Arc::new(Self { order, portions, properties }))
+    }
+}
+
+async fn answer(order: Order, portion: RecordBatch, context: Arc<TaskContext>) -> Result<Vec<Result<RecordBatch>>> {
+    let tasks = context.session_config().get_extension::<Tasks>();
+    let tasks = tasks.ok_or_else(|| internal_datafusion_err!("RoundExec runs only on a worker"))?;
+    let [index, count] = [0, 1].map(|column| portion.column(column).as_primitive::<UInt64Type>().value(0) as usize);
+    let answer = tasks.run(order, Portion { index, count }, &context.runtime_env()).await;
+    let answer = answer.map_err(|why| DataFusionError::Execution(format!("{}{why}{}", QUOTES[0], QUOTES[1])))?;
+    let batch =
+        |bytes| Ok(RecordBatch::try_new(Arc::clone(&ANSWER), vec![Arc::new(BinaryArray::from_vec(vec![bytes]))])?);
+    Ok(answer.chunks(BATCH_BYTES).map(batch).collect())
+}
+
+impl ExecutionPlan for RoundExec {
+    fn name(&self) -> &str {
+        "RoundExec"
+    }
+
+    fn properties(&self) -> &Arc<PlanProperties> {
+        &self.properties
+    }
+
+    fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
+        vec![&self.portions]
+    }
+
+    fn apply_expressions(
+        &self,
+        _: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> Result<TreeNodeRecursion>,
+    ) -> Result<TreeNodeRecursion> {
+        Ok(TreeNodeRecursion::Continue)
+    }
+
+    fn with_new_children(self: Arc<Self>, children: Vec<Arc<dyn ExecutionPlan>>) -> Result<Arc<dyn ExecutionPlan>> {
+        Self::over(self.order.clone(), &children)
+    }
+
+    fn execute(&self, partition: usize, context: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
+        let (order, portions) = (self.order.clone(), self.portions.execute(partition, Arc::clone(&context))?);
+        let answers = portions.and_then(move |portion| answer(order.clone(), portion, Arc::clone(&context)));
+        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), answers.map_ok(stream::iter).try_flatten())))
+    }
+}
+
+impl DisplayAs for RoundExec {
+    fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "RoundExec: lanes={}", self.order.lanes)
+    }
+}
+
+#[derive(Default)]
+pub struct Codec {
+    /// Only the scheduler can count the workers, so it divides each round as it reads the plan.
+    workers: Option<Box<dyn Fn() -> usize + Send + Sync>>,
+    ballista: BallistaPhysicalExtensionCodec,
+}
+
+impl Codec {
+    pub fn dividing_among(workers: impl Fn() -> usize + Send + Sync + 'static) -> Self {
+        Self { workers: Some(Box::new(workers)), ..Self::default() }
+    }
+}
+
+impl PhysicalExtensionCodec for Codec {
+    fn try_decode(
+        &self,
+        bytes: &[u8],
+        inputs: &[Arc<dyn ExecutionPlan>],
+        context: &TaskContext,
+        converter: &dyn PhysicalProtoConverterExtension,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let Some(ours) = bytes.strip_prefix(TAG) else {
+            return self.ballista.try_decode(bytes, inputs, context, converter);
+        };
+        let order = Order::decode(ours).map_err(|why| internal_datafusion_err!("a round is malformed: {why}"))?;
+        match &self.workers {
+            Some(workers) => RoundExec::divided(order, workers()),
+            None => RoundExec::over(order, inputs),
+        }
+    }
+
+    fn try_encode(
+        &self,
+        node: Arc<dyn ExecutionPlan>,
+        bytes: &mut Vec<u8>,
+        converter: &dyn PhysicalProtoConverterExtension,
+    ) -> Result<()> {
+        let Some(round) = node.downcast_ref::<RoundExec>() else {
+            return self.ballista.try_encode(node, bytes, converter);
+        };
+        bytes.extend([TAG, &round.order.encode_to_vec()].concat());
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Codec {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Codec").finish_non_exhaustive()
+    }
+}

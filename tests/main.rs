@@ -4,6 +4,7 @@ mod cli;
 mod cluster;
 mod common;
 mod library;
+mod policy;
 mod privacy;
 mod sql;
 mod statement;

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use arrow::datatypes::DataType;
 use datafusion::common::DFSchema;
-use datafusion::common::tree_node::TreeNode;
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::utils::split_conjunction;
 use datafusion::logical_expr::{BinaryExpr, Distinct, Expr, Join, JoinType, LogicalPlan, Operator};
 
@@ -151,7 +151,7 @@ impl<'a> Lineage<'a> {
                 "make ON equate a whole declared key of the right side, or use an inner join",
             ));
         }
-        self.facts = Facts { not_null, ..unjoined };
+        self.facts = Facts { not_null, count: self.facts.count, ..unjoined };
         self.facts.settle(left, right);
         self.facts.sources[second..].iter_mut().for_each(|source| source.is_padded = true);
         Ok(columns)
@@ -201,13 +201,14 @@ impl<'a> Lineage<'a> {
         if expr.contains_outer() {
             return Err(self.correlated());
         }
-        // What is left of a subquery is then a constant that the client could have asked for.
+        // A subquery that passes is a constant which the client could have asked for.
         for subquery in subqueries(expr)? {
+            subquery.apply_with_subqueries(|node| match node.contains_outer_reference() {
+                true => Err(self.correlated().into()),
+                false => Ok(TreeNodeRecursion::Continue),
+            })?;
             if author == Author::Owner && self.rule.scope.reads_protected(&subquery)? {
                 return Err(self.rule.refuse("a subquery of protected rows computes a column", "join to them instead"));
-            }
-            if author == Author::Client && !subquery.all_out_ref_exprs().is_empty() {
-                return Err(self.correlated());
             }
             self.rule.check(&subquery)?;
         }

@@ -37,6 +37,7 @@ pub struct Facts {
     pub not_null: Values,
     /// Joined rows that agree on the first set, and have no NULL there, agree on the second.
     pub dependencies: Vec<(Values, Values)>,
+    /// How many numbers are taken.
     pub count: usize,
 }
 

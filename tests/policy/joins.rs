@@ -97,6 +97,13 @@ fn one_patient_with_many_visits_is_not_a_group() {
 }
 
 #[test]
+fn the_work_on_one_aggregate_is_bounded() {
+    let joins = String::from_iter((1..=32).map(|n| format!(" JOIN patient p{n} ON p{n}.id = p0.id")));
+    let sql = format!("SELECT count(*) FROM patient p0{joins} HAVING count(*) >= 5");
+    refuses(&in_fives(), SIZE, "more than 32 tables", &[&sql]);
+}
+
+#[test]
 fn public_values_cannot_weight_the_rows() {
     let sql = "SELECT sum(beds) FROM visit JOIN ward w ON ward = w.id HAVING count(*) >= 5";
     refuses(&in_fives(), SIZE, "weights the protected rows", &[sql]);

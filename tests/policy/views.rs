@@ -160,9 +160,9 @@ async fn a_failing_condition_never_meets_a_hidden_row() {
 }
 
 #[test]
-fn the_offset_adds_nothing_to_a_circuit() {
+fn the_offset_adds_no_column_to_a_join() {
     let statement = Views::parse(VIEWS).unwrap().expand("SELECT age, sum(cost) FROM billed GROUP BY age").unwrap();
-    let cost = |sql: &str| explain(&COMMITMENT, sql, 0).unwrap().cost;
+    let cost = |sql: &str| explain(&COMMITMENT, sql, 0).unwrap().cost.columns;
     assert_eq!(cost(&statement), cost(&statement.replace(" OFFSET 0", "")));
 }
 

@@ -49,6 +49,10 @@ impl Rule<'_> {
         match (plan, below) {
             (_, LogicalPlan::Aggregate(groups)) if self.has_protected_rows(&groups.input)? => {
                 self.check_aggregate(groups, having)?;
+                // That has checked the subqueries of the aggregate itself.
+                if having.is_none() {
+                    return Ok(());
+                }
             }
             (LogicalPlan::TableScan(scan), _) if self.scope.is_protected(scan.table_name.table()) => {
                 let having =

@@ -18,6 +18,9 @@ use super::scope::Relation;
 use crate::database::schema::TableSchema;
 use crate::error::{Error, Result};
 
+/// Bounds the work that one aggregate can ask of the policy.
+const MAX_SOURCES: usize = 32;
+
 /// Who wrote a part of a plan. The owner's expressions are taken to be harmless.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Author {
@@ -84,6 +87,9 @@ impl<'a> Lineage<'a> {
 
     pub fn relation(&mut self, name: &str) -> Result<Vec<Column>> {
         let rule = self.rule;
+        if self.facts.sources.len() >= MAX_SOURCES {
+            return Err(rule.refuse(format!("an aggregate reads more than {MAX_SOURCES} tables"), "join fewer"));
+        }
         let (plan, schema) = match rule.scope.get(name)? {
             Relation::Table(table) => return Ok(self.table(table)),
             Relation::View { plan, schema } => (plan, schema),

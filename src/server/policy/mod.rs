@@ -19,6 +19,7 @@ use self::scope::Scope;
 use self::token::Token;
 use crate::database::Commitment;
 use crate::error::{Error, Result};
+use crate::planner::logical;
 use crate::session::{Views, explain};
 
 /// What each of a server's clients may ask. Whatever it doesn't allow is refused.
@@ -138,6 +139,7 @@ impl Client {
         let scope = Scope::of_client(commitment, self)?;
         let expansion = self.views.expansion(sql)?;
         let plan = scope.plan(expansion.query)?;
+        logical::check_plan(&plan)?;
         columns::check_named(&plan)?;
         if let Some(size) = self.min_group_size {
             groups::Rule { scope: &scope, size }.check(&plan)?;

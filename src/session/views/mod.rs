@@ -186,7 +186,7 @@ fn view_name(name: &ast::ObjectName) -> Result<ast::Ident> {
 
 /// The optimizer moves no condition across an `OFFSET`. Inside the view, one would meet rows that the
 /// view leaves out, and `CASE WHEN id = 7 THEN 1 / 0 END = 1` would tell of them by failing. An offset
-/// of zero adds nothing to a circuit.
+/// of zero has no constraints of its own.
 fn fence(query: &mut ast::Query) {
     let none = ast::LimitClause::LimitOffset { limit: None, offset: None, limit_by: Vec::new() };
     if let ast::LimitClause::LimitOffset { offset: offset @ None, .. } = query.limit_clause.get_or_insert(none) {

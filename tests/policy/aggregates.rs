@@ -18,13 +18,16 @@ fn ordinary_analysis_is_allowed() {
             "SELECT count(DISTINCT region), count(DISTINCT id) FROM patient HAVING 4 < count(*)",
             "SELECT sum(cost) FROM visit HAVING count(DISTINCT patient) >= 5",
             "SELECT ward, round(sum(cost) * 1.0 / count(*), 1) FROM visit GROUP BY ward HAVING count(*) >= 5",
-            "WITH t AS (SELECT income AS x, age / 10 AS d FROM patient) SELECT sum(x) FROM t GROUP BY d HAVING count(*) >= 5",
+            "WITH t AS (SELECT income AS x, age / 10 AS d FROM patient) SELECT sum(x) FROM t GROUP BY d \
+             HAVING count(*) >= 5",
             "SELECT max(n) FROM (SELECT count(*) AS n FROM patient GROUP BY region HAVING count(*) >= 5)",
-            "SELECT count(*) FROM patient HAVING count(*) >= 5 UNION ALL SELECT count(*) FROM visit HAVING count(*) >= 5",
+            "SELECT count(*) FROM patient HAVING count(*) >= 5 UNION ALL SELECT count(*) FROM visit \
+             HAVING count(*) >= 5",
             "SELECT count(*) FROM patient WHERE age > (SELECT avg(age) FROM patient HAVING count(*) >= 5) \
              HAVING count(*) >= 5",
             "SELECT count(*) FROM visit WHERE ward IN (SELECT id FROM ward WHERE beds > 9) HAVING count(*) >= 5",
-            "SELECT name, n FROM ward JOIN (SELECT ward, count(*) n FROM visit GROUP BY ward HAVING n >= 5) t ON ward = id",
+            "SELECT name, n FROM ward JOIN (SELECT ward, count(*) n FROM visit GROUP BY ward HAVING n >= 5) t \
+             ON ward = id",
             "SELECT * FROM ward",
             "SELECT max(beds) FROM ward",
             "SELECT 1",
@@ -129,7 +132,8 @@ fn having_must_bound_this_very_count() {
              GROUP BY age, \"count(Int64(1))\" HAVING \"count(Int64(1))\" >= 5",
             "SELECT sum(s) FROM (SELECT sum(income) AS s FROM patient GROUP BY age) HAVING count(*) >= 5",
             "SELECT * FROM (SELECT sum(income), 9 AS n FROM patient GROUP BY age) WHERE n >= 5",
-            "SELECT count(*) FROM patient HAVING count(*) >= 5 UNION ALL SELECT sum(income) FROM patient WHERE age = 99",
+            "SELECT count(*) FROM patient HAVING count(*) >= 5 \
+             UNION ALL SELECT sum(income) FROM patient WHERE age = 99",
             "SELECT count(*) FROM patient WHERE age < (SELECT sum(dose) FROM patient) HAVING count(*) >= 5",
         ],
     );
@@ -177,8 +181,10 @@ fn no_aggregate_can_single_out_a_row_of_a_large_group() {
         SIZE,
         "an expression",
         &[
-            "SELECT sum(income) FROM (SELECT income * (age = 99)::int AS income FROM patient) patient HAVING count(*) >= 5",
-            "WITH t (x) AS (SELECT CASE age WHEN 99 THEN income END FROM patient) SELECT avg(x) FROM t HAVING count(*) >= 5",
+            "SELECT sum(income) FROM (SELECT income * (age = 99)::int AS income FROM patient) patient \
+             HAVING count(*) >= 5",
+            "WITH t (x) AS (SELECT CASE age WHEN 99 THEN income END FROM patient) SELECT avg(x) FROM t \
+             HAVING count(*) >= 5",
         ],
     );
 }
@@ -233,7 +239,8 @@ fn rows_cannot_be_multiplied_or_picked_under_the_aggregate() {
         "correlated",
         &[
             "SELECT income FROM patient p WHERE EXISTS (SELECT 1 FROM ward WHERE ward.id + 6 = p.id)",
-            "SELECT income FROM patient p WHERE 1 < (SELECT count(*) FROM visit WHERE patient = p.id HAVING count(*) >= 5)",
+            "SELECT income FROM patient p WHERE 1 < (SELECT count(*) FROM visit WHERE patient = p.id \
+             HAVING count(*) >= 5)",
         ],
     );
     refuses(

@@ -22,7 +22,8 @@ fn joins_along_declared_keys_are_allowed() {
              GROUP BY region, name HAVING count(DISTINCT code) >= 5",
             "SELECT region, sum(cost) FROM visit LEFT JOIN patient p ON patient = p.id GROUP BY region \
              HAVING count(DISTINCT p.id) >= 5",
-            "SELECT sum(tip) FROM visit JOIN patient p ON patient = p.id WHERE tip > 0 HAVING count(DISTINCT p.id) >= 5",
+            "SELECT sum(tip) FROM visit JOIN patient p ON patient = p.id WHERE tip > 0 \
+             HAVING count(DISTINCT p.id) >= 5",
             "SELECT sum(a.income) FROM patient a JOIN patient b ON a.id = b.id HAVING count(*) >= 5",
         ],
     );
@@ -50,7 +51,7 @@ fn a_join_cannot_inflate_a_count() {
             "patient p JOIN (SELECT id / 9 AS id FROM ward) w ON p.age = w.id",
             "patient p JOIN visit a ON a.patient = p.id JOIN visit b ON b.patient = p.id",
             // The comparison would be between floats, of which two keys could round to one.
-            "(SELECT *, age::real AS near FROM patient) p JOIN ward w ON near = w.id",
+            "(SELECT *, CASE WHEN consent THEN age ELSE 1::real END n FROM patient) p JOIN ward w ON n = w.id",
         ],
     );
     refuses_all(
@@ -221,6 +222,7 @@ fn a_view_may_group_or_be_left_unprotected() {
 fn the_owner_is_told_of_a_view_whose_rows_cannot_be_counted() {
     for query in [
         "SELECT a.income FROM patient a, patient b",
+        "SELECT income FROM (SELECT income, age::real AS near FROM patient) p JOIN ward w ON near = w.id",
         "SELECT income FROM patient UNION ALL SELECT income FROM patient",
         "SELECT income FROM patient p LEFT JOIN visit ON patient = p.id",
         "SELECT (SELECT income FROM patient p WHERE p.id = v.patient) AS income FROM visit v",

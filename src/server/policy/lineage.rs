@@ -175,8 +175,11 @@ impl<'a> Lineage<'a> {
             _ => ([None, None], false),
         };
         self.facts.not_null.extend(operands.iter().flatten().map(|&index| columns[index].value));
+        // The type of a client's expression isn't settled yet: a CASE has that of its first branch.
         if let [Some(a), Some(b)] = operands
             && is_equality
+            && columns[a].is_owners
+            && columns[b].is_owners
             && compare_exactly(schema.field(a).data_type(), schema.field(b).data_type())
         {
             let (a, b) = (&columns[a], &columns[b]);

@@ -3,6 +3,7 @@
 mod cli;
 mod cluster;
 mod common;
+mod import;
 mod library;
 mod policy;
 mod privacy;

@@ -70,7 +70,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Commit {
-    /// A folder or s3:// URL in which each NAME.parquet, NAME.csv or sub-folder is a table
+    /// A folder or s3:// URL in which each NAME.parquet, NAME.csv, NAME.tsv or sub-folder is a table
     pub data: String,
     /// The folder or s3:// URL for the new database
     #[arg(long, value_name = "DB")]

@@ -6,6 +6,7 @@ use std::io::{Read, Write};
 use std::path::Path;
 
 use datafusion_zk::{Commitment, Error, Policy, Proof, Result, Views};
+use encoding_rs::{Encoding, UTF_8};
 use tempfile::NamedTempFile;
 
 use super::s3;
@@ -32,8 +33,10 @@ pub fn read_sql(path: &Path) -> Result<String> {
     if bytes.len() > MAX_SQL_BYTES {
         return Err(failure("read", path, "it is too large for SQL"));
     }
-    let text = String::from_utf8(bytes).map_err(|_| failure("read", path, "it isn't UTF-8 text"))?;
-    Ok(text.trim_start_matches('\u{feff}').to_owned())
+    // PowerShell and Notepad write UTF-16, with a byte-order mark.
+    let (encoding, start) = Encoding::for_bom(&bytes).unwrap_or((UTF_8, 0));
+    let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[start..]);
+    text.map(String::from).ok_or_else(|| failure("read", path, "it isn't UTF-8 text"))
 }
 
 pub fn read_commitment(path: &Path) -> Result<Commitment> {

@@ -1,14 +1,58 @@
-//! Casts that lose nothing.
+//! Casts that lose nothing, and the one that rounds.
 
-use arrow::array::{Array, ArrayRef};
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef, AsArray, StringArray};
 use arrow::compute::cast;
 use arrow::compute::kernels::cmp::distinct;
-use arrow::datatypes::{DataType, TimeUnit};
+use arrow::datatypes::{DataType, Float32Type, Float64Type, TimeUnit};
 use arrow::error::ArrowError;
 use datafusion::common::utils::normalize_float_zero;
 
 use crate::database::encoding::{BadValue, byte_strings};
 use crate::database::validate::exact_scale;
+
+/// The values in the type declared for them, and how many were rounded, as floats that become decimals are.
+pub fn declared(array: &ArrayRef, to: &DataType) -> Result<(ArrayRef, usize), BadValue> {
+    let as_type = |to| cast(array, to).map_err(|why| BadValue::new(0, why));
+    // A float stands for the shortest decimal that reads back as it, so that 0.1 needs no rounding.
+    let digits: StringArray = match array.data_type() {
+        DataType::Dictionary(_, values) => return declared(&as_type(values)?, to),
+        from if !from.is_floating() || !is_decimal(to) => return Ok((losslessly(array, to)?, 0)),
+        DataType::Float64 => array.as_primitive::<Float64Type>().iter().map(|x| Some(x?.to_string())).collect(),
+        _ => as_type(&DataType::Float32)?.as_primitive::<Float32Type>().iter().map(|x| Some(x?.to_string())).collect(),
+    };
+    round(&digits, to)
+}
+
+/// Plain decimal numbers as a decimal type, with halves rounded away from zero, and how many changed.
+pub fn round(numbers: &StringArray, to: &DataType) -> Result<(ArrayRef, usize), BadValue> {
+    // Only the first digit that is dropped decides, and Arrow can't parse hundreds.
+    let kept = exact_scale(to).unwrap_or(0) as usize + 1;
+    let end = |number: &str| number.find('.').map_or(number.len(), |point| number.len().min(point + 1 + kept));
+    let short: StringArray = numbers.iter().map(|number| number.map(|number| &number[..end(number)])).collect();
+    let short: ArrayRef = Arc::new(short);
+    let rounded = cast(&short, to).map_err(|why| BadValue::new(0, why))?;
+    if let Some(row) = (0..numbers.len()).find(|&row| numbers.is_valid(row) && rounded.is_null(row)) {
+        let is_finite = numbers.value(row).bytes().any(|byte| byte.is_ascii_digit());
+        let what = if is_finite { "too large" } else { "NaN or infinite, which is no value" };
+        return Err(BadValue::new(row, format!("the value is {what} for {}", sql_name(to))));
+    }
+    Ok((rounded, numbers.iter().flatten().filter(|number| is_cut_short(number.as_bytes(), to)).count()))
+}
+
+pub fn is_decimal(data_type: &DataType) -> bool {
+    exact_scale(data_type).is_some() && !data_type.is_integer()
+}
+
+/// A decimal type as `schema.sql` declares it, and any other as Arrow names it.
+pub fn sql_name(data_type: &DataType) -> String {
+    use DataType::*;
+    match data_type {
+        Decimal32(p, s) | Decimal64(p, s) | Decimal128(p, s) | Decimal256(p, s) => format!("DECIMAL({p}, {s})"),
+        other => other.to_string(),
+    }
+}
 
 /// The same values in another type, or the first value that it can't hold. Only text that becomes a
 /// float is rounded, to the nearest.
@@ -19,6 +63,10 @@ pub fn losslessly(array: &ArrayRef, to: &DataType) -> Result<ArrayRef, BadValue>
         _ if from == to => return Ok(array.clone()),
         DataType::Dictionary(_, values) => return losslessly(&cast(array, values).map_err(impossible)?, to),
         _ if array.logical_null_count() == array.len() => return Ok(arrow::array::new_null_array(to, array.len())),
+        // Arrow casts text to fixed-size binary only by way of binary.
+        _ if from.is_string() && matches!(to, DataType::FixedSizeBinary(_)) => {
+            return losslessly(&cast(array, &DataType::Binary).map_err(impossible)?, to);
+        }
         _ => {}
     }
     let converted = cast(array, to).map_err(impossible)?;

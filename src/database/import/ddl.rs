@@ -3,8 +3,8 @@
 use std::fmt::Display;
 
 use datafusion::sql::sqlparser::ast::{
-    ColumnDef, ColumnOption, ConstraintReferenceMatchKind, CreateTable, Expr, ForeignKeyConstraint, IndexColumn,
-    NullsDistinctOption, ObjectName, Statement, TableConstraint,
+    ColumnDef, ColumnOption, ConstraintReferenceMatchKind, CreateTable, CreateTableOptions, Expr, ForeignKeyConstraint,
+    IndexColumn, NullsDistinctOption, ObjectName, SqlOption, Statement, TableConstraint,
 };
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::parser::Parser;
@@ -20,6 +20,8 @@ pub struct DeclaredTable {
     pub primary_key: Option<Vec<String>>,
     pub unique: Vec<Vec<String>>,
     pub foreign_keys: Vec<DeclaredReference>,
+    /// From `WITH (name = value)`: how its CSV files are read.
+    pub options: Vec<(String, String)>,
 }
 
 pub struct DeclaredColumn {
@@ -42,7 +44,9 @@ pub fn invalid(why: impl Display) -> Error {
 
 /// The declared tables. Constraints that a commitment can't hold are named in `notes`.
 pub fn parse(text: &str, notes: &mut Vec<String>) -> Result<Vec<DeclaredTable>> {
-    let statements = Parser::parse_sql(&GenericDialect, text.trim_start_matches('\u{feff}')).map_err(invalid)?;
+    // The parser ends a comment at a line feed only, and would take all that follows a lone return for part of it.
+    let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
+    let statements = Parser::parse_sql(&GenericDialect, &text).map_err(invalid)?;
     let table = |(index, statement): (usize, &Statement)| match statement {
         Statement::CreateTable(create) if create.query.is_none() && create.like.is_none() => read_table(create, notes),
         _ => Err(invalid(format!("statement {} isn't a CREATE TABLE that lists its columns", index + 1))),
@@ -56,6 +60,9 @@ fn read_table(create: &CreateTable, notes: &mut Vec<String>) -> Result<DeclaredT
     let read = create.columns.iter().try_for_each(|column| reader.column(column));
     let read = read.and_then(|()| create.constraints.iter().try_for_each(|constraint| reader.constraint(constraint)));
     read.map_err(|why| invalid(format!("table {}: {why}", quoted(&reader.table.name))))?;
+    if let CreateTableOptions::With(options) = &create.table_options {
+        options.iter().for_each(|option| reader.option(option));
+    }
     Ok(reader.table)
 }
 
@@ -98,6 +105,16 @@ impl TableReader<'_> {
             other => self.leave_out(other),
         }
         Ok(())
+    }
+
+    fn option(&mut self, option: &SqlOption) {
+        let SqlOption::KeyValue { key, value } = option else { return self.leave_out(option) };
+        let text = match value {
+            Expr::Value(value) => value.value.clone().into_string(),
+            Expr::Identifier(word) => Some(word.value.clone()),
+            _ => None,
+        };
+        self.table.options.push((key.value.to_lowercase(), text.unwrap_or_else(|| value.to_string())));
     }
 
     fn primary_key(&mut self, columns: Vec<String>) -> Result<(), String> {

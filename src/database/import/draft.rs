@@ -1,63 +1,42 @@
-//! Matches the tables' own schemas with `schema.sql`, before any row is read.
+//! Reads the tables, and matches their own schemas with `schema.sql`.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 
-use arrow::datatypes::DataType;
-use datafusion::catalog::TableProvider;
-use datafusion::common::TableReference;
 use datafusion::prelude::SessionContext;
 
+use super::csv::CsvOptions;
 use super::ddl::{DeclaredReference, DeclaredTable, invalid};
-use super::sql_types::SqlType;
-use crate::database::commitment::is_committable;
+use super::names::{find, find_column};
+use super::sheet::{Sheet, Wanted};
+use super::source::Source;
 use crate::database::schema::ForeignKey;
 use crate::database::validate::quoted;
 use crate::error::{Error, Result};
+use crate::progress::Monitor;
 
-#[derive(Clone)]
-pub struct Source {
-    pub reference: TableReference,
-    /// Whether its columns are text only because its files have no types.
-    pub untyped: bool,
-}
-
+/// A table whose values have their committed types.
 pub struct Draft {
     pub name: String,
-    pub provider: Arc<dyn TableProvider>,
-    pub untyped: bool,
-    pub columns: Vec<DraftColumn>,
+    pub sheet: Sheet,
+    /// The declared length of each column.
+    pub lengths: Vec<Option<usize>>,
     pub keys: Vec<Vec<usize>>,
     pub foreign_keys: Vec<ForeignKey>,
     primary_key: Option<Vec<usize>>,
 }
 
-pub struct DraftColumn {
-    pub name: String,
-    /// Its place in the provider's schema.
-    pub source: usize,
-    /// The provider's type, or that of its values if it is a dictionary.
-    pub source_type: DataType,
-    pub declared: Option<SqlType>,
-    pub nullable: bool,
-}
-
-/// The place of a name: as written, or else the only one that differs from it in case alone.
-pub fn find(names: &[&str], name: &str) -> Option<usize> {
-    let mut alike = (0..names.len()).filter(|&index| names[index].to_lowercase() == name.to_lowercase());
-    names.iter().position(|known| *known == name).or_else(|| alike.next().filter(|_| alike.next().is_none()))
-}
-
-pub async fn plan(
+pub async fn read(
     context: &SessionContext,
     sources: &[Source],
     declared: &[DeclaredTable],
+    csv: &CsvOptions,
+    monitor: &Monitor,
     notes: &mut Vec<String>,
 ) -> Result<Vec<Draft>> {
     if sources.is_empty() {
         return Err(Error::Input("there are no tables to commit".into()));
     }
-    let names: Vec<&str> = sources.iter().map(|source| source.reference.table()).collect();
+    let names: Vec<&str> = sources.iter().map(Source::name).collect();
     let table_named = |name: &str| {
         find(&names, name).ok_or_else(|| invalid(format!("table {} isn't among those being committed", quoted(name))))
     };
@@ -68,12 +47,13 @@ pub async fn plan(
         }
     }
 
-    let mut drafts = Vec::new();
+    let (mut drafts, undeclared) = (Vec::new(), DeclaredTable::default());
+    monitor.begin("reading tables", sources.len());
     for (source, declared) in sources.iter().zip(&declarations) {
-        let unknown =
-            |_| Error::Input(format!("no table named {} is registered", quoted(&source.reference.to_string())));
-        let provider = context.table_provider(source.reference.clone()).await.map_err(unknown)?;
-        drafts.push(Draft::new(source, provider, declared.unwrap_or(&DeclaredTable::default()), notes)?);
+        let declared = declared.unwrap_or(&undeclared);
+        let wanted = wanted(source.name(), declared, csv, notes)?;
+        drafts.push(Draft::new(source.name(), source.read(context, &wanted, notes).await?, declared)?);
+        monitor.step()?;
     }
     for (index, declared) in declarations.iter().enumerate() {
         for key in declared.iter().flat_map(|table| &table.foreign_keys) {
@@ -87,47 +67,36 @@ pub async fn plan(
     Ok(drafts)
 }
 
-impl Draft {
-    fn new(
-        source: &Source,
-        provider: Arc<dyn TableProvider>,
-        declared: &DeclaredTable,
-        notes: &mut Vec<String>,
-    ) -> Result<Self> {
-        let columns = provider
-            .schema()
-            .fields()
-            .iter()
-            .enumerate()
-            .map(|(source, field)| {
-                let source_type = match field.data_type() {
-                    DataType::Dictionary(_, values) => values.as_ref().clone(),
-                    other => other.clone(),
-                };
-                let nullable = field.is_nullable() || source_type.is_null();
-                DraftColumn { name: field.name().clone(), source, source_type, declared: None, nullable }
-            })
-            .collect();
-        let (name, untyped) = (source.reference.table().to_owned(), source.untyped);
-        let mut draft =
-            Self { name, provider, untyped, columns, keys: Vec::new(), foreign_keys: Vec::new(), primary_key: None };
+fn wanted(table: &str, declared: &DeclaredTable, csv: &CsvOptions, notes: &mut Vec<String>) -> Result<Wanted> {
+    let columns = declared.columns.iter().map(|column| (column.name.clone(), column.sql_type.clone())).collect();
+    let mut wanted = Wanted { table: table.into(), columns, csv: csv.clone(), is_committed: false };
+    for (name, value) in &declared.options {
+        match wanted.csv.named(name, value).map_err(|why| invalid(wanted.note(why)))? {
+            Some(csv) => wanted.csv = csv,
+            None => notes.push(wanted.note(format!("option {} is unknown, and has no effect", quoted(name)))),
+        }
+    }
+    Ok(wanted)
+}
 
+impl Draft {
+    fn new(name: &str, sheet: Sheet, declared: &DeclaredTable) -> Result<Self> {
+        let lengths = vec![None; sheet.columns.len()];
+        let mut draft =
+            Self { name: name.into(), sheet, lengths, keys: Vec::new(), foreign_keys: Vec::new(), primary_key: None };
+        let mut seen = BTreeSet::new();
         for declaration in &declared.columns {
             let place = draft.column_named(&declaration.name)?;
-            let column = &mut draft.columns[place];
-            column.nullable = declaration.nullable.unwrap_or(column.nullable);
-            if column.declared.replace(declaration.sql_type.clone()).is_some() {
-                return Err(invalid(format!(
-                    "table {} declares {} twice",
-                    quoted(&draft.name),
-                    quoted(&declaration.name)
-                )));
+            if !seen.insert(place) {
+                return Err(invalid(format!("table {} declares {} twice", quoted(name), quoted(&declaration.name))));
             }
+            let column = &mut draft.sheet.columns[place];
+            column.nullable = declaration.nullable.unwrap_or(column.nullable);
+            draft.lengths[place] = declaration.sql_type.length;
         }
-        draft.leave_out_unsupported(notes);
 
         draft.primary_key = declared.primary_key.as_ref().map(|key| draft.columns_named(key)).transpose()?;
-        draft.primary_key.iter().flatten().for_each(|&column| draft.columns[column].nullable = false);
+        draft.primary_key.iter().flatten().for_each(|&column| draft.sheet.columns[column].nullable = false);
         for key in declared.primary_key.iter().chain(&declared.unique) {
             let key = draft.columns_named(key)?;
             if !draft.keys.iter().any(|known| BTreeSet::from_iter(known) == BTreeSet::from_iter(&key)) {
@@ -135,16 +104,6 @@ impl Draft {
             }
         }
         Ok(draft)
-    }
-
-    fn leave_out_unsupported(&mut self, notes: &mut Vec<String>) {
-        for column in
-            self.columns.extract_if(.., |column| column.declared.is_none() && !is_committable(&column.source_type))
-        {
-            let (table, name, data_type) = (quoted(&self.name), quoted(&column.name), column.source_type);
-            notes
-                .push(format!("table {table}: column {name} is left out, as its type can't be committed: {data_type}"));
-        }
     }
 
     fn foreign_key(&self, key: &DeclaredReference, table: usize, parent: &Self) -> Result<ForeignKey> {
@@ -163,8 +122,8 @@ impl Draft {
     }
 
     fn column_named(&self, name: &str) -> Result<usize> {
-        let names: Vec<&str> = self.columns.iter().map(|column| column.name.as_str()).collect();
-        find(&names, name).ok_or_else(|| {
+        let names = self.sheet.names();
+        find_column(&names, name).ok_or_else(|| {
             let known: Vec<_> = names.iter().map(|name| quoted(name)).collect();
             invalid(format!("table {} has no column {}: it has {}", quoted(&self.name), quoted(name), known.join(", ")))
         })

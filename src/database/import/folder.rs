@@ -1,90 +1,196 @@
 //! Finds the tables in a folder of Parquet and CSV files.
 
 use std::collections::BTreeMap;
-use std::slice;
 use std::sync::Arc;
 
-use datafusion::common::TableReference;
-use datafusion::datasource::file_format::FileFormat;
-use datafusion::datasource::file_format::csv::CsvFormat;
-use datafusion::datasource::file_format::parquet::ParquetFormat;
-use datafusion::datasource::listing::{ListingOptions, ListingTable, ListingTableConfig, ListingTableUrl};
+use datafusion::datasource::listing::ListingTableUrl;
 use datafusion::prelude::SessionContext;
 use futures::TryStreamExt;
 use object_store::path::Path;
-use object_store::{ObjectMeta, ObjectStore};
+use object_store::{ObjectStore, ObjectStoreExt};
+use percent_encoding::percent_decode_str;
 use url::Url;
 
-use super::ddl;
-use super::draft::Source;
+use super::source::Source;
+use super::{csv, ddl};
+use crate::database::Digest;
 use crate::database::location::{COMMITMENT, Location};
 use crate::database::validate::quoted;
 use crate::error::{Error, Result};
 
 const SCHEMA: &str = "schema.sql";
 const MAX_SCHEMA_BYTES: usize = 16 << 20;
-const CSV: &str = "csv";
-const PARQUET: &str = "parquet";
+/// What Hive and Spark name the partition of NULLs.
+const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
+/// Files that someone may have meant for tables.
+const UNREAD: [&str; 14] =
+    ["arrow", "avro", "bz2", "feather", "gz", "jsonl", "ndjson", "ods", "orc", "txt", "xls", "xlsx", "zip", "zst"];
 
-/// The data files of one table, all with one extension.
-struct Files {
-    files: Vec<ObjectMeta>,
-    /// The table's folder, if the folders below it are partitions named `column=value`.
-    partitioned: Option<Path>,
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Format {
+    Parquet,
+    Csv,
+    Tsv,
 }
 
-/// Registers the folder's tables with the context, and returns them with the folder's `schema.sql`.
-pub async fn register(context: &SessionContext, location: &Location) -> Result<(Vec<Source>, Option<String>)> {
-    let url = location.url()?;
-    let root = ListingTableUrl::try_new(url.clone(), None)?;
-    let store = context.runtime_env().object_store(&root)?;
-    let found = find_tables(store.as_ref(), root.prefix()).await;
-    let found = found.map_err(|why| Error::Input(format!("can't list `{}`: {why}", location.name())))?;
+/// A column and its value, from a folder named `column=value`.
+type Partition = (String, Option<String>);
+
+#[derive(Clone)]
+pub struct DataFile {
+    pub path: Path,
+    /// From the folder that the user named.
+    pub name: String,
+    pub format: Format,
+    /// Those below the table's own folder.
+    pub partitions: Vec<Partition>,
+    pub outer_partitions: Vec<Partition>,
+}
+
+/// The files of one table, in the order of their names.
+#[derive(Clone)]
+pub struct Files {
+    pub store: Arc<dyn ObjectStore>,
+    pub files: Vec<DataFile>,
+}
+
+/// The folder's tables, and its `schema.sql`.
+pub async fn tables(
+    context: &SessionContext,
+    location: &Location,
+    notes: &mut Vec<String>,
+) -> Result<(Vec<Source>, Option<String>)> {
+    let (store, root) = open(context, location.url()?)?;
+    let unlisted = |why| Error::Input(format!("can't list `{}`: {why}", location.name()));
+    let listing = store.list_with_delimiter(Some(&root)).await.map_err(unlisted)?;
+    let paths: Vec<_> = listing.objects.into_iter().map(|file| file.location).collect();
+
+    let mut found: Vec<_> =
+        data_files(&paths, &root, &root, notes).into_iter().map(|file| (table_name(&file.path), vec![file])).collect();
+    for folder in listing.common_prefixes.into_iter().filter(|folder| !is_hidden(folder, &root)) {
+        let files = list(store.as_ref(), &folder, &root, notes).await.map_err(unlisted)?;
+        found.extend((!files.is_empty()).then(|| (table_name(&folder), files)));
+    }
     if found.is_empty() {
-        return Err(Error::Input(format!("`{}` holds no NAME.parquet, NAME.csv or folder of them", location.name())));
+        let unread: String = notes.iter().map(|note| format!("\n  note: {note}")).collect();
+        let name = location.name();
+        return Err(Error::Input(format!("`{name}` holds no NAME.parquet, NAME.csv or folder of them{unread}")));
+    }
+    let mut tables = BTreeMap::new();
+    for (name, files) in found {
+        if files[0].name.split_once('/').is_some_and(|(folder, _)| partition(folder).is_some()) {
+            let help = "help: name the folder above it, in which it is one table";
+            return Err(Error::Input(format!("`{}` holds the partitions of a table\n  {help}", location.name())));
+        }
+        if tables.insert(name.clone(), Files { store: Arc::clone(&store), files }).is_some() {
+            let name = quoted(&name);
+            return Err(Error::Input(format!("can't read table {name}: several files or folders have its name")));
+        }
     }
 
-    let mut sources = Vec::new();
-    for (name, candidates) in found {
-        let unreadable =
-            |why: &dyn std::fmt::Display| Error::Input(format!("can't read table {}: {why}", quoted(&name)));
-        let [table] = &candidates[..] else { return Err(unreadable(&"several files or folders have its name")) };
-        let provider = table.provider(context, &store, &url).await.map_err(|why| unreadable(&why))?;
-        let reference = TableReference::bare(name.as_str());
-        context.register_table(reference.clone(), Arc::new(provider)).map_err(|why| unreadable(&Error::from(why)))?;
-        sources.push(Source { reference, untyped: table.is_csv() });
-    }
-    let schema_sql = location.read(SCHEMA, MAX_SCHEMA_BYTES).await?.map(|bytes| String::from_utf8(bytes.into()));
-    Ok((sources, schema_sql.transpose().map_err(|_| ddl::invalid("it isn't UTF-8 text"))?))
+    let schema = paths.iter().filter_map(Path::filename).filter(|name| name.eq_ignore_ascii_case(SCHEMA)).max();
+    let schema = location.read(schema.unwrap_or(SCHEMA), MAX_SCHEMA_BYTES).await?;
+    let schema = schema.map(|bytes| csv::text(&bytes).map_err(ddl::invalid)).transpose()?;
+    Ok((tables.into_iter().map(|(name, files)| Source::Files(name, files)).collect(), schema))
 }
 
-async fn find_tables(store: &dyn ObjectStore, root: &Path) -> object_store::Result<BTreeMap<String, Vec<Files>>> {
-    let listing = store.list_with_delimiter(Some(root)).await?;
-    let mut tables: BTreeMap<String, Vec<Files>> = BTreeMap::new();
-    for file in listing.objects.into_iter().filter(|file| is_data(file, root)) {
-        let stem = file.location.filename().and_then(|name| name.rsplit_once('.')).unwrap_or_default().0;
-        tables.entry(stem.to_lowercase()).or_default().push(Files { files: vec![file], partitioned: None });
-    }
-    for folder in listing.common_prefixes.into_iter().filter(|folder| !is_hidden(folder, root)) {
-        let mut files: Vec<ObjectMeta> = store.list(Some(&folder)).try_collect().await?;
-        // A database that was written beside its source is no table.
-        let is_database = files.iter().any(|file| file.location.filename() == Some(COMMITMENT));
-        files.retain(|file| is_data(file, root));
-        if is_database || files.is_empty() {
-            continue;
+/// One file, or all those in a folder. A file that is named outright is CSV unless its extension says otherwise.
+pub async fn one_table(context: &SessionContext, name: &str, notes: &mut Vec<String>) -> Result<Files> {
+    let (store, path) = open(context, Location::new(context, name)?.entry_url()?)?;
+    let unreadable = |why| Error::Input(format!("can't read `{name}`: {why}"));
+    let files = match store.head(&path).await {
+        Ok(_) => {
+            let parent: Path = path.parts().take(path.parts().count().saturating_sub(1)).collect();
+            vec![data_file(&path, format(&path).unwrap_or(Format::Csv), &parent, &parent)]
         }
-        files.sort_by(|a, b| a.location.cmp(&b.location));
-        let in_partition = |file: &ObjectMeta| {
-            let steps = steps(&file.location, &folder);
-            steps.len() > 1 && steps[..steps.len() - 1].iter().all(|step| step.contains('='))
-        };
-        let partitioned = files.iter().all(in_partition).then(|| folder.clone());
-        tables
-            .entry(folder.filename().unwrap_or_default().to_lowercase())
-            .or_default()
-            .push(Files { files, partitioned });
+        Err(why) => match (list(store.as_ref(), &path, &path, notes).await, why) {
+            (Ok(files), _) if !files.is_empty() => files,
+            (Ok(_), object_store::Error::NotFound { .. }) => {
+                return Err(Error::Input(format!("`{name}` is no file, and no folder of Parquet or CSV files")));
+            }
+            (Err(why), _) | (_, why) => return Err(unreadable(why)),
+        },
+    };
+    Ok(Files { store, files })
+}
+
+fn open(context: &SessionContext, url: Url) -> Result<(Arc<dyn ObjectStore>, Path)> {
+    let url = ListingTableUrl::try_new(url, None)?;
+    Ok((context.runtime_env().object_store(&url)?, url.prefix().clone()))
+}
+
+async fn list(
+    store: &dyn ObjectStore,
+    folder: &Path,
+    root: &Path,
+    notes: &mut Vec<String>,
+) -> object_store::Result<Vec<DataFile>> {
+    let mut paths: Vec<_> = store.list(Some(folder)).map_ok(|file| file.location).try_collect().await?;
+    if paths.iter().any(|path| is_of_database(&steps(path, folder))) {
+        return Ok(Vec::new());
     }
-    Ok(tables)
+    let is_log = |path: &Path| {
+        steps(path, folder).iter().any(|step| ["_delta_log", ".hoodie"].contains(&step.as_str()))
+            || path.as_ref().ends_with(".metadata.json")
+    };
+    if paths.iter().any(is_log) {
+        let name = quoted(folder.filename().unwrap_or_default());
+        notes
+            .push(format!("{name} has a Delta, Iceberg or Hudi log, which isn't read: rows that it removed count too"));
+    }
+    paths.sort();
+    Ok(data_files(&paths, folder, root, notes))
+}
+
+/// A database that was written beside its source is no table, even if its commit was cut short.
+fn is_of_database(steps: &[String]) -> bool {
+    steps.last().is_some_and(|name| name == COMMITMENT)
+        || steps.windows(2).any(|pair| pair[0] == "private" && pair[1].parse::<Digest>().is_ok())
+}
+
+fn data_files(paths: &[Path], folder: &Path, root: &Path, notes: &mut Vec<String>) -> Vec<DataFile> {
+    let visible = || paths.iter().filter(|path| !is_hidden(path, root));
+    for path in visible().filter(|path| UNREAD.contains(&extension(path).as_str())) {
+        let name = quoted(&steps(path, root).join("/"));
+        notes.push(format!("{name} is left out, as only .parquet, .csv and .tsv files are read"));
+    }
+    visible().filter_map(|path| Some(data_file(path, format(path)?, folder, root))).collect()
+}
+
+fn data_file(path: &Path, format: Format, folder: &Path, root: &Path) -> DataFile {
+    let inner = steps(path, folder);
+    DataFile {
+        path: path.clone(),
+        name: steps(path, root).join("/"),
+        format,
+        partitions: inner[..inner.len().saturating_sub(1)].iter().filter_map(|step| partition(step)).collect(),
+        outer_partitions: folder.parts().filter_map(|step| partition(step.as_ref())).collect(),
+    }
+}
+
+fn partition(folder: &str) -> Option<Partition> {
+    let (name, value) = folder.split_once('=').filter(|(name, _)| !name.is_empty())?;
+    let decoded = |text: &str| percent_decode_str(text).decode_utf8().map_or_else(|_| text.into(), String::from);
+    Some((decoded(name), (value != NULL_PARTITION).then(|| decoded(value))))
+}
+
+fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_lowercase()
+}
+
+fn format(path: &Path) -> Option<Format> {
+    match extension(path).as_str() {
+        "parquet" | "parq" | "pq" => Some(Format::Parquet),
+        "csv" => Some(Format::Csv),
+        "tsv" | "tab" => Some(Format::Tsv),
+        _ => None,
+    }
+}
+
+/// Spark's folders have an extension too.
+fn table_name(path: &Path) -> String {
+    let name = path.filename().unwrap_or_default();
+    name.rsplit_once('.').filter(|_| format(path).is_some()).map_or(name, |(stem, _)| stem).to_lowercase()
 }
 
 /// The names that lead from `root` to `path`.
@@ -92,64 +198,8 @@ fn steps(path: &Path, root: &Path) -> Vec<String> {
     path.prefix_match(root).into_iter().flatten().map(|step| step.as_ref().to_owned()).collect()
 }
 
-/// Writers keep their marks and unfinished work under names that begin with a dot or an underscore.
+/// Writers keep their marks, locks and unfinished work under names that begin with `.`, `_` or `~$`.
 fn is_hidden(path: &Path, root: &Path) -> bool {
-    steps(path, root).iter().any(|step| step.starts_with(['.', '_']))
-}
-
-fn is_data(file: &ObjectMeta, root: &Path) -> bool {
-    !is_hidden(&file.location, root) && (has_extension(file, CSV) || has_extension(file, PARQUET))
-}
-
-fn has_extension(file: &ObjectMeta, extension: &str) -> bool {
-    file.location.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
-}
-
-impl Files {
-    fn is_csv(&self) -> bool {
-        has_extension(&self.files[0], CSV)
-    }
-
-    async fn provider(
-        &self,
-        context: &SessionContext,
-        store: &Arc<dyn ObjectStore>,
-        base: &Url,
-    ) -> Result<ListingTable> {
-        let (state, extension) = (context.state(), self.files[0].location.extension().unwrap_or_default());
-        if self.files.iter().any(|file| file.location.extension() != Some(extension)) {
-            return Err(Error::Input("its folder mixes files of several extensions".into()));
-        }
-        // CSV is read as text, so that its types can be settled by all its rows and without rounding.
-        let csv = CsvFormat::default().with_has_header(true).with_newlines_in_values(true).with_schema_infer_max_rec(0);
-        let format: Arc<dyn FileFormat> =
-            if self.is_csv() { Arc::new(csv) } else { Arc::new(ParquetFormat::default()) };
-        let schema = format.infer_schema(&state, store, &self.files).await?;
-        if self.is_csv() {
-            for file in &self.files[1..] {
-                if format.infer_schema(&state, store, slice::from_ref(file)).await? != schema {
-                    return Err(Error::Input(format!("`{}` has another header than its first file", file.location)));
-                }
-            }
-        }
-
-        let paths = match &self.partitioned {
-            Some(folder) => vec![url_of(base, folder, true)?],
-            None => self.files.iter().map(|file| url_of(base, &file.location, false)).collect::<Result<_>>()?,
-        };
-        let options = ListingOptions::new(format).with_file_extension(format!(".{extension}"));
-        let mut config = ListingTableConfig::new_with_multi_paths(paths).with_listing_options(options);
-        if self.partitioned.is_some() {
-            config = config.infer_partitions_from_path(&state).await?;
-        }
-        Ok(ListingTable::try_new(config.with_schema(schema))?)
-    }
-}
-
-fn url_of(base: &Url, path: &Path, is_folder: bool) -> Result<ListingTableUrl> {
-    let mut url = base.clone();
-    if let Ok(mut segments) = url.path_segments_mut() {
-        segments.clear().extend(path.parts()).extend(is_folder.then_some(""));
-    }
-    Ok(ListingTableUrl::try_new(url, None)?)
+    let is_mark = |step: &String| step.starts_with('_') && !step.contains('=');
+    steps(path, root).iter().any(|step| step.starts_with('.') || step.starts_with("~$") || is_mark(step))
 }

@@ -5,8 +5,11 @@ mod csv;
 mod ddl;
 mod draft;
 mod folder;
-mod infer;
+mod names;
+mod parquet;
 pub mod rows;
+mod sheet;
+mod source;
 mod sql_types;
 mod table;
 
@@ -15,10 +18,9 @@ use std::sync::Arc;
 
 pub use csv::{CsvOptions, DateOrder};
 use datafusion::common::TableReference;
-use datafusion::physical_plan::collect_partitioned;
 use datafusion::prelude::SessionContext;
-use draft::Source;
-pub(super) use draft::find as find_name;
+pub(super) use names::find as find_name;
+use source::Source;
 
 use super::location::Location;
 use super::owner::Database;
@@ -42,6 +44,8 @@ pub struct DatabaseBuilder {
     sources: Vec<Source>,
     schema_sql: String,
     csv: CsvOptions,
+    /// About the folders that were listed.
+    notes: Vec<String>,
     padding: Vec<(String, usize)>,
     skip_certificate: bool,
     lane_bits: Option<u32>,
@@ -51,14 +55,16 @@ pub struct DatabaseBuilder {
 impl DatabaseBuilder {
     /// Adds a table that is registered with the context. It is committed under its unqualified name.
     pub fn table(mut self, name: impl Into<TableReference>) -> Self {
-        self.sources.push(Source { reference: name.into(), untyped: false });
+        self.sources.push(Source::Registered(name.into()));
         self
     }
 
-    /// Registers and adds the tables of a folder or URL: each `NAME.parquet`, `NAME.csv` and
-    /// sub-folder, named in lower case. A `schema.sql` there is given to [`Self::schema_sql`].
+    /// Adds the tables of a folder or URL: each `NAME.parquet`, `NAME.csv`, `NAME.tsv` and sub-folder,
+    /// named in lower case. A `schema.sql` there is given to [`Self::schema_sql`]. The files are listed
+    /// now, and read by [`Self::commit`].
     pub async fn folder(mut self, context: &SessionContext, location: &str) -> Result<Self> {
-        let (sources, schema_sql) = folder::register(context, &Location::new(context, location)?).await?;
+        let (sources, schema_sql) =
+            folder::tables(context, &Location::new(context, location)?, &mut self.notes).await?;
         self.sources.extend(sources);
         self.schema_sql = schema_sql.unwrap_or(self.schema_sql);
         Ok(self)
@@ -120,33 +126,24 @@ impl DatabaseBuilder {
 
     /// Reads and encodes the tables. It checks their types, but not their keys.
     pub(super) async fn import(&self, context: &SessionContext) -> Result<Pending> {
-        let mut notes = Vec::new();
-        let declared = ddl::parse(&self.schema_sql, &mut notes)?;
-        let drafts = draft::plan(context, &self.sources, &declared, &mut notes).await?;
-        notes.iter().for_each(|note| tracing::warn!("{note}"));
-        let names: Vec<&str> = drafts.iter().map(|draft| draft.name.as_str()).collect();
-        let mut room = vec![None; drafts.len()];
+        let names: Vec<&str> = self.sources.iter().map(Source::name).collect();
+        let mut room = vec![None; names.len()];
         for (name, rows) in &self.padding {
             let unknown = || Error::Input(format!("can't pad {}: no such table is being committed", quoted(name)));
-            room[draft::find(&names, name).ok_or_else(unknown)?] = Some(*rows);
+            room[find_name(&names, name).ok_or_else(unknown)?] = Some(*rows);
         }
         if let Some(k) = self.lane_bits.filter(|k| !(MIN_K..=MAX_K).contains(k)) {
             return Err(Error::Input(format!("the lane bits are {k}, but must be from {MIN_K} to {MAX_K}")));
         }
 
-        // One partition keeps the rows in the source's order, so that errors can name them.
-        let mut state = context.state();
-        state.config_mut().options_mut().execution.target_partitions = 1;
+        // The notes tell of the rows, so they go to the caller alone and never to a log.
+        let mut notes = self.notes.clone();
+        let declared = ddl::parse(&self.schema_sql, &mut notes)?;
+        let drafts = draft::read(context, &self.sources, &declared, &self.csv, &self.monitor, &mut notes).await?;
         let (mut tables, mut typed, mut sizes) = (Vec::new(), Vec::new(), Vec::new());
-        self.monitor.begin("reading tables", drafts.len());
         for (index, draft) in drafts.into_iter().enumerate() {
             let name = quoted(&draft.name);
-            let projection = draft.columns.iter().map(|column| column.source).collect();
-            let scan = draft.provider.scan(&state, Some(&projection), &[], None);
-            let batches = async { collect_partitioned(scan.await?, state.task_ctx()).await }.await;
-            let batches =
-                batches.map_err(|why| Error::Input(format!("can't read table {name}: {}", Error::from(why))))?;
-            let (schema, batches) = self.monitor.run(move |_| table::import(draft, batches.concat())).await?;
+            let (schema, batches) = self.monitor.run(move |_| table::import(draft)).await?;
             let rows: usize = batches.iter().map(|batch| batch.num_rows()).sum();
             if let Some(room) = room[index].filter(|&room| room < rows) {
                 return Err(Error::Input(format!("can't pad {name} to {room} rows: it has more")));
@@ -154,7 +151,6 @@ impl DatabaseBuilder {
             sizes.push(room[index].unwrap_or(rows));
             tables.push(schema);
             typed.push(batches);
-            self.monitor.step()?;
         }
 
         let k = self.lane_bits.unwrap_or_else(|| choose_k(sizes.iter().copied().max().unwrap_or(0)));
@@ -196,7 +192,7 @@ fn choose_k(rows: usize) -> u32 {
 
 impl fmt::Debug for DatabaseBuilder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let tables: Vec<_> = self.sources.iter().map(|source| source.reference.table()).collect();
+        let tables: Vec<_> = self.sources.iter().map(Source::name).collect();
         f.debug_struct("DatabaseBuilder").field("tables", &tables).finish_non_exhaustive()
     }
 }

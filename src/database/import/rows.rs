@@ -1,10 +1,13 @@
 //! Reads more rows for a table that is already committed.
 
-use arrow::array::{RecordBatch, RecordBatchOptions};
-use datafusion::prelude::{CsvReadOptions, DataFrame, SessionContext};
+use arrow::array::RecordBatch;
+use datafusion::prelude::{DataFrame, SessionContext};
 
-use super::{CsvOptions, convert, draft};
-use crate::database::contents::{locate, map_pieces};
+use super::csv::CsvOptions;
+use super::names::find_column;
+use super::sheet::{Sheet, Wanted};
+use super::sql_types::SqlType;
+use super::{folder, source};
 use crate::database::schema::TableSchema;
 use crate::database::validate::quoted;
 use crate::error::{Error, Result};
@@ -14,35 +17,38 @@ pub async fn from_file(
     context: &SessionContext,
     location: &str,
     table: &TableSchema,
-    _csv: &CsvOptions,
+    csv: &CsvOptions,
     notes: &mut Vec<String>,
 ) -> Result<Vec<RecordBatch>> {
-    let frame = match location.ends_with(".csv") {
-        true => context.read_csv(location, CsvReadOptions::new().schema_infer_max_records(0)).await?,
-        false => context.read_parquet(location, Default::default()).await?,
-    };
-    from_frame(frame, table, notes).await
+    let files = folder::one_table(context, location, notes).await?;
+    arrange(source::read_files(&files, &wanted(table, csv.clone()), notes).await?, table)
 }
 
 /// The rows in their own order, with the table's columns and types. Every field is nullable.
-pub async fn from_frame(frame: DataFrame, table: &TableSchema, _notes: &mut Vec<String>) -> Result<Vec<RecordBatch>> {
-    let schema = frame.schema().inner().clone();
-    let names: Vec<&str> = schema.fields().iter().map(|field| field.name().as_str()).collect();
-    let batches = frame.collect().await?;
-    let (mut fields, mut columns) = (Vec::new(), Vec::new());
+pub async fn from_frame(frame: DataFrame, table: &TableSchema, notes: &mut Vec<String>) -> Result<Vec<RecordBatch>> {
+    arrange(source::read_frame(frame, &wanted(table, CsvOptions::default()), notes).await?, table)
+}
+
+fn wanted(table: &TableSchema, csv: CsvOptions) -> Wanted {
+    let columns = table.columns.iter().map(|column| (column.name.clone(), SqlType::committed(&column.data_type)));
+    Wanted { table: table.name.clone(), columns: columns.collect(), csv, is_committed: true }
+}
+
+fn arrange(mut sheet: Sheet, table: &TableSchema) -> Result<Vec<RecordBatch>> {
+    let (name, names) = (quoted(&table.name), sheet.names());
+    let mut places = Vec::new();
     for column in &table.columns {
-        let missing = || Error::Input(format!("the rows have no column {}", quoted(&column.name)));
-        let place = draft::find(&names, &column.name).ok_or_else(missing)?;
-        let arrays: Vec<_> = batches.iter().map(|batch| batch.column(place).clone()).collect();
-        let arrays = map_pieces(&arrays, |array| convert::losslessly(array, &column.data_type));
-        columns.push(arrays.map_err(|bad| Error::Input(locate(&table.name, &column.name, &bad)))?);
-        fields.push(arrow::datatypes::Field::new(&column.name, column.data_type.clone(), true));
+        let place = find_column(&names, &column.name).filter(|place| !places.contains(place));
+        places.push(place.ok_or_else(|| {
+            let own = names.iter().map(|name| quoted(name)).collect::<Vec<_>>().join(", ");
+            Error::Input(format!("the rows have no column {} for table {name}: they have {own}", quoted(&column.name)))
+        })?);
     }
-    let schema = std::sync::Arc::new(arrow::datatypes::Schema::new(fields));
-    let batch = |(index, batch): (usize, &RecordBatch)| {
-        let rows = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-        let arrays = columns.iter().map(|arrays| arrays[index].clone()).collect();
-        Ok(RecordBatch::try_new_with_options(schema.clone(), arrays, &rows)?)
-    };
-    batches.iter().enumerate().map(batch).collect()
+    if let Some(extra) = (0..names.len()).find(|place| !places.contains(place)) {
+        return Err(Error::Input(format!("table {name} has no column {}, which the rows have", quoted(names[extra]))));
+    }
+    let mut columns: Vec<_> = sheet.columns.drain(..).map(Some).collect();
+    sheet.columns.extend(places.into_iter().filter_map(|place| columns[place].take()));
+    sheet.columns.iter_mut().zip(&table.columns).for_each(|(own, column)| own.name.clone_from(&column.name));
+    sheet.batches()
 }

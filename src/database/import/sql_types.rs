@@ -66,6 +66,11 @@ impl SqlType {
         found.filter(|found| is_committable(&found.data_type))
     }
 
+    /// The type of a column that is already committed.
+    pub fn committed(data_type: &DataType) -> Self {
+        Self { data_type: data_type.clone(), open: false, length: None }
+    }
+
     /// The type under which data of the `source` type is committed.
     pub fn resolve(&self, source: &DataType) -> DataType {
         use DataType::*;

@@ -108,6 +108,17 @@ impl Location {
         }
     }
 
+    /// The URL of a file or a folder, which must exist. A link keeps its own name.
+    pub fn entry_url(&self) -> Result<Url> {
+        let Place::Local(path) = &self.place else { return self.url() };
+        let found = match (path.parent(), path.file_name()) {
+            (Some(folder), Some(name)) if path.is_file() => fs::canonicalize(folder).map(|folder| folder.join(name)),
+            _ => fs::canonicalize(path),
+        };
+        let url = found.ok().and_then(|path| Url::from_file_path(path).ok());
+        url.ok_or_else(|| Error::Input(format!("there is no file or folder `{}`", self.name)))
+    }
+
     pub fn file(&self, name: &str) -> object_store::Result<File> {
         let (store, path): (Arc<dyn ObjectStore>, _) = match &self.place {
             Place::Local(path) if !path.is_dir() => {

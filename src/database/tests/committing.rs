@@ -133,7 +133,7 @@ async fn values_are_cast_to_a_declared_type_when_nothing_is_lost() {
     for (values, columns, rows) in cases {
         let database = commit_values(values, columns).await.unwrap();
         assert_eq!(query(&database, "SELECT x FROM t").await.unwrap(), rows);
-        assert_eq!(database.notes().len(), usize::from(columns.contains("CHECK")));
+        assert_eq!(database.notes().len(), usize::from(columns.contains("CHECK") || values.contains("-0.0")));
     }
 }
 
@@ -143,7 +143,7 @@ async fn data_that_breaks_its_declaration_is_refused_by_row() {
         ("(1), (128)", "x TINYINT"),
         ("(1), (2)", "x BOOLEAN"),
         ("(1.0), (1.5)", "x INT"),
-        ("(1.0), (1.005)", "x DECIMAL(5, 2)"),
+        ("(1.0), (1000.0)", "x DECIMAL(5, 2)"),
         ("('1'), ('1.005')", "x DECIMAL(5, 2)"),
         ("('1'), ('1000')", "x DECIMAL(5, 2)"),
         ("('1'), ('-')", "x DECIMAL(5, 2)"),

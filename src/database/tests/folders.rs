@@ -29,7 +29,7 @@ async fn csv_types_are_exact_and_follow_all_the_rows() {
     let files = [("Sales.csv", csv), ("schema.sql", "CREATE TABLE sales (rate DECIMAL(4, 2) NOT NULL)")];
     let database = commit(&folder(&files)).await.unwrap();
     let columns = "n int64\n  price decimal128(18,3)\n  zip utf8, at most 30 bytes\n  day date32\n  at timestamp(us)\n  \
-                   ok boolean\n  tiny float64\n  note utf8, at most 30 bytes\n  rate decimal128(4,2) not null";
+                   ok boolean\n  tiny decimal128(18,8)\n  note utf8, at most 30 bytes\n  rate decimal128(4,2) not null";
     assert_mentions(database.commitment(), columns);
     let rows = query(&database, "SELECT price, zip, length(note), rate FROM sales").await.unwrap();
     assert_eq!(rows, "2.500|01234|9|0.10\n0.125|98765||0.25");
@@ -77,8 +77,8 @@ async fn bad_folders_are_explained() {
         (&[("t.parquet", "not Parquet at all")], "can't read table `t`"),
         (&[("t.csv", "x,y\n1,2\n3\n")], "can't read table `t`"),
         (&[("t.csv", "x\n"), ("t/a.csv", "x\n")], "several files or folders"),
-        (&[("t/a.csv", "x\n"), ("t/b.parquet", "")], "several extensions"),
-        (&[("t/a.csv", "x,y\n1,2\n"), ("t/b.csv", "y,x\n2,1\n")], "another header"),
+        (&[("t/a.csv", "x\n"), ("t/b.parquet", "")], "mixes Parquet and CSV"),
+        (&[("t/a.csv", "x,y\n1,2\n"), ("t/b.csv", "y,z\n2,1\n")], "another header"),
     ];
     for (files, phrase) in cases {
         assert_mentions(commit(&folder(files)).await.expect_err(phrase), phrase);

@@ -2,6 +2,8 @@
 
 use std::str::FromStr;
 
+use encoding_rs::Encoding;
+
 use crate::error::Error;
 
 /// How to read CSV and TSV files. Whatever is left unset is found from each file, and a file that
@@ -91,6 +93,40 @@ impl CsvOptions {
     pub fn verbatim(mut self, wanted: bool) -> Self {
         self.verbatim = wanted;
         self
+    }
+
+    /// Sets an option that `schema.sql` names, or gives `None` if there is no such option.
+    pub(crate) fn named(&self, name: &str, value: &str) -> Result<Option<Self>, String> {
+        fn parse<T: FromStr>(name: &str, value: &str, what: &str) -> Result<T, String> {
+            value.parse().map_err(|_| format!("{name} must be {what}"))
+        }
+        let options = self.clone();
+        Ok(Some(match name {
+            "delimiter" if matches!(value, "tab" | "\\t") => options.delimiter('\t'),
+            "delimiter" => options.delimiter(parse(name, value, "one character, or 'tab'")?),
+            "encoding" => options.encoding(value),
+            "decimal_mark" => options.decimal_mark(parse(name, value, "'.' or ','")?),
+            "date_order" => options.date_order(parse(name, value, "'dmy', 'mdy' or 'ymd'")?),
+            "header_line" => options.header_line(parse(name, value, "a number")?),
+            "data_line" => options.data_line(parse(name, value, "a number")?),
+            "footer_rows" => options.footer_rows(parse(name, value, "a number")?),
+            "null" => options.null(value),
+            "verbatim" => options.verbatim(parse(name, &value.to_lowercase(), "true or false")?),
+            _ => return Ok(None),
+        }))
+    }
+
+    pub(super) fn check(&self) -> Result<(), &'static str> {
+        if self.delimiter.is_some_and(|own| !own.is_ascii() || own.is_alphanumeric() || "\"\r\n".contains(own)) {
+            return Err("the delimiter must be an ASCII character that is no letter, digit, quote or line end");
+        }
+        if self.decimal_mark.is_some_and(|mark| !".,".contains(mark)) {
+            return Err("the decimal mark must be `.` or `,`");
+        }
+        if self.encoding.as_ref().is_some_and(|label| Encoding::for_label_no_replacement(label.as_bytes()).is_none()) {
+            return Err("the encoding is unknown: name one such as windows-1252, utf-16le, shift_jis or gbk");
+        }
+        Ok(())
     }
 }
 

@@ -1,0 +1,97 @@
+//! Reads Parquet files, with the types that DataFusion gives them.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, AsArray};
+use arrow::datatypes::{DataType, Schema, TimeUnit, TimestampMicrosecondType, TimestampNanosecondType};
+use bytes::Bytes;
+use datafusion::datasource::file_format::parquet::transform_schema_to_view;
+use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
+use parquet::basic::Type;
+use parquet::errors::ParquetError;
+use rayon::prelude::*;
+
+use super::convert::losslessly;
+use super::folder::DataFile;
+use super::sheet::{Column, Sheet, Wanted};
+use crate::database::validate::quoted;
+use crate::error::Result;
+
+const BATCH_ROWS: usize = 8192;
+
+pub fn read(files: Vec<(DataFile, Bytes)>, wanted: &Wanted, notes: &mut Vec<String>) -> Result<Vec<Sheet>> {
+    let read = |(file, bytes): (DataFile, Bytes)| {
+        // The decoder panics on some damaged pages.
+        let read = catch_unwind(AssertUnwindSafe(|| read_file(&bytes, wanted)));
+        let read = read.unwrap_or_else(|_| Err(ParquetError::General("the file is damaged".into())));
+        let (sheet, far) = read.map_err(|why| wanted.unreadable(format!("{}: {why}", quoted(&file.name))))?;
+        Ok((Sheet { origin: file.name, ..sheet }, far))
+    };
+    let read: Vec<Result<_>> = files.into_par_iter().map(read).collect();
+    let (mut sheets, far): (Vec<_>, Vec<Vec<String>>) = read.into_iter().collect::<Result<_>>()?;
+
+    let mut far = far.concat();
+    far.sort();
+    far.dedup();
+    for name in far {
+        let why = "it has times beyond the years 1677 to 2262 that nanoseconds reach";
+        notes.push(wanted.note(format!("column {} is read in microseconds, as {why}", quoted(&name))));
+        // The other files follow where they can, as their unit would otherwise win.
+        for column in sheets.iter_mut().flat_map(|sheet| &mut sheet.columns).filter(|column| column.name == name) {
+            let Some(data_type) = in_microseconds(&column.data_type) else { continue };
+            if let Ok(arrays) = column.arrays.iter().map(|array| losslessly(array, &data_type)).collect() {
+                (column.arrays, column.data_type) = (arrays, data_type);
+            }
+        }
+    }
+    Ok(sheets)
+}
+
+/// The rows, and the names of the columns that had to be read in microseconds.
+fn read_file(bytes: &Bytes, wanted: &Wanted) -> Result<(Sheet, Vec<String>), ParquetError> {
+    let metadata = ArrowReaderMetadata::load(bytes, ArrowReaderOptions::new())?;
+    let schema = transform_schema_to_view(metadata.schema());
+    let (places, left_out) = wanted.select(&schema);
+    let mut sheet = Sheet { left_out, ..decode(bytes, &metadata, &schema, &places)? };
+
+    // Spark and Hive write times as INT96, which is read as nanoseconds and silently wraps.
+    let mut far = Vec::new();
+    let roots = metadata.parquet_schema().root_schema().get_fields();
+    for (column, &place) in sheet.columns.iter_mut().zip(&places) {
+        let is_int96 = roots[place].is_primitive() && roots[place].get_physical_type() == Type::INT96;
+        let Some(data_type) = in_microseconds(&column.data_type).filter(|_| is_int96) else { continue };
+        let mut fields = schema.fields().to_vec();
+        fields[place] = Arc::new(schema.field(place).clone().with_data_type(data_type));
+        let coarse = decode(bytes, &metadata, &Schema::new(fields), &[place])?.columns.remove(0);
+        if has_wrapped(column, &coarse) {
+            far.push(column.name.clone());
+            *column = coarse;
+        }
+    }
+    Ok((sheet, far))
+}
+
+fn decode(bytes: &Bytes, file: &ArrowReaderMetadata, schema: &Schema, places: &[usize]) -> Result<Sheet, ParquetError> {
+    let options = ArrowReaderOptions::new().with_schema(Arc::new(schema.clone()));
+    let typed = ArrowReaderMetadata::try_new(Arc::clone(file.metadata()), options)?;
+    let mask = ProjectionMask::roots(file.parquet_schema(), places.iter().copied());
+    let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(bytes.clone(), typed);
+    let batches = reader.with_projection(mask).with_batch_size(BATCH_ROWS).build()?.collect::<Result<Vec<_>, _>>()?;
+    Ok(Sheet::new(&schema.project(places)?, &batches, Vec::new()))
+}
+
+fn in_microseconds(data_type: &DataType) -> Option<DataType> {
+    let DataType::Timestamp(TimeUnit::Nanosecond, zone) = data_type else { return None };
+    Some(DataType::Timestamp(TimeUnit::Microsecond, zone.clone()))
+}
+
+fn has_wrapped(nanos: &Column, micros: &Column) -> bool {
+    let differs = |(nanos, micros): (&ArrayRef, &ArrayRef)| {
+        let nanos = nanos.as_primitive_opt::<TimestampNanosecondType>().into_iter().flatten().flatten();
+        let micros = micros.as_primitive_opt::<TimestampMicrosecondType>().into_iter().flatten().flatten();
+        nanos.zip(micros).any(|(nanos, micros)| (nanos / 1000).abs_diff(micros) > 1)
+    };
+    nanos.arrays.iter().zip(&micros.arrays).any(differs)
+}

@@ -1,0 +1,129 @@
+//! Reads one table, from files or from DataFusion.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, StringArray};
+use arrow::datatypes::DataType;
+use datafusion::common::TableReference;
+use datafusion::execution::SessionState;
+use datafusion::physical_plan::collect_partitioned;
+use datafusion::prelude::{DataFrame, SessionContext};
+use futures::{StreamExt, TryStreamExt, stream};
+use object_store::ObjectStoreExt;
+
+use super::folder::{DataFile, Files, Format};
+use super::names::find;
+use super::sheet::{Column, Sheet, Wanted};
+use super::{csv, parquet};
+use crate::database::validate::quoted;
+use crate::error::{Error, Result};
+use crate::progress::Monitor;
+
+const FILES_AT_ONCE: usize = 8;
+
+#[derive(Clone)]
+pub enum Source {
+    Registered(TableReference),
+    Files(String, Files),
+}
+
+impl Source {
+    pub fn name(&self) -> &str {
+        match self {
+            Self::Registered(reference) => reference.table(),
+            Self::Files(name, _) => name,
+        }
+    }
+
+    pub async fn read(&self, context: &SessionContext, wanted: &Wanted, notes: &mut Vec<String>) -> Result<Sheet> {
+        match self {
+            Self::Files(_, files) => read_files(files, wanted, notes).await,
+            Self::Registered(reference) => read_table(context, reference, wanted, notes).await,
+        }
+    }
+}
+
+async fn read_table(
+    context: &SessionContext,
+    reference: &TableReference,
+    wanted: &Wanted,
+    notes: &mut Vec<String>,
+) -> Result<Sheet> {
+    let unknown = |_| Error::Input(format!("no table named {} is registered", quoted(&reference.to_string())));
+    let provider = context.table_provider(reference.clone()).await.map_err(unknown)?;
+    let (places, left_out) = wanted.select(&provider.schema());
+    let state = in_order(context.state());
+    let scan = provider.scan(&state, Some(&places), &[], None);
+    let batches = async { collect_partitioned(scan.await?, state.task_ctx()).await }.await;
+    let batches = batches.map_err(|why| wanted.unreadable(Error::from(why)))?.concat();
+    let sheet = Sheet::new(&provider.schema().project(&places)?, &batches, left_out);
+    on_rayon(wanted, notes, move |wanted, notes| Sheet::stack(&[sheet], wanted, notes)).await
+}
+
+pub async fn read_frame(frame: DataFrame, wanted: &Wanted, notes: &mut Vec<String>) -> Result<Sheet> {
+    let schema = Arc::clone(frame.schema().inner());
+    let (places, left_out) = wanted.select(&schema);
+    let (state, plan) = frame.into_parts();
+    let batches = DataFrame::new(in_order(state), plan).collect_partitioned().await?;
+    let batches = batches.iter().flatten().map(|batch| batch.project(&places));
+    let sheet = Sheet::new(&schema.project(&places)?, &batches.collect::<Result<Vec<_>, _>>()?, left_out);
+    on_rayon(wanted, notes, move |wanted, notes| Sheet::stack(&[sheet], wanted, notes)).await
+}
+
+/// One partition keeps the rows in the source's order, so that errors can name them. Rows that are
+/// only being read need no proof, even where the session proves its queries.
+fn in_order(mut state: SessionState) -> SessionState {
+    let options = state.config_mut().options_mut();
+    options.execution.target_partitions = 1;
+    // This fails only in a session that doesn't have the option.
+    drop(options.set("zk.prove", "false"));
+    state
+}
+
+pub async fn read_files(files: &Files, wanted: &Wanted, notes: &mut Vec<String>) -> Result<Sheet> {
+    let fetch = |file: DataFile| {
+        let store = Arc::clone(&files.store);
+        async move {
+            let bytes = async { store.get(&file.path).await?.bytes().await }.await;
+            let bytes = bytes.map_err(|why| wanted.unreadable(format!("{}: {why}", quoted(&file.name))))?;
+            Ok::<_, Error>((file, bytes))
+        }
+    };
+    let fetches: Vec<_> = files.files.iter().cloned().map(fetch).collect();
+    let fetched: Vec<_> = stream::iter(fetches).buffered(FILES_AT_ONCE).try_collect().await?;
+    let read = move |wanted: &Wanted, notes: &mut Vec<String>| {
+        let files: Vec<_> = fetched.iter().map(|(file, _)| file.clone()).collect();
+        let mut sheets = match files.iter().filter(|file| file.format == Format::Parquet).count() {
+            0 => csv::read(fetched, wanted, notes)?,
+            all if all == files.len() => parquet::read(fetched, wanted, notes)?,
+            _ => return Err(wanted.unreadable("its folder mixes Parquet and CSV files")),
+        };
+        sheets.iter_mut().zip(&files).for_each(|(sheet, file)| add_partitions(sheet, file, wanted));
+        Sheet::stack(&sheets, wanted, notes)
+    };
+    on_rayon(wanted, notes, read).await
+}
+
+/// Adds a column of text for each `column=value` in the file's path, unless the file has that column.
+fn add_partitions(sheet: &mut Sheet, file: &DataFile, wanted: &Wanted) {
+    let known: Vec<&str> = wanted.columns.iter().map(|(name, _)| name.as_str()).collect();
+    let outer = file.outer_partitions.iter().filter(|(name, _)| wanted.is_committed && find(&known, name).is_some());
+    for (name, value) in file.partitions.iter().chain(outer.rev()) {
+        if find(&sheet.names(), name).is_none() {
+            let piece = |&rows: &usize| Arc::new(StringArray::from(vec![value.as_deref(); rows])) as ArrayRef;
+            let arrays = sheet.lengths.iter().map(piece).collect();
+            sheet.columns.push(Column { name: name.clone(), data_type: DataType::Utf8, nullable: true, arrays });
+        }
+    }
+}
+
+async fn on_rayon(
+    wanted: &Wanted,
+    notes: &mut Vec<String>,
+    work: impl FnOnce(&Wanted, &mut Vec<String>) -> Result<Sheet> + Send + 'static,
+) -> Result<Sheet> {
+    let (wanted, mut own) = (wanted.clone(), Vec::new());
+    let (sheet, own) = Monitor::default().run(move |_| Ok((work(&wanted, &mut own)?, own))).await?;
+    notes.extend(own);
+    Ok(sheet)
+}

@@ -138,12 +138,13 @@ async fn a_column_is_typed_by_all_that_its_file_shows() {
 
 #[tokio::test]
 async fn a_broken_file_is_refused_by_its_line() {
-    let cases: [(&[u8], &str, &str); 12] = [
+    let cases: [(&[u8], &str, &str); 13] = [
         (b"", "", "it is empty"),
         (b"PK\x03\x04", "", "a workbook"),
         (b"x,y\n\"a\nb\",2\n3\n", "", "line 4 has 1 cell, but line 1 has 2"),
         (b"x;y\n1;2\n3;4;5\n", "", "line 3 has 3 cells"),
         (b"x,y\n1,\"a\n2,b\n", "", "line 2: a quote is never closed"),
+        (b"x,\"y\na,b\nc,d\n", "", "line 1: a quote is never closed"),
         (b"x,X\n1,2\n", "", "two columns are named `x`"),
         (b"x\nZo\xC3\xAB\nJos\xE9\n", "", "parts of it are UTF-8, but line 3 isn't"),
         (b"x\n1\n\nNA\n", "(x INT)", "row 2 on line 4"),

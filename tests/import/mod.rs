@@ -5,9 +5,11 @@ mod csv;
 mod parquet;
 
 use std::fs;
+use std::sync::Arc;
 
 use datafusion::prelude::SessionContext;
 use datafusion_zk::{CsvOptions, Database, ProvingContext, Result};
+use object_store::memory::InMemory;
 use tempfile::TempDir;
 
 use crate::common::text;
@@ -33,8 +35,9 @@ impl Folder {
 
     async fn commit_with(&self, csv: CsvOptions) -> Result<Database> {
         let context = SessionContext::new();
+        context.register_object_store(&"memory://bucket".parse().unwrap(), Arc::new(InMemory::new()));
         let builder = Database::builder().folder(&context, &self.path("data")).await?;
-        builder.csv(csv).lane_bits(7).certificate(false).commit(&context, &self.path("db")).await
+        builder.csv(csv).lane_bits(7).certificate(false).commit(&context, "memory://bucket/db").await
     }
 
     async fn commit(&self) -> Result<Database> {

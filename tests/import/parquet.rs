@@ -1,7 +1,5 @@
 //! Parquet from any writer.
 
-use std::sync::Arc;
-
 use ::parquet::arrow::ArrowWriter;
 use ::parquet::basic::{Compression, Encoding};
 use ::parquet::data_type::{Int96, Int96Type};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, AsArray, StringArray};
 use arrow::compute::cast;
 use arrow::compute::kernels::cmp::distinct;
-use arrow::datatypes::{DataType, Float32Type, Float64Type, TimeUnit};
+use arrow::datatypes::{DECIMAL256_MAX_PRECISION, DataType, Float32Type, Float64Type, TimeUnit};
 use arrow::error::ArrowError;
 use datafusion::common::utils::normalize_float_zero;
 
@@ -30,7 +30,10 @@ pub fn round(numbers: &StringArray, to: &DataType) -> Result<(ArrayRef, usize), 
     // Only the first digit that is dropped decides, and Arrow can't parse hundreds.
     let kept = exact_scale(to).unwrap_or(0) as usize + 1;
     let end = |number: &str| number.find('.').map_or(number.len(), |point| number.len().min(point + 1 + kept));
-    let short: StringArray = numbers.iter().map(|number| number.map(|number| &number[..end(number)])).collect();
+    // Arrow would wrap a number that outgrows 256 bits.
+    let whole = |number: &str| number.trim_start_matches(['-', '0']).bytes().take_while(u8::is_ascii_digit).count();
+    let fits = |number: &&str| whole(number) + kept <= usize::from(DECIMAL256_MAX_PRECISION) + 1;
+    let short: StringArray = numbers.iter().map(|own| own.filter(fits).map(|own| &own[..end(own)])).collect();
     let short: ArrayRef = Arc::new(short);
     let rounded = cast(&short, to).map_err(|why| BadValue::new(0, why))?;
     if let Some(row) = (0..numbers.len()).find(|&row| numbers.is_valid(row) && rounded.is_null(row)) {

@@ -36,8 +36,12 @@ pub fn find(rows: &mut Rows, is_tsv: bool, options: &CsvOptions, remarks: &mut V
         Some(delimiter) => sample(Some(delimiter)),
         None => choose(DELIMITERS.map(|own| sample(Some(own))).into(), rows, is_tsv, remarks)?.unwrap_or(sample(None)),
     };
+    // The sample has passed over any row that it couldn't split, and that may have been the header.
+    let is_above = |row: &Row| chosen.rows.get(chosen.header).is_none_or(|header| row.line < header.line);
+    for row in rows.split_at(chosen.delimiter).take_while(|row| row.as_ref().map_or(true, is_above)) {
+        row.map_err(|why| why.help("if the header is further down", "header_line", "N"))?;
+    }
     let Some(header) = chosen.rows.get(chosen.header) else {
-        rows.split_at(Some(b',')).try_for_each(|row| row.map(drop))?;
         return Err(Remark::new("it is empty where its header should be"));
     };
     let line = header.line;
@@ -151,7 +155,7 @@ impl<'a> Sample<'a> {
         let is_below_details = |&at: &usize| {
             self.after_blank[at] && !is_data(&rows[at]) && rows[..at].iter().all(|row| row.extent() < rows[at].filled())
         };
-        let header = (first + 1..rows.len()).find(is_below_details).unwrap_or(first);
+        let header = (first + 1..rows.len() - 1).find(is_below_details).unwrap_or(first);
         if is_data(&rows[header]) && rows[0].cells.len() > 1 && !is_comment(&rows[0]) { 0 } else { header }
     }
 

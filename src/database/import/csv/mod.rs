@@ -27,7 +27,7 @@ use crate::database::validate::quoted;
 use crate::error::{Error, Result};
 
 /// Something that the owner should know about a file: why it was refused, or how it was read.
-struct Remark {
+pub struct Remark {
     text: String,
     /// An option, a value for it, and the case in which they help.
     remedies: Vec<(&'static str, String, &'static str)>,

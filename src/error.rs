@@ -59,6 +59,16 @@ impl From<DataFusionError> for Error {
     }
 }
 
+/// Text that another party chose, made so that it can neither drive a terminal nor pass for lines of our own.
+pub(crate) fn printable(text: &dyn std::fmt::Display) -> String {
+    let escape = |c: char| match c {
+        '\n' => "\n  | ".to_owned(),
+        '\'' | '"' | '\\' => c.to_string(),
+        _ => c.escape_debug().to_string(),
+    };
+    text.to_string().chars().take(2000).map(escape).collect()
+}
+
 fn is_ours(error: &DataFusionError) -> bool {
     match error {
         DataFusionError::External(inner) => inner.is::<Error>(),

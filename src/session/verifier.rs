@@ -16,7 +16,7 @@ use super::options::check_meaning;
 use super::query::{Query, plan_sql};
 use crate::backend::{self, Accumulator, Params, Statement};
 use crate::database::{Commitment, CommittedTable, Digest};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, printable};
 use crate::planner::logical;
 use crate::progress::{Monitor, Progress};
 
@@ -212,7 +212,7 @@ const QUERY: &str = "the proof's query";
 pub(crate) fn blame<T>(what: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
     match catch_unwind(AssertUnwindSafe(work)) {
         Ok(Err(error)) if !matches!(error, Error::Rejected(_)) => {
-            Err(Error::Rejected(format!("{what} is refused: {error}")))
+            Err(Error::Rejected(format!("{what} is refused: {}", printable(&error))))
         }
         Ok(outcome) => outcome,
         Err(_) => Err(Error::Rejected(format!("{what} can't be planned"))),

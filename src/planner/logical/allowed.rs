@@ -1,5 +1,8 @@
 //! The nodes and expressions that a query may have before it is optimized.
 
+use std::collections::HashMap;
+
+use datafusion::common::DFSchemaRef;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::expr::{InSubquery, SetComparison};
 use datafusion::logical_expr::{Distinct, Expr, Join, JoinConstraint, JoinType, LogicalPlan};
@@ -38,6 +41,7 @@ fn check_node(node: &LogicalPlan) -> Result<()> {
     if let Some(name) = names.find(|name| Names::is_reserved(name)) {
         return Err(refuse(format!("a query that uses the reserved name `{name}`"), "choose another name"));
     }
+    check_qualifiers([node.schema()])?;
     match node {
         LogicalPlan::Join(join) => check_join(join),
         LogicalPlan::TableScan(scan) if scan.fetch.is_some() || !scan.filters.is_empty() => {
@@ -73,7 +77,22 @@ fn check_node(node: &LogicalPlan) -> Result<()> {
     }
 }
 
+/// DataFusion lets `public.t.x` and `t.x` be two columns, and then finds whichever is first under either name.
+/// Once joins were reordered, a name would mean another column than the one that was checked.
+fn check_qualifiers<const N: usize>(schemas: [&DFSchemaRef; N]) -> Result<()> {
+    let mut seen = HashMap::new();
+    for (table, field) in schemas.into_iter().flat_map(|schema| schema.iter()) {
+        let Some(table) = table else { continue };
+        let first = *seen.entry((table.table(), field.name())).or_insert(table);
+        if first != table {
+            return Err(refuse(format!("a query with both `{first}` and `{table}` in scope"), "give one an alias"));
+        }
+    }
+    Ok(())
+}
+
 fn check_join(join: &Join) -> Result<()> {
+    check_qualifiers([join.left.schema(), join.right.schema()])?;
     let is_lateral = |side: &LogicalPlan| match side {
         LogicalPlan::SubqueryAlias(alias) => matches!(*alias.input, LogicalPlan::Subquery(_)),
         other => matches!(other, LogicalPlan::Subquery(_)),

@@ -27,6 +27,8 @@ const MAX_COLUMNS: usize = 4096;
 const MAX_WILDCARDS: usize = 16;
 const MAX_PLAN_NODES: usize = 1024;
 const MAX_PLAN_EXPRESSIONS: usize = 50_000;
+/// How many bytes of a literal count as one more expression.
+const LITERAL_BYTES: usize = 16;
 
 fn too_many(limit: usize, what: &str) -> Error {
     refuse(format!("a query with more than {limit} {what}"), "split it into smaller queries")
@@ -139,6 +141,32 @@ struct Expansion {
     ctes: BTreeMap<*const ast::Query, String>,
     /// The largest table or CTE of each name. Ignoring scope and case can only overestimate.
     sizes: BTreeMap<String, Size>,
+    /// The select list of each enclosing query.
+    lists: Vec<SelectList>,
+    /// The alias, if any, of each item of a select list, by the address of its expression.
+    items: BTreeMap<*const ast::Expr, Option<String>>,
+    /// The expressions so far when each enclosing item began.
+    item_starts: Vec<usize>,
+}
+
+/// The planner copies an item to wherever its alias or its number is used.
+#[derive(Default)]
+struct SelectList {
+    /// How many expressions enclose the query.
+    depth: usize,
+    aliases: BTreeMap<String, usize>,
+    largest: usize,
+}
+
+impl SelectList {
+    /// How many expressions one at this depth may stand for.
+    fn copies(&self, expr: &ast::Expr, depth: usize) -> usize {
+        match expr {
+            ast::Expr::Identifier(name) => self.aliases.get(&name.value.to_lowercase()).copied().unwrap_or(0),
+            ast::Expr::Value(_) if depth == self.depth => self.largest,
+            _ => 0,
+        }
+    }
 }
 
 impl Expansion {
@@ -155,7 +183,7 @@ impl Expansion {
             (self.size.expressions, MAX_PLAN_EXPRESSIONS, "expressions"),
         ] {
             if count > limit {
-                return ControlFlow::Break(too_many(limit, &format!("{what}, counting each use of a CTE")));
+                return ControlFlow::Break(too_many(limit, &format!("{what}, counting each use of a CTE or an alias")));
             }
         }
         ControlFlow::Continue(())
@@ -167,6 +195,7 @@ impl Visitor for Expansion {
 
     fn pre_visit_query(&mut self, query: &ast::Query) -> ControlFlow<Error> {
         self.starts.push(self.size);
+        self.lists.push(SelectList { depth: self.depth, ..SelectList::default() });
         for cte in query.with.iter().flat_map(|with| &with.cte_tables) {
             self.ctes.insert(&raw const *cte.query, cte.alias.name.value.to_lowercase());
         }
@@ -187,6 +216,7 @@ impl Visitor for Expansion {
     }
 
     fn post_visit_query(&mut self, query: &ast::Query) -> ControlFlow<Error> {
+        self.lists.pop();
         let start = self.starts.pop().unwrap_or_default();
         if let Some(name) = self.ctes.remove(&std::ptr::from_ref(query)) {
             self.define(name, self.size.combine(start, usize::saturating_sub));
@@ -195,7 +225,12 @@ impl Visitor for Expansion {
     }
 
     fn pre_visit_select(&mut self, select: &ast::Select) -> ControlFlow<Error> {
-        use ast::SelectItem::{QualifiedWildcard, Wildcard};
+        use ast::SelectItem::{ExprWithAlias, QualifiedWildcard, UnnamedExpr, Wildcard};
+        self.items.extend(select.projection.iter().filter_map(|item| match item {
+            ExprWithAlias { expr, alias } => Some((&raw const *expr, Some(alias.value.to_lowercase()))),
+            UnnamedExpr(expr) => Some((&raw const *expr, None)),
+            _ => None,
+        }));
         let wildcards = select.projection.iter().filter(|item| matches!(item, Wildcard(_) | QualifiedWildcard(..)));
         if wildcards.count() > MAX_WILDCARDS {
             return ControlFlow::Break(too_many(MAX_WILDCARDS, "wildcards in one SELECT"));
@@ -211,17 +246,33 @@ impl Visitor for Expansion {
         self.grow(Size { relations: size.relations + 1, ..size })
     }
 
-    fn pre_visit_expr(&mut self, _: &ast::Expr) -> ControlFlow<Error> {
+    fn pre_visit_expr(&mut self, expr: &ast::Expr) -> ControlFlow<Error> {
+        let mut copies = self.lists.last().map_or(0, |list| list.copies(expr, self.depth));
+        if self.items.contains_key(&std::ptr::from_ref(expr)) {
+            self.item_starts.push(self.size.expressions);
+            copies = 0;
+        }
         self.depth += 1;
         if self.depth > MAX_EXPRESSION_DEPTH {
             return ControlFlow::Break(too_deep());
         }
-        self.grow(Size { expressions: 1, ..Size::default() })
+        self.grow(Size { expressions: 1 + copies, ..Size::default() })
     }
 
-    fn post_visit_expr(&mut self, _: &ast::Expr) -> ControlFlow<Error> {
+    fn post_visit_expr(&mut self, expr: &ast::Expr) -> ControlFlow<Error> {
         self.depth -= 1;
+        if let (Some(alias), Some(list)) = (self.items.remove(&std::ptr::from_ref(expr)), self.lists.last_mut()) {
+            let size = self.size.expressions - self.item_starts.pop().unwrap_or(0);
+            list.largest = list.largest.max(size);
+            if let Some(known) = alias.map(|alias| list.aliases.entry(alias).or_default()) {
+                *known = size.max(*known);
+            }
+        }
         ControlFlow::Continue(())
+    }
+
+    fn pre_visit_value(&mut self, literal: &ast::ValueWithSpan) -> ControlFlow<Error> {
+        self.grow(Size { expressions: literal.to_string().len() / LITERAL_BYTES, ..Size::default() })
     }
 }
 

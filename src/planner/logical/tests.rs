@@ -189,6 +189,10 @@ fn a_function_that_borrows_a_built_in_name_is_refused() {
 fn small_queries_that_would_explode_are_refused() {
     let doubling: String = (1..60).map(|n| format!(", c{n} AS (SELECT 1 FROM c{0} x, c{0} y)", n - 1)).collect();
     assert_refused(&format!("WITH c0 AS (SELECT 1){doubling} SELECT * FROM c59"), "each use of a CTE");
+    let (ones, uses, text) = ("1,".repeat(2000), "a,".repeat(2000), "x".repeat(30_000));
+    assert_refused(&format!("SELECT 1 IN ({ones}1) AS a HAVING a IN ({uses}a)"), "or an alias");
+    assert_refused(&format!("SELECT '{text}' AS a HAVING a IN ({uses}a)"), "or an alias");
+    assert_refused(&format!("SELECT '{text}' GROUP BY {ones}1"), "or an alias");
     let nested = |open: &str, core: &str, depth| format!("{}{core}{}", open.repeat(depth), ")".repeat(depth));
     assert_refused(&nested("SELECT a FROM t WHERE a <> ANY (", "SELECT 1", 12), "operators");
     assert_refused(&nested("SELECT a FROM t WHERE a NOT IN (", "SELECT 1", 12), "operators");

@@ -38,7 +38,7 @@ pub fn may_fail(expr: &Expr, schema: &DFSchema) -> bool {
     let is_key = matches!(expr, Expr::BinaryExpr(BinaryExpr { left, op: Operator::Eq | Operator::IsNotDistinctFrom, right })
         if left.any_column_refs() && right.any_column_refs());
     let fails = |part: &Expr| match part {
-        Expr::BinaryExpr(BinaryExpr { op: Operator::Divide | Operator::Modulo, right, .. }) => right.any_column_refs(),
+        Expr::BinaryExpr(BinaryExpr { op: Operator::Divide | Operator::Modulo, right, .. }) => !is_never_zero(right),
         Expr::Cast(cast) => !is_key && cast.expr.any_column_refs() && narrows(cast, schema).unwrap_or(true),
         Expr::ScalarFunction(call) => match call.name() {
             "substr" => call.args.get(2).is_some_and(Expr::any_column_refs),
@@ -47,6 +47,15 @@ pub fn may_fail(expr: &Expr, schema: &DFSchema) -> bool {
         _ => false,
     };
     expr.exists(|part| Ok(fails(part))).unwrap_or(true)
+}
+
+fn is_never_zero(divisor: &Expr) -> bool {
+    match divisor {
+        Expr::Literal(value, _) => ScalarValue::new_zero(&value.data_type()).is_ok_and(|zero| zero != *value),
+        // Coercion wraps most literals in a cast, which only widens them.
+        Expr::Cast(cast) => is_never_zero(&cast.expr),
+        _ => false,
+    }
 }
 
 /// Whether a cast's new type lacks some value of the old one.

@@ -164,3 +164,33 @@ fn control_characters_never_reach_the_terminal_and_a_closed_pipe_is_no_error() {
         command(at, &["verify", COMMITMENT, "proof"]).stdout(closed()).stderr(closed()).status().unwrap().success()
     );
 }
+
+#[test]
+fn csv_hands_a_spreadsheet_no_formula_unless_it_is_raw() {
+    let (folder, _) = proved(&[]);
+    let at = folder.path();
+    let sql = "SELECT '=1+1' AS \"@a\", '+1' AS b, '-1' AS c, '\tx' AS d, '\rx' AS e, ' @x' AS f, 'x;=1' AS g, \
+               'x-1' AS h, cost AS \"-i\", -id AS j, '=' || ward AS k, CAST(NULL AS VARCHAR) AS l FROM visit WHERE id = 2";
+    let safe = "'@a,b,c,d,e,f,g,h,'-i,j,k,l\n'=1+1,'+1,'-1,'\tx,\"'\rx\",' @x,x;'=1,x-1,-4.50,-2,'=north,\n";
+    let prove = ["prove", "db", "--out", "proof", "--sql", sql];
+    for arguments in [&prove[..], &["verify", COMMITMENT, "proof"], &["inspect", "proof"]] {
+        let printed = |flags: &[&str]| dfzk(at, 0, &[arguments, flags].concat()).stdout;
+        assert_eq!(printed(&["--format", "csv"]), safe);
+        assert_eq!(printed(&["--format", "csv", "--raw"]), safe.replace('\'', ""));
+        assert!(printed(&["--format", "json"]).starts_with(r#"[{"@a":"=1+1","#));
+    }
+}
+
+#[tokio::test]
+async fn text_of_every_layout_is_kept_from_being_a_formula() {
+    let (folder, context) = (tempfile::tempdir().unwrap(), datafusion::prelude::SessionContext::new());
+    let layouts = ["Utf8", "LargeUtf8", "Utf8View", "Dictionary(Int8, Utf8)", "Binary"];
+    let columns: Vec<_> =
+        (0..).zip(layouts).map(|(n, layout)| format!("arrow_cast('=A1', '{layout}') AS c{n}")).collect();
+    context.sql(&format!("CREATE TABLE t AS SELECT {}", columns.join(", "))).await.unwrap();
+    let builder = datafusion_zk::Database::builder().table("t").lane_bits(6).certificate(false);
+    builder.commit(&context, folder.path().join("db").to_str().unwrap()).await.unwrap();
+    let printed =
+        dfzk(folder.path(), 0, &["prove", "db", "--sql", "SELECT * FROM t", "--out", "proof", "--format", "csv"]);
+    assert_eq!(printed.stdout, "c0,c1,c2,c3,c4\n'=A1,'=A1,'=A1,'=A1,3d4131\n");
+}

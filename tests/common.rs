@@ -1,5 +1,6 @@
 //! A small database for the library's tests, and a way to run `dfzk`.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -97,10 +98,26 @@ pub fn command(folder: &Path, arguments: &[&str]) -> Command {
 /// Runs `dfzk` in `folder`, and requires the exit `code`.
 #[track_caller]
 pub fn dfzk(folder: &Path, code: i32, arguments: &[&str]) -> Printed {
-    let output = command(folder, arguments).output().unwrap();
+    run(&mut command(folder, arguments), code)
+}
+
+#[track_caller]
+pub fn run(command: &mut Command, code: i32) -> Printed {
+    let (output, arguments) = (command.output().unwrap(), Vec::from_iter(command.get_args()));
     let (stdout, stderr) = (String::from_utf8(output.stdout).unwrap(), String::from_utf8(output.stderr).unwrap());
     assert_eq!(output.status.code(), Some(code), "dfzk {arguments:?}\n{stdout}{stderr}");
     assert!(!stderr.contains("panicked"), "dfzk {arguments:?}\n{stderr}");
     assert!(code == 0 || stdout.is_empty(), "dfzk {arguments:?} failed, yet printed\n{stdout}");
     Printed { stdout, stderr }
+}
+
+/// The Python that has the packages of `.ci/requirements.txt`. Without one, the calling test is skipped.
+pub fn python() -> Option<Command> {
+    let python = std::env::var_os("DFZK_TEST_PYTHON").map(Command::new);
+    if python.is_none() {
+        // Not `eprintln!`, whose text is shown only for tests that fail.
+        let test = std::thread::current().name().unwrap_or("a test").to_owned();
+        drop(writeln!(std::io::stderr(), "skipped {test}: DFZK_TEST_PYTHON isn't set"));
+    }
+    python
 }

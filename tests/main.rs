@@ -9,5 +9,7 @@ mod policy;
 mod privacy;
 mod sql;
 mod statement;
+mod storage;
+mod stored;
 mod tpch;
 mod versions;

@@ -1,0 +1,209 @@
+//! The commands on S3. Every address that they are given, that of the metadata service too, is on loopback.
+
+use std::fs;
+use std::io::{BufRead, BufReader, ErrorKind};
+use std::net::TcpListener;
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+
+use tempfile::TempDir;
+
+use super::{TOTAL, UPDATE, sources, total, write_sources};
+use crate::common::{Printed, command, python, run};
+
+const SECRET: &str = "never-print-this";
+const KEYS: [(&str, &str); 2] = [("AWS_ACCESS_KEY_ID", "tester"), ("AWS_SECRET_ACCESS_KEY", SECRET)];
+
+/// Takes away whatever could send a request elsewhere.
+fn isolated(mut command: Command) -> Command {
+    for (name, _) in std::env::vars_os() {
+        let upper = name.to_string_lossy().to_uppercase();
+        if upper.starts_with("AWS_") || upper.starts_with("DFZK_S3_") || upper.ends_with("_PROXY") {
+            command.env_remove(name);
+        }
+    }
+    command.env("NO_PROXY", "*");
+    command
+}
+
+/// `dfzk` without credentials, for a server at this port.
+fn at_port(folder: &Path, port: u16, arguments: &[&str]) -> Command {
+    let (mut command, endpoint) = (isolated(command(folder, arguments)), format!("http://127.0.0.1:{port}"));
+    command.env("AWS_ENDPOINT_URL", &endpoint).env("AWS_METADATA_ENDPOINT", &endpoint).env("AWS_ALLOW_HTTP", "true");
+    command
+}
+
+#[track_caller]
+fn run_discreetly(command: &mut Command, code: i32) -> Printed {
+    let printed = run(command, code);
+    assert!(!printed.stdout.contains(SECRET) && !printed.stderr.contains(SECRET), "{}", printed.stderr);
+    printed
+}
+
+/// A server with the sources in the bucket `lake`, and an empty bucket `vault`.
+struct Moto {
+    server: Child,
+    port: u16,
+    folder: TempDir,
+}
+
+impl Moto {
+    fn start() -> Option<Self> {
+        let (mut python, folder) = (isolated(python()?), tempfile::tempdir().unwrap());
+        let buckets = folder.path().join("buckets");
+        write_sources(&buckets.join("lake"));
+        fs::create_dir(buckets.join("vault")).unwrap();
+        python.arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/storage/moto_server.py")).arg(buckets);
+        let server = python.env("AWS_EC2_METADATA_DISABLED", "true").stdin(Stdio::piped()).stdout(Stdio::piped());
+        let (mut moto, mut port) = (Self { server: server.spawn().unwrap(), port: 0, folder }, String::new());
+        BufReader::new(moto.server.stdout.take().unwrap()).read_line(&mut port).unwrap();
+        moto.port = port.trim().parse().expect("moto didn't start");
+        Some(moto)
+    }
+
+    fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = at_port(self.folder.path(), self.port, arguments);
+        command.envs(KEYS);
+        command
+    }
+
+    #[track_caller]
+    fn dfzk(&self, code: i32, arguments: &[&str]) -> Printed {
+        run_discreetly(&mut self.command(arguments), code)
+    }
+
+    /// Proves and verifies the newest version, checks the history, and audits.
+    fn assert_versions(&self, db: &str, digests: &[String]) {
+        let (commitment, version) = (format!("{db}/commitment.json"), digests.len() as u64);
+        let (proof, rows) = (format!("s3://vault/proofs/{version}"), format!("total\n{}\n", total(version)));
+        assert_eq!(self.dfzk(0, &["prove", db, "--sql", TOTAL, "--out", &proof, "--format", "csv"]).stdout, rows);
+        assert_eq!(self.dfzk(0, &["verify", &commitment, &proof, "--sql", TOTAL, "--format", "csv"]).stdout, rows);
+        assert_eq!(Some(&self.dfzk(0, &["audit", &commitment, db]).stdout), digests.last());
+        let history = self.dfzk(0, &["history", db]).stdout;
+        assert!(digests.iter().all(|digest| history.contains(digest.trim())), "{history}");
+    }
+}
+
+impl Drop for Moto {
+    /// Waiting closes its standard input, which stops it.
+    fn drop(&mut self) {
+        drop(self.server.wait());
+    }
+}
+
+#[test]
+fn a_database_lives_its_whole_life_in_a_bucket() {
+    let Some(moto) = Moto::start() else { return };
+    let (db, mut digests) = ("s3://vault/my dbs/stock", Vec::new());
+    for change in [
+        &["commit", "s3://lake/data", "--out", db][..],
+        &["append", db, "--table", "extra", "s3://lake/more.csv"],
+        &["update", db, "--sql", UPDATE],
+    ] {
+        digests.push(moto.dfzk(0, change).stdout);
+        moto.assert_versions(db, &digests);
+    }
+    let first = format!("{db}/history/000001.json");
+    moto.dfzk(0, &["verify", &first, "s3://vault/proofs/1"]);
+    moto.dfzk(1, &["verify", &first, "s3://vault/proofs/2"]);
+    assert!(moto.dfzk(0, &["inspect", &first]).stdout.contains(digests[0].trim()));
+    moto.dfzk(0, &["explain", &first, "--sql", TOTAL]);
+
+    for (arguments, cause) in [
+        (&["commit", "s3://lake/data", "--out", db][..], "already holds a database"),
+        (&["commit", "s3://lake/nothing", "--out", "s3://vault/new"], "s3://lake/nothing"),
+        (&["commit", "s3://lake/data", "--out", "s3://no-such-bucket/db"], "NoSuchBucket"),
+        (&["append", db, "--table", "extra", "s3://lake/nothing.csv"], "s3://lake/nothing.csv"),
+        (&["history", "s3://vault/new"], "holds no database"),
+        (&["verify", "s3://vault/nothing.json", "s3://vault/proofs/1"], "no such file"),
+        (&["verify", "s3://vault/", "s3://vault/proofs/1"], "is a folder"),
+    ] {
+        let errors = moto.dfzk(2, arguments).stderr;
+        assert!(errors.contains(cause), "{arguments:?}: {errors}");
+    }
+    let mut unconditional = moto.command(&["update", db, "--sql", UPDATE]);
+    let errors = run_discreetly(unconditional.env("AWS_CONDITIONAL_PUT", "disabled"), 2).stderr;
+    assert!(errors.contains("no conditional writes"), "{errors}");
+    moto.assert_versions(db, &digests);
+    assert_eq!(fs::read_dir(moto.folder.path()).unwrap().count(), 1, "a URL was taken for a path");
+}
+
+/// The server lets neither writer's swap through before it has both.
+#[test]
+fn of_two_writers_to_a_bucket_one_gets_a_conflict() {
+    let Some(moto) = Moto::start() else { return };
+    let (db, mut digests) = ("s3://vault/race", Vec::new());
+    let commit = &["commit", "s3://lake/data", "--out", db][..];
+    let (append, update) = (["append", db, "--table", "extra", "s3://lake/more.csv"], ["update", db, "--sql", UPDATE]);
+    for (rivals, conflict) in [([commit, commit], "already holds a database"), ([&append, &update], "conflict")] {
+        let start = |arguments| moto.command(arguments).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let mut both = rivals.map(start).map(|writer| writer.wait_with_output().unwrap());
+        both.sort_by_key(|output| output.status.code());
+        assert_eq!(both.each_ref().map(|output| output.status.code()), [Some(0), Some(2)], "{both:?}");
+        let [winner, loser] = both;
+        assert!(String::from_utf8_lossy(&loser.stderr).contains(conflict) && loser.stdout.is_empty(), "{loser:?}");
+        digests.push(String::from_utf8(winner.stdout).unwrap());
+        moto.assert_versions(db, &digests);
+    }
+}
+
+#[test]
+fn unusable_settings_are_refused_before_any_request() {
+    let (folder, listener) = (sources(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let port = listener.local_addr().unwrap().port();
+    let refused = |arguments: &[&str], settings: &[(&str, &str)], cause: &str| {
+        let errors = run_discreetly(at_port(folder.path(), port, arguments).envs(settings.to_vec()), 2).stderr;
+        assert!(errors.contains(cause), "{arguments:?}, {settings:?}: {errors}");
+    };
+    for arguments in [
+        &["commit", "s3://lake/data", "--out", "db"][..],
+        &["commit", "data", "--out", "s3://vault/db"],
+        &["prove", "s3://vault/db", "--sql", TOTAL, "--out", "proof"],
+        &["prove", "db", "--sql", TOTAL, "--out", "s3://vault/proof"],
+        &["update", "s3://vault/db", "--sql", UPDATE],
+        &["history", "s3://vault/db"],
+        &["verify", "s3://vault/db/commitment.json", "proof"],
+    ] {
+        refused(arguments, &[], "no S3 credentials");
+    }
+    let (broken, with_password) = (format!("{SECRET}\r"), format!("http://tester:{SECRET}@127.0.0.1:{port}"));
+    let history = ["history", "s3://vault/db"];
+    refused(&history, &KEYS.map(|(name, _)| (name, "")), "no S3 credentials");
+    for (setting, cause) in [
+        (("AWS_ACCESS_KEY_ID", ""), "must be set together"),
+        (("AWS_SESSION_TOKEN", &broken), "AWS_SESSION_TOKEN holds a line break"),
+        (("AWS_REGION", "far away"), "AWS_REGION"),
+        (("AWS_ALLOW_HTTP", "false"), "plain HTTP"),
+        (("AWS_ENDPOINT_URL", &format!("127.0.0.1:{port}")), "must look like"),
+        (("AWS_ENDPOINT_URL", &with_password), "must look like"),
+        (("AWS_TIMEOUT", "soon"), "soon"),
+    ] {
+        refused(&history, &[KEYS[0], KEYS[1], setting], cause);
+    }
+    for command in ["history", "inspect"] {
+        refused(&[command, &format!("s3://tester:{SECRET}@vault/db")], &KEYS, "can't hold credentials");
+        refused(&[command, &format!("s3://tester:a/{SECRET}@vault/db")], &KEYS, "can't hold credentials");
+        refused(&[command, "s3:///db"], &KEYS, "s3://BUCKET/PATH");
+    }
+    refused(&["history", "gs://vault/db"], &KEYS, "only paths");
+    refused(&["tpch", "--out", "s3://vault/data"], &KEYS, "on this machine");
+    listener.set_nonblocking(true).unwrap();
+    assert_eq!(listener.accept().unwrap_err().kind(), ErrorKind::WouldBlock);
+}
+
+#[test]
+fn a_server_that_never_answers_is_given_up() {
+    let (folder, silent) = (sources(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let commit = || {
+        let mut commit =
+            at_port(folder.path(), silent.local_addr().unwrap().port(), &["commit", "data", "--out", "s3://vault/db"]);
+        commit.env("AWS_TIMEOUT", "100ms");
+        commit
+    };
+    let errors = run_discreetly(commit().envs(KEYS).env("AWS_SESSION_TOKEN", SECRET), 2).stderr;
+    assert!(errors.contains("s3://vault/db") && errors.contains("127.0.0.1"), "{errors}");
+
+    // Only when asked to does it turn to the metadata service, which here is that same server.
+    let errors = run_discreetly(commit().env("DFZK_S3_INSTANCE_ROLE", "true"), 2).stderr;
+    assert!(errors.contains("latest/api/token"), "{errors}");
+}

@@ -102,6 +102,12 @@ pub async fn query(args: Ask, bars: &Arc<Bars>) -> Result<()> {
     let sql = args.query.text()?.unwrap_or_default();
     args.out.as_deref().map(files::check_writable).transpose()?;
     let (given, state) = (files::read_commitment(&args.commitment)?, State::new(args.state.clone()));
+    if !args.follow && state.is_superseded(given.digest())? {
+        let help = "give --follow or a newer --commitment, or --state with another folder to ask an old version";
+        return Err(Error::Rejected(format!(
+            "an earlier --follow went past this commitment, so an answer for it would be a rollback\n  help: {help}"
+        )));
+    }
     let views = args.views.as_ref().map(|path| files::read_views(path, &given)).transpose()?;
     let verifier = trust(given, &args, &state, bars).await.map_err(|error| files::about(&args.commitment, error))?;
     let verifier = match args.follow.then(|| state.newest_after(verifier.commitment().digest())).transpose()?.flatten()
@@ -129,9 +135,6 @@ pub async fn query(args: Ask, bars: &Arc<Bars>) -> Result<()> {
     output::rows(&answer.rows, args.format)?;
     let (version, digest) = (client.commitment().version(), client.commitment().digest());
     note(format!("verified in {:.2?} against version {version}, commitment {digest}", began.elapsed()));
-    if !args.follow && state.is_superseded(digest) {
-        note("note: an earlier --follow has seen a later version, so this answer is out of date");
-    }
     Ok(())
 }
 

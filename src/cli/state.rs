@@ -29,8 +29,8 @@ impl State {
         self.path(digest, "checked").is_ok_and(|path| path.is_file())
     }
 
-    pub fn is_superseded(&self, digest: Digest) -> bool {
-        self.next(digest).is_ok_and(|next| next.is_some())
+    pub fn is_superseded(&self, digest: Digest) -> Result<bool> {
+        Ok(self.0.as_deref().is_some_and(Path::is_dir) && self.next(digest)?.is_some())
     }
 
     pub fn record_checked(&self, digest: Digest) -> Result<()> {

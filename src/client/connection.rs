@@ -118,7 +118,13 @@ impl Connection {
         let text = self.fetch(Action::new(flight::VIEWS_ACTION, ""), MAX_VIEWS_BYTES).await?;
         let malformed =
             |why: &dyn Display| Error::Rejected(format!("the server's views are malformed: {}", printable(why)));
-        Views::parse(str::from_utf8(&text).map_err(|why| malformed(&why))?).map_err(|why| malformed(&why))
+        let views =
+            Views::parse(str::from_utf8(&text).map_err(|why| malformed(&why))?).map_err(|why| malformed(&why))?;
+        // People must be able to read what they pin.
+        if views.to_string().contains(misleads) {
+            return Err(malformed(&"they have control characters, or marks that reorder text"));
+        }
+        Ok(views)
     }
 
     pub(super) async fn ask(&self, sql: &str, digest: Digest, join_rows: usize) -> Result<Reply> {
@@ -207,6 +213,11 @@ fn bearer(token: &str) -> Result<AsciiMetadataValue> {
         value.ok_or_else(|| Error::Input("a token must be one line of ASCII".into()))?;
     value.set_sensitive(true);
     Ok(value)
+}
+
+fn misleads(c: char) -> bool {
+    c.is_control() && !matches!(c, '\n' | '\t')
+        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
 fn root_cause<'a>(error: &'a (dyn std::error::Error + 'static)) -> &'a dyn Display {

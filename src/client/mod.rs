@@ -109,10 +109,9 @@ impl Client {
     async fn statement(&self, sql: &str) -> Result<String> {
         self.views.check_names(self.commitment())?;
         let statement = self.views.expand(sql)?;
-        let plan = |statement: &str| explain(self.commitment(), statement, self.join_rows);
-        let Err(error) = plan(&statement) else { return Ok(statement) };
+        let Err(error) = explain(self.commitment(), &statement, self.join_rows) else { return Ok(statement) };
         match self.as_published(sql).await {
-            Some(published) if plan(&published).is_ok() => Err(Error::Input(format!("{error}\n  help: {PIN_VIEWS}"))),
+            Some(published) if published != statement => Err(Error::Input(format!("{error}\n  help: {PIN_VIEWS}"))),
             _ => Err(error),
         }
     }
@@ -124,13 +123,14 @@ impl Client {
 
     async fn verify(&self, sql: &str, statement: &str, messages: Vec<FlightData>) -> Result<Answer> {
         let proof = answer::proof(&messages)?;
-        let mut batches = match self.verifier.verify(statement, &proof).await {
-            Err(Error::Rejected(why)) if proof.sql().is_some_and(|proved| proved != statement) => {
-                let by_views = self.as_published(sql).await.as_deref() == proof.sql();
-                return Err(Error::Rejected(if by_views { format!("{why}\n  help: {PIN_VIEWS}") } else { why }));
-            }
-            outcome => outcome?,
-        };
+        // Before the verifier would plan a text that the server chose.
+        if proof.sql() != Some(statement) {
+            let why = "the proof is for another query";
+            let by_views =
+                self.as_published(sql).await.is_some_and(|published| proof.sql() == Some(published.as_str()));
+            return Err(Error::Rejected(if by_views { format!("{why}\n  help: {PIN_VIEWS}") } else { why.into() }));
+        }
+        let mut batches = self.verifier.verify(statement, &proof).await?;
         let rows = batches.pop().ok_or_else(|| Error::Internal("a verified proof has no result".into()))?;
         answer::check_rows(&messages, &rows)?;
         Ok(Answer { rows, proof })

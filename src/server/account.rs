@@ -21,6 +21,8 @@ use crate::session::Views;
 const MINUTE: Duration = Duration::from_secs(60);
 /// A stock client has a query planned when it prepares it, and again when it asks for the ticket.
 const PLANS_PER_QUERY: usize = 2;
+/// For listings and for the commitments of a history, beyond the looks that queries need.
+const SPARE_LOOKS: usize = 120;
 
 pub enum Accounts {
     /// With no policy, every caller is the same client, who may ask anything.
@@ -32,9 +34,11 @@ pub struct Account {
     rules: Option<Client>,
     /// The places in the queue that this client may still take.
     pub share: Arc<Semaphore>,
+    pub planner: Arc<Semaphore>,
     cache: Mutex<Cache>,
     queries: Recent,
     plans: Recent,
+    looks: Recent,
 }
 
 impl Accounts {
@@ -43,7 +47,8 @@ impl Accounts {
         let account = |rules, clients: usize| {
             let share = Arc::new(Semaphore::new((places as usize).div_ceil(clients.min(2))));
             let cache = Mutex::new(Cache::new(cache_bytes / clients));
-            Arc::new(Account { rules, share, cache, queries: Recent::default(), plans: Recent::default() })
+            let (planner, (queries, plans, looks)) = (Arc::new(Semaphore::new(1)), Default::default());
+            Arc::new(Account { rules, share, planner, cache, queries, plans, looks })
         };
         let Some(policy) = policy else { return Self::Open(account(None, 1)) };
         let count = policy.clients().len();
@@ -108,17 +113,22 @@ impl Account {
 
     /// Counts a query against the rate, whatever then becomes of it.
     pub fn count_query(&self) -> Result<(), Status> {
-        self.count(&self.queries, 1)
+        self.count(&self.queries, 1, 0)
     }
 
     /// Counts a query that is only planned.
     pub fn count_plan(&self) -> Result<(), Status> {
-        self.count(&self.plans, PLANS_PER_QUERY)
+        self.count(&self.plans, PLANS_PER_QUERY, 0)
     }
 
-    fn count(&self, recent: &Recent, times: usize) -> Result<(), Status> {
+    /// Counts a call that makes the server look for the newest version.
+    pub fn count_look(&self) -> Result<(), Status> {
+        self.count(&self.looks, 1 + PLANS_PER_QUERY, SPARE_LOOKS)
+    }
+
+    fn count(&self, recent: &Recent, times: usize, spare: usize) -> Result<(), Status> {
         let Some(rate) = self.rules.as_ref().and_then(Client::rate).map(NonZeroU32::get) else { return Ok(()) };
-        recent.add(times.saturating_mul(rate as usize)).map_err(|wait| {
+        recent.add(times.saturating_mul(rate as usize).saturating_add(spare)).map_err(|wait| {
             let seconds = wait.as_secs() + 1;
             Fault::RateLimited.says(format!(
                 "refused by the policy's rule `queries_per_minute`: the most is {rate}; try again in {seconds} s"

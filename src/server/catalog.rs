@@ -24,7 +24,7 @@ impl Host {
     /// The answer to one of Flight SQL's commands for metadata.
     pub async fn listing(&self, call: &Call, command: Command) -> Result<(RecordBatch, gate::Place), Status> {
         let place = self.gate.enter(&call.account.share)?;
-        let (account, database) = (Arc::clone(&call.account), self.newest.get().await?.database);
+        let (account, database) = (Arc::clone(&call.account), self.look(call).await?.database);
         let list = move || {
             let tables = match command {
                 Command::CommandGetTables(_) => account.tables(database.commitment()).map_err(|_| gate::failed())?,
@@ -32,7 +32,7 @@ impl Host {
             };
             list(command, &tables).map_err(|why| Fault::Invalid.says(why.to_string()))
         };
-        Ok((self.gate.plan(list).await?, place))
+        Ok((self.gate.plan(&call.account, list).await?, place))
     }
 
     pub async fn send_listing(&self, call: &Call, command: Command) -> Result<Stream<FlightData>, Status> {

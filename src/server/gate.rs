@@ -12,6 +12,7 @@ use datafusion::execution::memory_pool::{MemoryPool, MemoryReservation};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tonic::Status;
 
+use super::account::Account;
 use crate::flight::Fault;
 
 /// A semaphore counts to 2³², so memory is counted in these.
@@ -84,14 +85,17 @@ impl Gate {
         }
     }
 
-    /// Runs work that a client's text makes expensive, off the async threads.
+    /// Runs work that a client's text makes expensive, off the async threads. A client has one
+    /// planner at a time, which leaves the other for the rest.
     pub async fn plan<T: Send + 'static>(
         &self,
+        account: &Account,
         work: impl FnOnce() -> Result<T, Status> + Send + 'static,
     ) -> Result<T, Status> {
+        let own = Arc::clone(&account.planner).acquire_owned().await.map_err(|_| failed())?;
         let planner = Arc::clone(&self.planners).acquire_owned().await.map_err(|_| failed())?;
         let task = tokio::task::spawn_blocking(move || {
-            let _planner = planner;
+            let _planners = (own, planner);
             work()
         });
         task.await.map_err(|_| failed())?

@@ -15,7 +15,7 @@ use super::account::Account;
 use super::cache::{self, Key};
 use super::gate::{self, Gate};
 use super::log::{self, QueryLine};
-use super::newest::Newest;
+use super::newest::{Newest, Version};
 use super::parameters::{self, Template};
 use super::{delivery, proving};
 use crate::database::{Commitment, CommittedTable, Database, Digest};
@@ -68,7 +68,7 @@ impl Host {
         line: &mut QueryLine,
     ) -> Result<(Stream<FlightData>, &'static str), Status> {
         let handle = Handle::from_bytes(handle)?;
-        line.about(&handle.sql);
+        line.about(&handle);
         let place = self.gate.enter(&call.account.share)?;
         let database = self.database(call, line).await?;
         call.account.count_query()?;
@@ -106,7 +106,9 @@ impl Host {
         self.plan_only(call, Ok(handle), async |database, handle| {
             let (account, commitment, sql) =
                 (Arc::clone(&call.account), database.commitment().clone(), handle.sql.clone());
-            if let Some(shape) = self.gate.plan(move || template_shape(&account, &commitment, &sql)).await? {
+            if let Some(shape) =
+                self.gate.plan(&call.account, move || template_shape(&account, &commitment, &sql)).await?
+            {
                 return Ok(shape);
             }
             let Admitted { explanation, .. } = self.admit(call, database, handle).await?;
@@ -124,7 +126,7 @@ impl Host {
         let mut line = QueryLine::begin(call.account.name(), self.log_sql);
         let planned = async {
             let handle = handle?;
-            line.about(&handle.sql);
+            line.about(&handle);
             let _place = self.gate.enter(&call.account.share)?;
             let database = self.database(call, &mut line).await?;
             call.account.count_plan()?;
@@ -138,7 +140,7 @@ impl Host {
     /// Refuses a statement that would change something, and logs it as the query that it was.
     pub fn refuse_change(&self, call: &Call, sql: &str) -> Status {
         let (mut line, status) = (QueryLine::begin(call.account.name(), self.log_sql), read_only());
-        line.about(sql);
+        line.about(&Handle::new(sql.to_owned()));
         line.end(Err(&status));
         status
     }
@@ -146,7 +148,7 @@ impl Host {
     /// The file of that version's commitment, or of the newest's, in pieces.
     pub async fn commitment(&self, call: &Call, version: Option<u64>) -> Result<Stream<arrow_flight::Result>, Status> {
         let place = self.gate.enter(&call.account.share)?;
-        let newest = self.newest.get().await?;
+        let newest = self.look(call).await?;
         let last = newest.database.commitment().version();
         let version = version.unwrap_or(last);
         if !(1..=last).contains(&version) {
@@ -155,7 +157,7 @@ impl Host {
         // The file, what is read from it, and what is written of that. Versions are much alike in size.
         let lease = self.gate.lease(4 * newest.bytes).await?;
         self.gate
-            .plan(move || {
+            .plan(&call.account, move || {
                 let found = tokio::runtime::Handle::current().block_on(newest.database.commitment_at(version));
                 let commitment = found.map_err(|cause| {
                     tracing::warn!(target: log::TARGET, version, %cause, "can't read this version");
@@ -171,10 +173,16 @@ impl Host {
         Ok(pieces(call.account.views().to_string().into_bytes(), place))
     }
 
+    /// The newest version. Finding it reads the database's location, so it counts against the rate.
+    pub async fn look(&self, call: &Call) -> Result<Version, Status> {
+        call.account.count_look()?;
+        self.newest.get().await
+    }
+
     /// The newest version, unless the caller wants another.
     async fn database(&self, call: &Call, line: &mut QueryLine) -> Result<Database, Status> {
         let wanted: Option<Digest> = header(call, flight::COMMITMENT_HEADER)?;
-        let database = self.newest.get().await?.database;
+        let database = self.look(call).await?.database;
         let (version, digest) = (database.commitment().version(), database.commitment().digest());
         line.version = Some(version);
         if wanted.is_some_and(|wanted| wanted != digest) {
@@ -195,7 +203,7 @@ impl Host {
             let key = Key { commitment: commitment.digest(), statement, join_rows };
             Ok(Admitted { database, key, explanation })
         };
-        self.gate.plan(admit).await
+        self.gate.plan(&call.account, admit).await
     }
 }
 

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use tonic::Status;
 
-use crate::flight::Fault;
+use crate::flight::{Fault, Handle};
 
 pub const TARGET: &str = "datafusion_zk::server";
 
@@ -29,9 +29,10 @@ impl QueryLine {
         Self { client, query: None, sql: None, with_sql, version: None, cause: None, outcome, began }
     }
 
-    pub fn about(&mut self, sql: &str) {
-        self.query = Some(blake2b_simd::Params::new().hash_length(8).hash(sql.as_bytes()).to_hex().to_string());
-        self.sql = self.with_sql.then(|| sql.to_owned());
+    pub fn about(&mut self, Handle { sql, parameters, .. }: &Handle) {
+        let text = if parameters.is_empty() { sql.clone() } else { format!("{sql}\n-- {}", parameters.join(", ")) };
+        self.query = Some(blake2b_simd::Params::new().hash_length(8).hash(text.as_bytes()).to_hex().to_string());
+        self.sql = self.with_sql.then_some(text);
     }
 
     /// `Ok(None)` is a step that went well, and leaves the line to the step that ends the query.

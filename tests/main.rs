@@ -7,6 +7,7 @@ mod import;
 mod library;
 mod policy;
 mod privacy;
+mod server;
 mod sql;
 mod statement;
 mod storage;

@@ -1,0 +1,9 @@
+//! The Flight SQL server and its verifying client.
+
+mod commands;
+mod fixture;
+mod limits;
+mod lying;
+mod stock;
+mod valve;
+mod versions;

@@ -17,7 +17,7 @@ use tonic::Code;
 use tonic::transport::Channel;
 
 use super::fixture::{ANA, BEN, COUNT, Hosted, policy};
-use crate::common::{Owner, TOTALS, TOTALS_ANSWER, dfzk, text};
+use crate::common::{Owner, TOTALS, TOTALS_ANSWER, dfzk, python, text};
 
 async fn rows(client: &mut FlightSqlServiceClient<Channel>, info: Result<FlightInfo, FlightError>) -> Vec<RecordBatch> {
     let ticket = info.unwrap().endpoint.remove(0).ticket.unwrap();
@@ -183,14 +183,14 @@ async fn python_lists_tables_and_saves_a_proof_that_verifies() {
     let example = include_str!("../../examples/adbc_client.py");
     let shown = include_str!("../../docs/server.md").split("```python\n").nth(1).unwrap().split("```").next().unwrap();
     assert!(shown.lines().all(|line| example.contains(line.trim())), "the docs differ from the example");
-    let Some(python) = std::env::var_os("DFZK_TEST_PYTHON") else { return eprintln!("DFZK_TEST_PYTHON isn't set") };
+    let Some(python) = python() else { return };
 
     let owner = Owner::new().await;
     let hosted = Hosted::new(Server::new(owner.database.clone()).policy(policy("", ""))).await;
     let (url, at) = (hosted.url.replace("http", "grpc"), owner.folder.path());
     let run = |token| {
         let script = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/adbc_client.py");
-        let mut command = Command::new(&python);
+        let mut command = Command::new(python.get_program());
         let output = command.args([script, &url, TOTALS, "proof"]).current_dir(at).env("DFZK_TOKEN", token).output();
         output.map(|output| [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap())).unwrap()
     };

@@ -114,6 +114,7 @@ async fn a_column_is_typed_by_all_that_its_file_shows() {
         ("x\n2024-01-01T01:00:00+02:00\n", "2023-12-31T23:00:00Z", "moved to UTC"),
         ("x\n1,5\n2,25\n", "1.50, 2.25", "decimal commas"),
         ("x\n9999999999999999999\n", "9999999999999999999", ""),
+        ("Due Date\n45355\n", "45355", "a spreadsheet's dates"),
         ("x\n1.5\nn/a\n2\n", "1.5, n/a, 2", "stays text, as line 3"),
         ("x\n$1.50\n$2\n", "$1.50, $2", "a unit or a currency"),
         ("x\n+4930123\n612 345 678\n", "+4930123, 612 345 678", "may be codes"),

@@ -1,5 +1,6 @@
 //! Gives a column of text its declared type, or else the one that holds all its values exactly.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, StringArray, StringBuilder};
@@ -19,6 +20,7 @@ use crate::error::{Error, Result};
 /// Undeclared decimals come in two sizes, so that the type says little about the largest value.
 const PRECISIONS: [u8; 2] = [18, 38];
 const SAMPLE_VALUES: usize = 100;
+const SERIAL_DAYS: Range<u32> = 20_000..70_000;
 
 /// How the values of one part are brought to the spelling that Arrow reads.
 #[derive(Clone, Copy)]
@@ -103,6 +105,10 @@ impl<'a> Reader<'a> {
         let types = integer.into_iter().chain(precisions.map(|digits| DataType::Decimal128(digits, scale as i8)));
         let spellings: Vec<_> = marks.into_iter().map(Spelling::Number).collect();
         if let Some(columns) = types.into_iter().find_map(|own| self.convert(&spellings, &own, false).ok()) {
+            if self.may_be_serial_dates() {
+                let text = "is read as numbers: if they are a spreadsheet's dates, format the cells as dates";
+                self.notes.push(self.wanted.note(format!("column {} {text}", quoted(self.name))));
+            }
             return Ok(Some(columns));
         }
         if !any(|shape| shape.has_exponent) || whole > f64::MAX_10_EXP as usize {
@@ -111,6 +117,15 @@ impl<'a> Reader<'a> {
         let text = "is read as floats, as its numbers span more than the 38 digits of a decimal";
         self.notes.push(self.wanted.note(format!("column {} {text}", quoted(self.name))));
         self.convert(&spellings, &DataType::Float64, false).map(Some)
+    }
+
+    /// Whether it is named like a date, and holds a spreadsheet's day counts from 1954 to 2091.
+    fn may_be_serial_dates(&self) -> bool {
+        let is_day = |text: &str| {
+            text.split(['.', ',']).next().is_some_and(|days| SERIAL_DAYS.contains(&days.parse().unwrap_or(0)))
+        };
+        self.name.split('_').any(|word| ["at", "date", "datum", "day", "time", "timestamp"].contains(&word))
+            && self.parts.iter().flat_map(Part::values).all(|(_, text)| is_day(text))
     }
 
     fn dates(&mut self) -> Result<Option<Vec<Column>>> {

@@ -12,7 +12,7 @@ use tonic::{Request, Response, Status, Streaming};
 use url::{Host, Url};
 
 use crate::database::{Commitment, Digest};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, printable};
 use crate::flight::{self, Fault, Handle};
 use crate::session::{Proof, Views};
 
@@ -233,16 +233,6 @@ fn failure(status: &Status) -> Error {
         Some(Fault::Invalid | Fault::OtherVersion | Fault::Failed) => Error::Input(format!("the server says: {text}")),
         None => Error::Input(format!("the call to the server failed ({:?}): {text}", status.code())),
     }
-}
-
-/// A server's words, made safe for a terminal. The margin keeps its lines from passing for ours.
-fn printable(text: &dyn Display) -> String {
-    let escape = |c: char| match c {
-        '\n' => "\n  | ".to_owned(),
-        '\'' | '"' | '\\' => c.to_string(),
-        _ => c.escape_debug().to_string(),
-    };
-    text.to_string().chars().take(2000).map(escape).collect()
 }
 
 impl fmt::Debug for Connection {

@@ -6,6 +6,7 @@
 mod allowed;
 mod bags;
 mod correlation;
+mod expansion;
 mod functions;
 mod joins;
 mod limits;
@@ -29,7 +30,8 @@ use datafusion::common::tree_node::Transformed;
 use datafusion::logical_expr::{Aggregate, Distinct, Expr, InvariantLevel, LogicalPlan};
 use datafusion::optimizer::AnalyzerRule;
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
-pub use limits::{BoundedDialect, MAX_QUERY_BYTES, check_plan, check_syntax};
+pub use expansion::check_syntax;
+pub use limits::{BoundedDialect, MAX_QUERY_BYTES, check_plan};
 pub use sql::{parse, parse_query, parse_text, plan_query};
 pub use statements::{Statement, parse_statements};
 pub use walk::{walk, walk_mut};

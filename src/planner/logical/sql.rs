@@ -17,7 +17,7 @@ use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 
 use super::syntax::Refusals;
-use super::{allowed, functions, limits, options, refuse, walk};
+use super::{allowed, check_syntax, functions, limits, options, refuse, walk};
 use crate::error::{Error, Result};
 
 pub type Tables = [(String, Arc<dyn TableProvider>)];
@@ -74,7 +74,7 @@ struct Catalog<'a> {
 impl<'a> Catalog<'a> {
     /// Refuses a query that isn't safe to plan.
     fn for_query(query: &ast::Query, tables: &'a Tables) -> Result<Self> {
-        limits::check_syntax(query, tables)?;
+        check_syntax(query, tables)?;
         walk(query, &mut Refusals::default())?;
         Ok(Self { tables, planners: SessionStateDefaults::default_expr_planners() })
     }

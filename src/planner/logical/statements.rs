@@ -9,7 +9,7 @@ use datafusion::sql::planner::IdentNormalizer;
 use datafusion::sql::sqlparser::ast;
 
 use super::sql::{self, Tables};
-use super::{limits, optimize, refuse};
+use super::{check_syntax, optimize, refuse};
 use crate::error::{Error, Result};
 
 pub struct Statement {
@@ -28,7 +28,7 @@ pub fn parse_statements(text: &str, tables: &Tables) -> Result<Vec<Statement>> {
         return Err(Error::Input("there is no statement to apply".into()));
     }
     // Before anything copies or prints a tree, and with one budget for the whole batch.
-    limits::check_syntax(&statements, tables)?;
+    check_syntax(&statements, tables)?;
     statements.iter().map(|statement| plan(statement, tables)).collect()
 }
 

@@ -35,7 +35,6 @@ use crate::progress::{Monitor, Progress};
 
 /// Lower lanes would hide too little of a table's size.
 const LOWEST_CHOSEN_K: u32 = 10;
-const CHOSEN_LANES: usize = 16;
 
 /// Chooses the tables of a new [`Database`] and how they are committed.
 #[derive(Clone, Default)]
@@ -96,7 +95,7 @@ impl DatabaseBuilder {
         self
     }
 
-    /// Makes lanes `2^k` rows high. By default the largest table takes at most 16 of them.
+    /// Makes lanes `2^k` rows high. By default the largest table takes at most 32 of them.
     pub fn lane_bits(mut self, k: u32) -> Self {
         self.lane_bits = Some(k);
         self
@@ -186,8 +185,11 @@ impl DatabaseBuilder {
     }
 }
 
+/// More lanes make proofs larger. They make a proof's fixed costs smaller, and an append too, which redoes
+/// one lane. Those are slight anyway while lanes are low.
 fn choose_k(rows: usize) -> u32 {
-    (LOWEST_CHOSEN_K..MAX_K).find(|&k| rows <= CHOSEN_LANES * lane_rows(k)).unwrap_or(MAX_K)
+    let most_lanes = |k| if k < 12 { 16 } else { 32 };
+    (LOWEST_CHOSEN_K..MAX_K).find(|&k| rows <= most_lanes(k) * lane_rows(k)).unwrap_or(MAX_K)
 }
 
 impl fmt::Debug for DatabaseBuilder {

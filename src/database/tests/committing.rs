@@ -200,9 +200,9 @@ async fn wrong_declarations_and_options_are_explained() {
 }
 
 #[tokio::test]
-async fn the_largest_padded_table_takes_at_most_sixteen_lanes() {
+async fn the_largest_padded_table_chooses_the_height_of_the_lanes() {
     let context = context(HOSPITAL).await;
-    for (rows, k) in [(70, 10), (16 * 1016, 10), (16 * 1016 + 1, 11), (60_175, 12)] {
+    for (rows, k) in [(70, 10), (16 * 1016, 10), (16 * 1016 + 1, 11), (32 * 4088, 12), (32 * 4088 + 1, 13)] {
         let import = Database::builder().table("visit").pad("visit", rows).import(&context).await.unwrap();
         assert_eq!(import.catalog.k, k, "{rows}");
     }

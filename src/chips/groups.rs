@@ -1,9 +1,10 @@
 //! The distinct keys of one or more sets of rows.
 
+use super::destination::{self, Destination, Source, Tuples};
 use super::link::Link;
 use super::{range, tuple};
 use crate::circuit::index::RowIndex;
-use crate::circuit::{Builder, Cells, ColumnKind, Flag, Int, Num, RowOrder, Rows, Size, exprs};
+use crate::circuit::{Builder, Flag, Int, Num, RowOrder, Rows, Size, Witness};
 
 /// One live row for each key that occurs in a source, and for no other.
 pub struct Groups {
@@ -37,39 +38,23 @@ pub fn assert_distinct(builder: &mut Builder, rows: &Rows, key: &[Int]) {
 /// key within its bounds. Counts that are merely not zero wouldn't do: invented keys could ascend
 /// twice round the field, with counts of 1 on the first lap and −1 on the second.
 pub fn covering(builder: &mut Builder, sources: &[(&Rows, &[Int])], size: Size) -> Groups {
-    let all = builder.sheet(size, RowOrder::Interleaved);
-    let live = builder.column(all.sheet, "group is live", ColumnKind::Witness);
-    let mut columns = vec![live];
-    let key: Vec<Int> = (0..sources[0].1.len())
-        .map(|place| {
-            let (min, max) = Int::hull(sources.iter().map(|(_, key)| &key[place]));
-            let column = builder.column(all.sheet, "group key", ColumnKind::Witness);
-            columns.push(column);
-            Int::bounded(column.into(), min, max)
-        })
-        .collect();
-
-    let inputs: Vec<_> = sources.iter().map(|&(rows, key)| (rows.clone(), exprs(key))).collect();
-    builder.fill(columns, move |witness| {
-        let found: Vec<_> = inputs.iter().map(|(rows, key)| RowIndex::of(witness, rows, key).sorted_keys()).collect();
-        let (keys, count) = match &found[..] {
-            [only] => only.clone(),
-            _ => merge(&found),
-        };
-        [vec![1; count].into()].into_iter().chain(keys).collect()
-    });
-
-    let rows = Rows { live: builder.as_flag(&all, live), capacity: size.capacity(), sheet: all.sheet };
-    let links: Vec<_> = sources.iter().map(|&source| Link::new(builder, "group", source, (&rows, &key))).collect();
+    let layout = (size, RowOrder::Interleaved);
+    let Destination { rows, values, sent, received } =
+        destination::declare(builder, "group is live", "group key", sources, layout, sorted_keys);
+    let links: Vec<_> =
+        sent.iter().map(|(source, key)| Link::new(builder, "group", (source, key), (&rows, &received))).collect();
     let members: Int = links.iter().map(Link::count).sum();
     range::roughly(builder, &rows, members.expr(), Num::ONE, members.max().max(Num::ONE));
-    Groups { rows, key, links }
+    Groups { rows, key: values, links }
 }
 
-fn merge(found: &[(Vec<Cells>, usize)]) -> (Vec<Cells>, usize) {
-    let column = |place: usize| Cells::concat(&found.iter().map(|(keys, _)| keys[place].clone()).collect::<Vec<_>>());
-    let total = found.iter().map(|(_, count)| count).sum();
-    RowIndex::new((0..found[0].0.len()).map(column).collect(), (0..total).collect()).sorted_keys()
+fn sorted_keys(witness: &Witness, sources: &[Source]) -> Tuples {
+    let mut found: Vec<_> = sources.iter().map(|(rows, key)| RowIndex::of(witness, rows, key).sorted_keys()).collect();
+    if found.len() == 1 {
+        return found.remove(0);
+    }
+    let (keys, count) = destination::end_to_end(&found);
+    RowIndex::new(keys, (0..count).collect()).sorted_keys()
 }
 
 /// Links both sides to their common keys, which are packed, as nobody reads them back.

@@ -5,6 +5,7 @@
 
 pub mod calendar;
 pub mod compare;
+mod destination;
 pub mod divide;
 pub mod extreme;
 pub mod float;

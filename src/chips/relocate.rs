@@ -1,7 +1,8 @@
 //! Moves rows to another sheet.
 
+use super::destination::{self, Destination, Source, Tuples};
 use super::link::Link;
-use crate::circuit::{Builder, Cells, ColumnKind, Expr, Int, RowOrder, Rows, Size, exprs};
+use crate::circuit::{Builder, ColumnKind, Expr, Int, RowOrder, Rows, Size, Witness, exprs};
 
 /// Requires the live rows of `to` to be those of the sources together, in any order.
 ///
@@ -19,40 +20,20 @@ pub fn assert_same_rows(builder: &mut Builder, name: &'static str, sources: &[(&
 
 /// The sources' live rows in one sheet of the given capacity, with their values.
 pub fn concat(builder: &mut Builder, sources: &[(&Rows, &[Int])], capacity: usize) -> (Rows, Vec<Int>) {
-    let all = builder.sheet(Size::Fixed(capacity), RowOrder::Stacked);
-    let live = builder.column(all.sheet, "moved row is live", ColumnKind::Witness);
-    let (mut columns, mut places) = (vec![live], Vec::new());
-    let values: Vec<Int> = (0..sources[0].1.len())
-        .map(|place| match Int::hull(sources.iter().map(|(_, values)| &values[place])) {
-            (min, max) if min == max => Int::constant(min),
-            (min, max) => {
-                let column = builder.column(all.sheet, "moved", ColumnKind::Witness);
-                columns.push(column);
-                places.push(place);
-                Int::bounded(column.into(), min, max)
-            }
-        })
-        .collect();
-    let varying = |values: &[Int]| places.iter().map(|&place| values[place].clone()).collect::<Vec<_>>();
-    let sent: Vec<_> = sources.iter().map(|&(rows, values)| (rows.clone(), varying(values))).collect();
-
-    let inputs = sent.clone();
-    builder.fill(columns, move |witness| {
-        let live: Vec<_> = inputs.iter().map(|(rows, _)| witness.live_rows(rows)).collect();
-        let column = |place: usize| {
-            let parts = inputs.iter().zip(&live);
-            let parts =
-                parts.map(|((rows, values), live)| witness.evaluate(rows.sheet, values[place].expr()).take(live));
-            Cells::concat(&parts.collect::<Vec<_>>())
-        };
-        let count = live.iter().map(Vec::len).sum();
-        [vec![1; count].into()].into_iter().chain((0..inputs[0].1.len()).map(column)).collect()
-    });
-
-    let rows = Rows { live: builder.as_flag(&all, live), capacity, sheet: all.sheet };
+    let layout = (Size::Fixed(capacity), RowOrder::Stacked);
+    let Destination { rows, values, sent, received } =
+        destination::declare(builder, "moved row is live", "moved", sources, layout, live_tuples);
     let sent: Vec<_> = sent.iter().map(|(rows, values)| (rows, &values[..])).collect();
-    assert_same_rows(builder, "move", &sent, (&rows, &exprs(&varying(&values))));
+    assert_same_rows(builder, "move", &sent, (&rows, &exprs(&received)));
     (rows, values)
+}
+
+fn live_tuples(witness: &Witness, sources: &[Source]) -> Tuples {
+    let of_source = |(rows, tuple): &Source| -> Tuples {
+        let live = witness.live_rows(rows);
+        (tuple.iter().map(|part| witness.evaluate(rows.sheet, part).take(&live)).collect(), live.len())
+    };
+    destination::end_to_end(&sources.iter().map(of_source).collect::<Vec<_>>())
 }
 
 /// A sheet just large enough for the live rows, linked to them one to one. Values follow on demand.

@@ -71,6 +71,7 @@ const RELATIONAL: &[&str] = &[
     "SELECT former, count(*), sum(score) FROM player GROUP BY former",
     "SELECT id, count(*) FROM game GROUP BY id",
     "SELECT count(*) FROM (SELECT DISTINCT points FROM game)",
+    "SELECT count(*) FROM (SELECT DISTINCT 1, fit, NULL FROM player)",
     "SELECT note, day, count(*) FROM sample GROUP BY note, day",
     "SELECT count(*), sum(n), min(n), avg(n), median(n) FROM nobody",
     "SELECT team, min(score), max(former) FROM player GROUP BY team",

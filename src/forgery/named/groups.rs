@@ -7,7 +7,7 @@ use crate::forgery::liar::{Claim, Liar};
 pub fn false_groups(court: &mut Court) {
     // Teams 0, 1 and 2. Player 0 is in team 1, and a partner is a row number plus one.
     let sums = query("SELECT team + 1, sum(id) FROM player GROUP BY team");
-    let (liar, key, partner) = (Liar::new(&sums), ("group key", 1), ("partner", 0));
+    let (liar, key, partner) = (Liar::new(&sums), ("group key", 0), ("partner", 0));
     let split = liar.rearrange(key, |order| order.insert(1, 1));
     court.refuses(&split.set(partner, 4, 3), &[Bus("range")]);
     let merged = liar.set(("group is live", 0), 2, 0).set(partner, 3, 2).set(partner, 6, 2);
@@ -25,6 +25,11 @@ pub fn false_groups(court: &mut Court) {
     let count = query("SELECT count(*) FROM (SELECT DISTINCT team FROM player)");
     let restarted = Liar::new(&count).rearrange(key, |order| order[4] = 1);
     court.refuses(&restarted.set(partner, 4, 5), &[Gate("live groups come first")]);
+
+    // A key that is all constants has no column, and still only one group.
+    let constant = query("SELECT count(*) FROM (SELECT DISTINCT 1 FROM player)");
+    let halved = Liar::new(&constant).set(("group is live", 0), 1, 1).replace(("link count", 0), &[4, 4]);
+    court.refuses(&halved, &[Bus("range")]);
 
     // The sum of nothing is NULL, and not 0.
     let nothing = query("SELECT sum(n) FROM nobody");

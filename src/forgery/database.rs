@@ -4,6 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use arrow::array::{ArrayRef, RecordBatch, StringArray};
 use datafusion::catalog::TableProvider;
+use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::SessionContext;
 use object_store::memory::InMemory;
 use tokio::runtime::Runtime;
@@ -101,12 +102,15 @@ impl Fixture {
         Self { database, runtime }
     }
 
-    /// The plan that a verifier makes.
-    pub fn plan(&self, sql: &str) -> Result<ProvingPlan> {
-        let commitment = self.database.commitment();
-        let tables = CommittedTable::all(commitment, None).into_iter();
+    pub fn parse(&self, sql: &str) -> Result<LogicalPlan> {
+        let tables = CommittedTable::all(self.commitment(), None).into_iter();
         let tables: Vec<_> = tables.map(|(name, table)| (name, table as Arc<dyn TableProvider>)).collect();
-        ProvingPlan::new(&logical::optimize(logical::parse(sql, &tables)?)?, commitment, None)
+        logical::parse(sql, &tables)
+    }
+
+    /// The plan that a verifier makes.
+    pub fn plan(&self, query: LogicalPlan) -> Result<ProvingPlan> {
+        ProvingPlan::new(&logical::optimize(query)?, self.commitment(), None)
     }
 
     pub fn commitment(&self) -> &Commitment {

@@ -53,8 +53,10 @@ impl Query {
     }
 
     fn planned(keys: Keys, sql: &str) -> Self {
-        let plan = Fixture::get(keys).plan(sql).unwrap_or_else(|error| panic!("{sql}: {error}"));
-        let data = Fixture::get(keys).load(plan.scans());
+        let fixture = Fixture::get(keys);
+        let plan = fixture.parse(sql).and_then(|query| fixture.plan(query));
+        let plan = plan.unwrap_or_else(|error| panic!("{sql}: {error}"));
+        let data = fixture.load(plan.scans());
         Self { sql: sql.into(), keys, plan, data, answers: Vec::new() }
     }
 

@@ -24,8 +24,8 @@ pub struct Context<'a> {
     /// The uncorrelated subqueries planned so far, with their values in the single row.
     pub subqueries: Vec<(Expr, Value)>,
     /// Groups that each become a row of the result, and their key. Nothing shows yet that they are
-    /// distinct: binding the result does, in the clear if it can.
-    pub shown_groups: Option<(Relation, Vec<Int>)>,
+    /// distinct: binding the result does, in the clear if it can. No circuit is finished while any remain.
+    pub shown_groups: Vec<(Relation, Vec<Int>)>,
     /// The methods that the current operator chose, for `EXPLAIN`.
     pub notes: Vec<String>,
 }
@@ -40,13 +40,13 @@ impl<'a> Context<'a> {
             scan_count: 0,
             join_rows,
             subqueries: Vec::new(),
-            shown_groups: None,
+            shown_groups: Vec::new(),
             notes: Vec::new(),
         }
     }
 
     pub fn finish(self) -> Result<(Blueprint, Scans)> {
-        if self.shown_groups.is_some() {
+        if !self.shown_groups.is_empty() {
             return Err(Error::Internal("nothing shows that some groups are distinct".into()));
         }
         Ok((self.builder.finish()?, self.scans))

@@ -4,6 +4,7 @@ use arrow::array::{Array, ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow::datatypes::{DataType, FieldRef, SchemaRef};
 
 use super::context::Context;
+use super::expr::plain;
 use super::order;
 use super::relation::{Relation, Slot, SortKey};
 use super::value::Value;
@@ -66,8 +67,10 @@ impl Output {
         }
 
         let place_of = |wanted: &Slot| relation.columns.iter().position(|slot| slot.same(wanted));
-        let public_key = context.shown_groups.take().and_then(|(shown, key)| {
+        let public_key = context.shown_groups.pop().and_then(|(shown, key)| {
             let places: Option<Vec<usize>> = shown.columns.iter().map(place_of).collect();
+            // The result tells nothing of a group that it leaves out.
+            let places = places.filter(|_| shown.rows == relation.rows);
             if places.is_none() {
                 groups::assert_distinct(builder, &shown.rows, &key);
             }
@@ -130,7 +133,7 @@ impl Output {
             let encoded = encoded.filter(|_| column.valid.is_some() || array.logical_null_count() == 0);
             // The two zeros of a float share their cell, and only one of them is the answer.
             let is_canonical = |encoded: &Encoded| {
-                !array.data_type().is_floating()
+                !plain(array.data_type()).is_floating()
                     || encoding::decode(array.data_type(), column.encoding, encoded).is_ok_and(|own| &own == array)
             };
             let encoded =

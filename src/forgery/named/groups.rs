@@ -1,8 +1,19 @@
 //! Lies about groups and their aggregates.
 
+use std::sync::Arc;
+
+use arrow::datatypes::{Field, Schema};
+
 use super::{Court, query};
 use crate::circuit::check::Constraint::{Bus, Gate};
+use crate::error::{Error, Result};
+use crate::forgery::database::{Fixture, Keys};
 use crate::forgery::liar::{Claim, Liar};
+use crate::operators::aggregate::grouping;
+use crate::operators::context::Context;
+use crate::operators::order::{self, Ties};
+use crate::operators::output::Output;
+use crate::operators::scan;
 
 pub fn false_groups(court: &mut Court) {
     // Teams 0, 1 and 2. Player 0 is in team 1, and a partner is a row number plus one.
@@ -35,6 +46,27 @@ pub fn false_groups(court: &mut Court) {
     let nothing = query("SELECT sum(n) FROM nobody");
     court.refuses(&Liar::new(&nothing).set(("zero", 0), 0, 0), &[Gate("non-zero flag")]);
     court.refuses(&Liar::new(&nothing).set(("link count", 0), 0, 1), &[Bus("group")]);
+}
+
+/// The planner may be wrong that all groups are shown, and that must not let one be split.
+#[test]
+fn groups_are_sorted_unless_the_result_shows_them_all() {
+    let is_sorted = |groupings: usize, fetch: Option<usize>| -> Result<bool> {
+        let mut context = Context::new(Fixture::get(Keys::Undeclared).commitment().catalog(), None);
+        let mut relation = scan::scan(&mut context, 0, &[0]);
+        for _ in 0..groupings {
+            relation = grouping::group(&mut context, &relation, &relation.columns, true).groups;
+        }
+        let shown = order::limit(&mut context, &relation, 0, fetch, Ties::Open);
+        let schema = Schema::new(vec![Field::new("key", shown.columns[0].data_type().clone(), true)]);
+        Output::bind(&mut context, &shown, Arc::new(schema))?;
+        let (blueprint, _) = context.finish()?;
+        let mut gates = blueprint.outline().sheets.iter().flat_map(|sheet| &sheet.gates);
+        Ok(gates.any(|gate| gate.name == "live groups come first"))
+    };
+    assert!(!is_sorted(1, None).unwrap());
+    assert!(is_sorted(1, Some(2)).unwrap());
+    assert!(matches!(is_sorted(2, None), Err(Error::Internal(why)) if why.contains("distinct")));
 }
 
 pub fn false_extremes(court: &mut Court) {

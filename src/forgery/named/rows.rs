@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
-use arrow::array::RecordBatch;
+use arrow::array::{Float64Array, RecordBatch};
 use arrow::compute::cast;
 use arrow::datatypes::DataType;
+use datafusion::logical_expr::{self, LogicalPlanBuilder, col};
 
 use super::{Court, query};
 use crate::circuit::check::Constraint::{Bus, Gate};
 use crate::error::Error;
 use crate::forgery::corpus::tied_at_a_limit;
+use crate::forgery::database::{Fixture, Keys};
 use crate::forgery::liar::{Claim, Liar};
 
 const RESULT: (&str, usize) = ("result", 0);
@@ -91,5 +93,23 @@ pub fn false_results(court: &mut Court) {
         vec![("budget", column.clone()), ("budget", column)],
     ] {
         assert!(matches!(shown(&columns), Err(Error::Rejected(reason)) if reason.contains("this query's columns")));
+    }
+}
+
+/// The two zeros of a float share their cell, so the constraints can't tell them apart.
+#[test]
+fn a_negative_zero_is_no_answer() {
+    let fixture = Fixture::get(Keys::Undeclared);
+    // A data frame can ask for a dictionary, though SQL can't.
+    for data_type in [DataType::Float64, DataType::Dictionary(DataType::Int8.into(), DataType::Float64.into())] {
+        let ratios = LogicalPlanBuilder::from(fixture.parse("SELECT ratio FROM sample").unwrap());
+        let typed = ratios.project([logical_expr::cast(col("ratio"), data_type.clone()).alias("typed")]).unwrap();
+        let plan = fixture.plan(typed.build().unwrap()).unwrap();
+        let shown = |zero: f64| {
+            let column = cast(&Float64Array::from(vec![Some(zero), None]), &data_type).unwrap();
+            plan.circuit(&RecordBatch::try_from_iter([("typed", column)]).unwrap())
+        };
+        assert!(shown(0.0).is_ok(), "{data_type}");
+        assert!(matches!(shown(-0.0), Err(Error::Rejected(why)) if why.contains("can't give")), "{data_type}");
     }
 }

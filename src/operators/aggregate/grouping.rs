@@ -42,7 +42,7 @@ pub fn group(context: &mut Context, input: &Relation, keys: &[Slot], all_shown: 
     let key = Key { slots: columns.clone(), covers_nulls: true, whole_sheet: Some(found.rows.clone()) };
     let groups = Relation { keys: vec![key], ..Relation::new(found.rows, columns) };
     if all_shown {
-        context.shown_groups = Some((groups.clone(), found.key.clone()));
+        context.shown_groups.push((groups.clone(), found.key.clone()));
     }
     Grouping { groups, link: found.links.remove(0), member_key, group_key: found.key }
 }

@@ -43,6 +43,7 @@ const SHORTCUTS: &[&str] = &[
      x JOIN team u ON x.team = u.id",
     "SELECT team, count(DISTINCT former), median(id) FROM player WHERE fit GROUP BY team HAVING count(*) > 0",
     "SELECT id FROM team t WHERE id IN (SELECT team FROM player GROUP BY team HAVING sum(id) > 8) OR budget = 0",
+    "SELECT (SELECT p.id FROM player p WHERE p.former = t.id AND p.fit) FROM team t",
     "SELECT sum(p.score / t.budget) FROM player p JOIN team t ON p.team = t.id",
 ];
 
@@ -151,6 +152,7 @@ const UNANSWERABLE: &[&str] = &[
     "SELECT id / team FROM player",
     "SELECT count(*) FROM player WHERE score % team = 0",
     "SELECT count(*) FROM player WHERE id = (SELECT id FROM team WHERE budget = 10)",
+    "SELECT (SELECT p.id FROM player p WHERE p.team = t.id) FROM team t WHERE t.id = 0",
     "SELECT sum(big) FROM sample WHERE big > 0",
     "SELECT count(CAST(big AS INT)) FROM sample",
     "SELECT substr(name, 1, CAST(budget AS BIGINT)) FROM team",

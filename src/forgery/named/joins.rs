@@ -54,6 +54,13 @@ pub fn false_subqueries(court: &mut Court) {
     let two_rows = unanswerable("SELECT count(*) FROM player WHERE id = (SELECT id FROM team WHERE budget = 10)");
     court.refuses(&Liar::new(&two_rows), &[Gate("a scalar subquery has one row")]);
 
+    // Team 0 is in row 1, and its two players are the first group.
+    let correlated = unanswerable("SELECT (SELECT p.id FROM player p WHERE p.team = t.id) FROM team t WHERE t.id = 0");
+    let liar = Liar::new(&correlated);
+    court.refuses(&liar, &[Gate("has an answer")]);
+    court.refuses(&liar.flip(("negative", 0), 1), &[Bus("range")]);
+    court.refuses(&liar.set(("link count", 0), 0, 1), &[Bus("group")]);
+
     // One row compares itself with another value than the rest do.
     let above = query("SELECT id FROM player WHERE id > (SELECT max(id) FROM team)");
     court.refuses(&Liar::new(&above).set(("fetched", 2), 3, 0), &[Bus("subquery")]);

@@ -21,6 +21,10 @@ use crate::error::{Error, Result};
 /// One row for each group: its keys, then its aggregates. `all_shown` says that every group will be
 /// a row of the result.
 pub fn aggregate(context: &mut Context, input: &Relation, plan: &Aggregate, all_shown: bool) -> Result<Relation> {
+    // DataFusion gives a repeated key only one column, which would shift all that follow.
+    if plan.schema.fields().len() != plan.group_expr.len() + plan.aggr_expr.len() {
+        return Err(Error::Internal("a GROUP BY was planned with a repeated key".into()));
+    }
     let schema = plan.input.schema();
     let keys = context.evaluate_all(input, schema, &plan.group_expr)?;
     let grouping = grouping::group(context, input, &keys, all_shown);

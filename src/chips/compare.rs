@@ -1,4 +1,4 @@
-//! Comparisons of integers. The flags that they make are zero on dead rows.
+//! Comparisons of integers.
 
 use halo2curves::ff::BatchInvert;
 

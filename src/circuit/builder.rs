@@ -25,6 +25,13 @@ pub struct Rows {
     pub capacity: usize,
 }
 
+impl Rows {
+    /// The rows that aren't in `part`, which must be some of them. It takes no product.
+    pub fn without(&self, part: &Self) -> Self {
+        Self { live: Flag::trusted(self.live.expr() - part.live.expr()), ..self.clone() }
+    }
+}
+
 /// How many rows a new sheet must hold.
 #[derive(Clone, Copy, Debug)]
 pub enum Size {

@@ -45,7 +45,7 @@ pub fn apply(builder: &mut Builder, name: &str, members: &Members, data_type: &D
     match name {
         "min" => return Ok(result(extreme(builder, Ordering::Less))),
         "max" => return Ok(result(extreme(builder, Ordering::Greater))),
-        _ if value.data_type.is_floating() => {
+        _ if expr::plain(&value.data_type).is_floating() => {
             return Err("its input is floating-point, and float sums aren't exact\n  \
                         help: declare the column as DECIMAL(p, s) in schema.sql and commit again"
                 .into());
@@ -139,11 +139,7 @@ fn spread(builder: &mut Builder, name: &str, members: &Members, value: &Value, c
 }
 
 fn scale(data_type: &DataType) -> i32 {
-    use DataType::*;
-    match data_type {
-        Decimal32(_, scale) | Decimal64(_, scale) | Decimal128(_, scale) | Decimal256(_, scale) => (*scale).into(),
-        _ => 0,
-    }
+    expr::scale(data_type).unwrap_or(0)
 }
 
 /// `10^exponent` as a numerator and a denominator. One too large for the field fails its range check.

@@ -94,10 +94,9 @@ fn range<'e>(first: &Operand<'e>, second: &'e Expr) -> Option<Operand<'e>> {
         .then_some(Operand::Range(&a.left, [(a.op, &a.right), (b.op, &b.right)]))
 }
 
-/// The rows that aren't in `part`, which must be some of them. It takes no product.
+/// [`Rows::without`], kept small enough to repeat for each operand or branch.
 pub fn without(builder: &mut Builder, rows: &Rows, part: &Rows) -> Rows {
-    let live = Flag::trusted(rows.live.expr() - part.live.expr());
-    Rows { live: builder.tidy_flag(rows.sheet, &live), ..rows.clone() }
+    Rows { live: builder.tidy_flag(rows.sheet, &rows.without(part).live), ..rows.clone() }
 }
 
 /// Which of the rows are in `part`, as a constant if they all are.

@@ -22,7 +22,7 @@ use datafusion::common::DFSchema;
 use datafusion::logical_expr::expr::ScalarFunction;
 use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, Operator};
 pub use failure::{any_value, can_fail};
-pub use types::{fit_type, plain};
+pub use types::{fit_type, plain, scale};
 
 use self::cast::Misfit;
 use super::value::Value;
@@ -203,7 +203,7 @@ impl Compiler<'_> {
     }
 }
 
-/// The function that the planner puts around a correlated scalar subquery's count.
+/// The function that the planner puts around its test of whether a correlated scalar subquery has two rows.
 pub const FORBID_SECOND_ROW: &str = "__zk_forbid_second_row";
 
 /// The scalar functions that can be proved, by DataFusion's names for them.

@@ -7,6 +7,7 @@ use crate::chips::float::Format;
 use crate::chips::range;
 use crate::circuit::{Builder, Num, Rows};
 use crate::database::encoding::Encoding;
+use crate::database::validate::exact_scale;
 use crate::error::Result;
 use crate::operators::value::Value;
 
@@ -43,13 +44,7 @@ pub fn plain(data_type: &DataType) -> &DataType {
 
 /// The decimal places of an integer or a decimal.
 pub fn scale(data_type: &DataType) -> Option<i32> {
-    use DataType::*;
-    match plain(data_type) {
-        Decimal32(_, scale) | Decimal64(_, scale) | Decimal128(_, scale) | Decimal256(_, scale) => {
-            Some((*scale).into())
-        }
-        other => other.is_integer().then_some(0),
-    }
+    exact_scale(plain(data_type)).map(i32::from)
 }
 
 /// `10^exponent`, or 1 if the exponent is negative.

@@ -61,7 +61,7 @@ pub fn join(context: &mut Context, left: &Relation, right: &Relation, plan: &Joi
         LeftSemi | RightSemi => output.rows = inputs.matched(context, side)?,
         LeftAnti | RightAnti => {
             let matched = inputs.matched(context, side)?;
-            output.rows = without(&output.rows, &matched);
+            output.rows = output.rows.without(&matched);
         }
         LeftMark | RightMark => {
             let matched = inputs.matched(context, side)?;
@@ -75,13 +75,8 @@ pub fn join(context: &mut Context, left: &Relation, right: &Relation, plan: &Joi
 pub fn cancel_equal_rows(context: &mut Context, probe: Side, partners: Side, subtract: bool) -> Relation {
     let left = probe.relation;
     let matched = existence::one_partner_each(context, probe, partners);
-    let rows = if subtract { without(&left.rows, &matched) } else { matched };
+    let rows = if subtract { left.rows.without(&matched) } else { matched };
     Relation { rows, ..left.with_columns(left.columns.clone()) }
-}
-
-/// `rows` less some of them.
-fn without(rows: &Rows, some: &Rows) -> Rows {
-    Rows { live: Flag::trusted(rows.live.expr() - some.live.expr()), ..rows.clone() }
 }
 
 impl Inputs<'_> {
@@ -202,7 +197,7 @@ impl Inputs<'_> {
             None => pairs.relation.clone(),
         }];
         for &side in kept.iter().filter(|&&side| Some(side) != in_place) {
-            let alone = without(&self.relations[side].rows, &self.paired(context, &pairs, side));
+            let alone = self.relations[side].rows.without(&self.paired(context, &pairs, side));
             let nulls = others(side).iter().map(|slot| Slot::Here(Value::null(slot.data_type().clone())));
             parts.push(with_other(side, &alone, nulls.collect()));
         }

@@ -272,8 +272,8 @@ fn row_count(context: &mut Context, expr: Option<&Expr>, clause: &str) -> Result
 }
 
 fn describe_join(plan: &Join) -> String {
-    let on = list(plan.on.iter().map(|(left, right)| format!("{} = {}", left, right)));
-    let filter = plan.filter.as_ref().map_or(String::new(), |filter| format!(", filter={}", filter));
+    let on = list(plan.on.iter().map(|(left, right)| format!("{left} = {right}")));
+    let filter = plan.filter.as_ref().map_or(String::new(), |filter| format!(", filter={filter}"));
     format!("{}, on={on}{filter}", plan.join_type)
 }
 

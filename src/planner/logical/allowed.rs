@@ -2,13 +2,13 @@
 
 use std::collections::HashMap;
 
-use datafusion::common::DFSchemaRef;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::common::{DFSchemaRef, NullEquality};
 use datafusion::logical_expr::expr::{InSubquery, SetComparison};
 use datafusion::logical_expr::{Distinct, Expr, Join, JoinConstraint, JoinType, LogicalPlan};
 
 use super::correlation::Names;
-use super::{functions, refuse};
+use super::{functions, refuse, sort_keys};
 use crate::error::{Error, Result};
 
 pub fn check(plan: &LogicalPlan) -> Result<()> {
@@ -44,13 +44,13 @@ fn check_node(node: &LogicalPlan) -> Result<()> {
     check_qualifiers([node.schema()])?;
     match node {
         LogicalPlan::Join(join) => check_join(join),
+        LogicalPlan::Sort(sort) => sort_keys::check(sort),
         LogicalPlan::TableScan(scan) if scan.fetch.is_some() || !scan.filters.is_empty() => {
             Err(refuse("a plan that is already optimized", "prove the plan as it was built"))
         }
         LogicalPlan::Projection(_)
         | LogicalPlan::Filter(_)
         | LogicalPlan::Aggregate(_)
-        | LogicalPlan::Sort(_)
         | LogicalPlan::Union(_)
         | LogicalPlan::TableScan(_)
         | LogicalPlan::EmptyRelation(_)
@@ -103,6 +103,13 @@ fn check_join(join: &Join) -> Result<()> {
     // DataFusion gives the shared column its left value, which is NULL where only the right side has a row.
     if join.join_constraint == JoinConstraint::Using && matches!(join.join_type, JoinType::Right | JoinType::Full) {
         return Err(refuse("a RIGHT or FULL join with USING or NATURAL", "use ON, and COALESCE for the shared column"));
+    }
+    // A set operation finds its columns by name, and takes the two that USING has joined for one.
+    let repeats = |(place, (left, right)): (usize, &(Expr, Expr))| {
+        join.on[..place].iter().any(|earlier| earlier.0 == *left || earlier.1 == *right)
+    };
+    if join.null_equality == NullEquality::NullEqualsNull && join.on.iter().enumerate().any(repeats) {
+        return Err(refuse("INTERSECT or EXCEPT on two columns of one name", "give one an alias"));
     }
     if join.null_aware {
         return Err(refuse("a plan that is already optimized", "prove the plan as it was built"));

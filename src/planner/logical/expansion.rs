@@ -1,13 +1,13 @@
 //! Bounds a syntax tree by the size that it would have once its CTEs and aliases were copied to their uses.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::ControlFlow;
 
 use datafusion::sql::sqlparser::ast::{self, Visit, Visitor};
 
 use super::limits::{MAX_EXPRESSION_DEPTH, MAX_PLAN_EXPRESSIONS, too_deep, too_many};
 use super::sql::Tables;
-use super::walk;
+use super::{functions, walk};
 use crate::error::{Error, Result};
 
 /// Tables and `SELECT`s, counting those of a CTE again at each use.
@@ -17,8 +17,8 @@ const MAX_WILDCARDS: usize = 16;
 /// How many bytes of a literal count as one more expression.
 const LITERAL_BYTES: usize = 16;
 
-/// Bounds the plans that `syntax` would become. Planning itself
-/// walks a CTE once for each use, and takes time quadratic in the columns that are in scope.
+/// Bounds the plans that `syntax` would become. Planning itself walks a CTE once for each use, and takes time
+/// quadratic in the columns that are in scope.
 pub fn check_syntax(syntax: &impl Visit, tables: &Tables) -> Result<()> {
     let mut expansion = Expansion::default();
     for (name, table) in tables {
@@ -48,7 +48,10 @@ impl Size {
 #[derive(Default)]
 struct Expansion {
     size: Size,
-    depth: usize,
+    /// That of each enclosing expression.
+    weights: Vec<Weight>,
+    /// The addresses of the conditions of `CASE`s.
+    conditions: BTreeSet<*const ast::Expr>,
     /// The size so far when each enclosing query began.
     starts: Vec<Size>,
     /// The name of each CTE, by the address of its query.
@@ -56,23 +59,46 @@ struct Expansion {
     /// The largest table or CTE of each name. Ignoring scope and case can only overestimate.
     sizes: BTreeMap<String, Size>,
     /// The select list of each enclosing query.
-    lists: Vec<SelectList>,
+    lists: Vec<ItemSizes>,
     /// The alias, if any, of each item of a select list, by the address of its expression.
     items: BTreeMap<*const ast::Expr, Option<String>>,
     /// The expressions so far when each enclosing item began.
     item_starts: Vec<usize>,
 }
 
+/// DataFusion finds the type of a call's argument, or of a `CASE` in a condition, several times over.
+#[derive(Clone, Copy)]
+struct Weight {
+    /// How often it may look at an expression.
+    visits: usize,
+    /// How deep that lies in a `CASE`'s condition, or zero.
+    in_condition: usize,
+}
+
+impl Weight {
+    /// The weight of `expr`, inside an expression of this weight.
+    fn of(self, expr: &ast::Expr, is_condition: bool) -> Self {
+        let depth = if is_condition || self.in_condition > 0 { self.in_condition + 1 } else { 0 };
+        let (factor, in_condition) = match expr {
+            ast::Expr::Function(call) if functions::is_other_name(&functions::called(call)) => (4, depth),
+            ast::Expr::Function(_) | ast::Expr::Substring { .. } | ast::Expr::Extract { .. } => (2, depth),
+            ast::Expr::Case { .. } => (depth.max(1), 0),
+            _ => (1, depth),
+        };
+        Self { visits: self.visits.saturating_mul(factor), in_condition }
+    }
+}
+
 /// The planner copies an item to wherever its alias or its number is used.
 #[derive(Default)]
-struct SelectList {
+struct ItemSizes {
     /// How many expressions enclose the query.
     depth: usize,
     aliases: BTreeMap<String, usize>,
     largest: usize,
 }
 
-impl SelectList {
+impl ItemSizes {
     /// How many expressions one at this depth may stand for.
     fn copies(&self, expr: &ast::Expr, depth: usize) -> usize {
         match expr {
@@ -84,6 +110,14 @@ impl SelectList {
 }
 
 impl Expansion {
+    fn weight(&self) -> Weight {
+        self.weights.last().copied().unwrap_or(Weight { visits: 1, in_condition: 0 })
+    }
+
+    fn add_expressions(&mut self, count: usize) -> ControlFlow<Error> {
+        self.grow(Size { expressions: count.saturating_mul(self.weight().visits), ..Size::default() })
+    }
+
     fn define(&mut self, name: String, size: Size) {
         let known = self.sizes.entry(name).or_default();
         *known = known.combine(size, usize::max);
@@ -94,7 +128,7 @@ impl Expansion {
         for (count, limit, what) in [
             (self.size.relations, MAX_RELATIONS, "tables and SELECTs"),
             (self.size.columns, MAX_COLUMNS, "columns in its tables and SELECTs"),
-            (self.size.expressions, MAX_PLAN_EXPRESSIONS, "expressions"),
+            (self.size.expressions, MAX_PLAN_EXPRESSIONS, "expressions (nested calls count for more)"),
         ] {
             if count > limit {
                 return ControlFlow::Break(too_many(limit, &format!("{what}, counting each use of a CTE or an alias")));
@@ -109,7 +143,7 @@ impl Visitor for Expansion {
 
     fn pre_visit_query(&mut self, query: &ast::Query) -> ControlFlow<Error> {
         self.starts.push(self.size);
-        self.lists.push(SelectList { depth: self.depth, ..SelectList::default() });
+        self.lists.push(ItemSizes { depth: self.weights.len(), ..ItemSizes::default() });
         for cte in query.with.iter().flat_map(|with| &with.cte_tables) {
             self.ctes.insert(&raw const *cte.query, cte.alias.name.value.to_lowercase());
         }
@@ -145,10 +179,15 @@ impl Visitor for Expansion {
             UnnamedExpr(expr) => Some((&raw const *expr, None)),
             _ => None,
         }));
-        let wildcards = select.projection.iter().filter(|item| matches!(item, Wildcard(_) | QualifiedWildcard(..)));
-        if wildcards.count() > MAX_WILDCARDS {
+        let wildcards = select.projection.iter().filter_map(|item| match item {
+            Wildcard(options) | QualifiedWildcard(_, options) => Some(options),
+            _ => None,
+        });
+        if wildcards.clone().count() > MAX_WILDCARDS {
             return ControlFlow::Break(too_many(MAX_WILDCARDS, "wildcards in one SELECT"));
         }
+        let replaced = wildcards.flat_map(|options| &options.opt_replace).flat_map(|replace| &replace.items);
+        self.items.extend(replaced.map(|item| (&raw const item.expr, Some(item.column_name.value.to_lowercase()))));
         ControlFlow::Continue(())
     }
 
@@ -161,20 +200,24 @@ impl Visitor for Expansion {
     }
 
     fn pre_visit_expr(&mut self, expr: &ast::Expr) -> ControlFlow<Error> {
-        let mut copies = self.lists.last().map_or(0, |list| list.copies(expr, self.depth));
+        let mut copies = self.lists.last().map_or(0, |list| list.copies(expr, self.weights.len()));
         if self.items.contains_key(&std::ptr::from_ref(expr)) {
             self.item_starts.push(self.size.expressions);
             copies = 0;
         }
-        self.depth += 1;
-        if self.depth > MAX_EXPRESSION_DEPTH {
+        let is_condition = self.conditions.remove(&std::ptr::from_ref(expr));
+        self.weights.push(self.weight().of(expr, is_condition));
+        if let ast::Expr::Case { conditions, .. } = expr {
+            self.conditions.extend(conditions.iter().map(|branch| &raw const branch.condition));
+        }
+        if self.weights.len() > MAX_EXPRESSION_DEPTH {
             return ControlFlow::Break(too_deep());
         }
-        self.grow(Size { expressions: 1 + copies, ..Size::default() })
+        self.add_expressions(1 + copies)
     }
 
     fn post_visit_expr(&mut self, expr: &ast::Expr) -> ControlFlow<Error> {
-        self.depth -= 1;
+        self.weights.pop();
         if let (Some(alias), Some(list)) = (self.items.remove(&std::ptr::from_ref(expr)), self.lists.last_mut()) {
             let size = self.size.expressions - self.item_starts.pop().unwrap_or(0);
             list.largest = list.largest.max(size);
@@ -186,6 +229,6 @@ impl Visitor for Expansion {
     }
 
     fn pre_visit_value(&mut self, literal: &ast::ValueWithSpan) -> ControlFlow<Error> {
-        self.grow(Size { expressions: literal.to_string().len() / LITERAL_BYTES, ..Size::default() })
+        self.add_expressions(literal.to_string().len() / LITERAL_BYTES)
     }
 }

@@ -8,6 +8,7 @@ use datafusion::functions::{core, datetime, math, string, unicode};
 use datafusion::functions_aggregate::{average, bool_and_or, count, median, min_max, stddev, sum, variance};
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::{AggregateUDF, Expr, LogicalPlan, ScalarUDF};
+use datafusion::sql::sqlparser::ast;
 
 use super::refuse;
 use crate::error::{Error, Result};
@@ -57,6 +58,15 @@ pub fn scalar(name: &str) -> Option<Arc<ScalarUDF>> {
 
 pub fn aggregate(name: &str) -> Option<Arc<AggregateUDF>> {
     AGGREGATES.iter().find(|f| f.name() == name || f.aliases().iter().any(|alias| alias == name)).cloned()
+}
+
+pub fn called(call: &ast::Function) -> String {
+    call.name.to_string().trim_matches('"').to_lowercase()
+}
+
+/// DataFusion wraps a call by a function's other name in an alias, which spells out all its arguments again.
+pub fn is_other_name(name: &str) -> bool {
+    scalar(name).is_some_and(|f| f.name() != name) || aggregate(name).is_some_and(|f| f.name() != name)
 }
 
 /// Functions are compared by implementation, since a host may register its own under any name.

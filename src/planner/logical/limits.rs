@@ -114,6 +114,16 @@ pub fn check_plan(plan: &LogicalPlan) -> Result<()> {
     Ok(())
 }
 
+/// The most calls and `CASE`s that lie inside each other. DataFusion's time to type them grows exponentially.
+pub fn nested_calls(expr: &Expr) -> usize {
+    let mut most = 0;
+    let counted = expr.apply_children(|child| {
+        most = most.max(nested_calls(child));
+        Ok(TreeNodeRecursion::Continue)
+    });
+    counted.map_or(usize::MAX, |_| most + usize::from(matches!(expr, Expr::ScalarFunction(_) | Expr::Case(_))))
+}
+
 /// Adds the size of `expr`, which lies at `depth`, to a `total` that must stay within the limit.
 pub fn count(expr: &Expr, depth: usize, total: &mut usize) -> Result<()> {
     *total += 1;

@@ -8,12 +8,16 @@ mod bags;
 mod correlation;
 mod expansion;
 mod functions;
+mod group_keys;
 mod joins;
 mod limits;
 mod predicates;
 mod pruning;
 mod pushdown;
 mod scalars;
+mod scopes;
+mod select_list;
+mod sort_keys;
 mod sql;
 mod statements;
 mod subqueries;
@@ -52,14 +56,16 @@ pub fn options() -> &'static Arc<ConfigOptions> {
 /// Refuses what can't be proved, and optimizes the rest.
 ///
 /// The result has only scans, `VALUES`, empty relations, aliases, filters, projections, joins,
-/// aggregates, unions, [`BagOperation`]s, sorts and limits. Its only subqueries are uncorrelated scalar ones. No join
-/// is null-aware, and a mark is never NULL: `IN` has its three-valued logic spelled out.
+/// aggregates, unions, [`BagOperation`]s, sorts and limits. Its only subqueries are uncorrelated
+/// scalar ones. No join is null-aware, and a mark is never NULL: `IN` has its
+/// three-valued logic spelled out.
 pub fn optimize(plan: LogicalPlan) -> Result<LogicalPlan> {
     limits::check_plan(&plan)?;
     allowed::check(&plan)?;
     plan.check_invariants(InvariantLevel::Always)?;
+    let plan = functions::narrow_round_places(group_keys::restore(plan)?)?;
     // Not through `Analyzer`, which also refuses the subqueries that DataFusion's own rules can't rewrite.
-    let plan = TypeCoercion::new().analyze(functions::narrow_round_places(plan)?, options())?;
+    let plan = TypeCoercion::new().analyze(plan, options())?;
     let plan = pushdown::push_filters(subqueries::to_joins(distinct_to_aggregate(bags::mark(plan)?)?)?)?;
     let plan = pruning::drop_unused_columns(plan)?;
     limits::check_plan(&plan)?;

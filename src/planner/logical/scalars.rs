@@ -20,6 +20,9 @@ use super::subqueries::{Outer, any_row, first_column};
 use crate::error::Result;
 use crate::operators::expr::FORBID_SECOND_ROW;
 
+/// In a value that goes inside a further call.
+const MAX_NESTED_CALLS: usize = 3;
+
 /// True, but fails where its argument is true. No query can name it.
 static ONE_ROW: LazyLock<ScalarUDF> = LazyLock::new(|| {
     let run = Arc::new(|_: &[ColumnarValue]| internal_err!("{FORBID_SECOND_ROW} exists only in circuits"));
@@ -89,11 +92,14 @@ impl Outer<'_> {
 
     /// Restates an expression of a subquery, given the value of each of its input's columns.
     fn substitute(&self, expr: Expr, input: &DFSchema, values: &[Expr]) -> Result<Expr> {
-        let mut size = 0;
+        let (mut size, has_calls) = (0, limits::nested_calls(&expr) > 0);
         let restated = expr.unalias_nested().data.transform_up(|part| match part {
             Expr::Column(column) => {
                 let value = &values[input.index_of_column(&column)?];
                 limits::count(value, 0, &mut size)?;
+                if has_calls && limits::nested_calls(value) > MAX_NESTED_CALLS {
+                    return Err(unsupported("so many nested calls around a correlated aggregate").into());
+                }
                 Ok(Transformed::yes(value.clone()))
             }
             other => Ok(self.resolve(other)?),

@@ -10,14 +10,16 @@ use datafusion::datasource::provider_as_source;
 use datafusion::error::Result as DataFusionResult;
 use datafusion::execution::SessionStateDefaults;
 use datafusion::logical_expr::planner::{ContextProvider, ExprPlanner};
-use datafusion::logical_expr::{AggregateUDF, Expr, HigherOrderUDF, LogicalPlan, ScalarUDF, TableSource, WindowUDF};
+use datafusion::logical_expr::{
+    AggregateUDF, Expr, HigherOrderUDF, LogicalPlan, ScalarUDF, TableSource, Values, WindowUDF,
+};
 use datafusion::sql::planner::{PlannerContext, SqlToRel};
 use datafusion::sql::sqlparser::ast;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 
-use super::syntax::Refusals;
-use super::{allowed, check_syntax, functions, limits, options, refuse, walk};
+use super::syntax::{self, Refusals};
+use super::{allowed, check_syntax, functions, group_keys, limits, options, refuse, scopes, walk};
 use crate::error::{Error, Result};
 
 pub type Tables = [(String, Arc<dyn TableProvider>)];
@@ -28,15 +30,38 @@ pub fn parse(sql: &str, tables: &Tables) -> Result<LogicalPlan> {
 }
 
 pub fn plan_query(query: Box<ast::Query>, tables: &Tables) -> Result<LogicalPlan> {
-    Ok(SqlToRel::new(&Catalog::for_query(&query, tables)?).sql_statement_to_plan(ast::Statement::Query(query))?)
+    plan_checked(*query, tables, |planner, query| {
+        Ok(planner.sql_statement_to_plan(ast::Statement::Query(query.into()))?)
+    })
 }
 
-/// Each value by itself, in a `query` that is nothing but these `values`.
-pub fn plan_values(query: &ast::Query, values: &ast::Values, tables: &Tables) -> Result<Vec<Vec<Expr>>> {
-    let catalog = Catalog::for_query(query, tables)?;
-    let (planner, no_columns) = (SqlToRel::new(&catalog), DFSchema::empty());
-    let value = |value: &ast::Expr| Ok(planner.sql_to_expr(value.clone(), &no_columns, &mut PlannerContext::new())?);
-    values.rows.iter().map(|row| row.iter().map(value).collect()).collect()
+/// Each value by itself, in a `query` that is nothing but `VALUES`.
+pub fn plan_values(query: &ast::Query, tables: &Tables) -> Result<Vec<Vec<Expr>>> {
+    let not_values = || Error::Internal("another query was taken for VALUES".into());
+    let plan = plan_checked(query.clone(), tables, |planner, query| {
+        let ast::SetExpr::Values(listed) = *query.body else { return Err(not_values()) };
+        let schema = Arc::new(DFSchema::empty());
+        let value = |value: &ast::Expr| planner.sql_to_expr(value.clone(), &schema, &mut PlannerContext::new());
+        let values = listed.rows.iter().map(|row| row.iter().map(value).collect()).collect::<DataFusionResult<_>>()?;
+        Ok(LogicalPlan::Values(Values { schema, values }))
+    })?;
+    if let LogicalPlan::Values(listed) = plan { Ok(listed.values) } else { Err(not_values()) }
+}
+
+/// Refuses a query that isn't safe to plan, or whose plan wouldn't mean what it says.
+fn plan_checked(
+    query: ast::Query,
+    tables: &Tables,
+    to_plan: impl Fn(&SqlToRel<Catalog>, ast::Query) -> Result<LogicalPlan>,
+) -> Result<LogicalPlan> {
+    check_syntax(&query, tables)?;
+    walk(&query, &mut Refusals::default())?;
+    scopes::check(&query, tables)?;
+    let catalog = Catalog { tables, planners: SessionStateDefaults::default_expr_planners() };
+    let planner = SqlToRel::new(&catalog);
+    let plan = to_plan(&planner, query.clone())?;
+    group_keys::check(&plan, query, |query| to_plan(&planner, query))?;
+    Ok(plan)
 }
 
 pub fn parse_query(sql: &str) -> Result<Box<ast::Query>> {
@@ -59,6 +84,7 @@ pub fn parse_text(sql: &str) -> Result<Vec<ast::Statement>> {
     let dialect = limits::BoundedDialect::default();
     let tokens = Tokenizer::new(&dialect, sql).tokenize_with_location().map_err(|error| malformed(error.into()))?;
     limits::check_tokens(&tokens)?;
+    syntax::check_numbers(&tokens)?;
     let mut parser = Parser::new(&dialect).with_tokens_with_locations(tokens);
     let statements = parser.parse_statements().map_err(malformed)?;
     // The parser stops at a stray END, and would leave out all that a reader sees after it.
@@ -69,15 +95,6 @@ pub fn parse_text(sql: &str) -> Result<Vec<ast::Statement>> {
 struct Catalog<'a> {
     tables: &'a Tables,
     planners: Vec<Arc<dyn ExprPlanner>>,
-}
-
-impl<'a> Catalog<'a> {
-    /// Refuses a query that isn't safe to plan.
-    fn for_query(query: &ast::Query, tables: &'a Tables) -> Result<Self> {
-        check_syntax(query, tables)?;
-        walk(query, &mut Refusals::default())?;
-        Ok(Self { tables, planners: SessionStateDefaults::default_expr_planners() })
-    }
 }
 
 impl ContextProvider for Catalog<'_> {

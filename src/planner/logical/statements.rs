@@ -5,9 +5,9 @@ use std::sync::Arc;
 use arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::common::{DFSchema, ScalarValue};
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Values, cast, ident, when};
-use datafusion::sql::planner::IdentNormalizer;
 use datafusion::sql::sqlparser::ast;
 
+use super::scopes::normalize;
 use super::sql::{self, Tables};
 use super::{check_syntax, optimize, refuse};
 use crate::error::{Error, Result};
@@ -135,9 +135,7 @@ impl Target {
         let mut places = vec![None; self.schema.fields().len()];
         for (place, name) in names.into_iter().enumerate() {
             let column = match &name.0[..] {
-                [ast::ObjectNamePart::Identifier(only)] => {
-                    self.schema.index_of(&IdentNormalizer::new(true).normalize(only.clone())).ok()
-                }
+                [ast::ObjectNamePart::Identifier(only)] => self.schema.index_of(&normalize(only)).ok(),
                 _ => None,
             };
             let column = column.ok_or_else(|| Error::Input(format!("the table has no column `{name}`")))?;
@@ -192,7 +190,7 @@ impl Target {
         match &*source.body {
             // Each value goes straight to its column's type. As a query, VALUES would first give them a common one.
             ast::SetExpr::Values(values) if values.to_string() == source.to_string() => {
-                let rows = sql::plan_values(source, values, tables)?.into_iter().map(row);
+                let rows = sql::plan_values(source, tables)?.into_iter().map(row);
                 let fields = self.schema.fields().iter().map(|field| Field::clone(field).with_nullable(true));
                 let schema = Arc::new(DFSchema::try_from(Schema::new(fields.collect::<Vec<_>>()))?);
                 Ok(LogicalPlan::Values(Values { schema, values: rows.collect::<Result<_>>()? }))

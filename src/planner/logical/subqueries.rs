@@ -86,16 +86,20 @@ fn rewrite_node(node: LogicalPlan, names: &mut Names) -> Result<LogicalPlan> {
             let input = node.inputs().first().map_or_else(LogicalPlan::default, |&input| input.clone());
             let mut outer = Outer { plan: input.clone(), names };
             let names = NamePreserver::new(&node);
+            let misplaced = || refuse("this subquery in an outer join's ON or in VALUES", "move it into a CTE");
+            let is_join = matches!(node, LogicalPlan::Join(_));
             let node = node.map_expressions(|expr| {
                 let name = names.save(&expr);
-                Ok(Transformed::yes(name.restore(outer.value(expr, false)?)))
+                // Of a join's columns, only those of its left side are at hand.
+                let value = outer.value(expr, false).map_err(|error| if is_join { misplaced() } else { error })?;
+                Ok(Transformed::yes(name.restore(value)))
             })?;
             match node.data {
                 node @ (LogicalPlan::Projection(_) | LogicalPlan::Aggregate(_) | LogicalPlan::Sort(_)) => {
                     node.map_children(|_| Ok(Transformed::yes(outer.plan.clone())))?.data.recompute_schema()?
                 }
                 node if outer.plan == input => node,
-                _ => return Err(refuse("this subquery in an outer join's ON or in VALUES", "move it into a CTE")),
+                _ => return Err(misplaced()),
             }
         }
     };
@@ -165,6 +169,8 @@ impl Outer<'_> {
 
     /// `value op ANY (members)`. An inequality needs only the least or the greatest member.
     fn any(&mut self, value: Expr, op: Operator, members: &LogicalPlan, null_is_false: bool) -> Result<Expr> {
+        // The value is copied, and may itself be such a comparison.
+        limits::count(&value, 0, &mut 0)?;
         if is_correlated_total(members) {
             let (has_row, member) = self.total_row(members)?;
             return Ok(has_row.unwrap_or(lit(true)).is_true().and(binary_expr(value, op, member)));
@@ -225,7 +231,9 @@ impl Outer<'_> {
     pub(super) fn resolve(&self, part: Expr) -> Result<Transformed<Expr>> {
         let Expr::OuterReferenceColumn(assumed, column) = part else { return Ok(Transformed::no(part)) };
         if !self.plan.schema().has_column(&column) {
-            return Err(unsupported(format!("a subquery that uses `{column}` from two levels out")));
+            return Err(unsupported(format!(
+                "a subquery that uses `{column}` from two levels out, or where that is out of scope"
+            )));
         }
         check_assumed_type(&assumed, &column, self.plan.schema())?;
         Ok(Transformed::yes(Expr::Column(column)))

@@ -2,10 +2,11 @@
 
 use std::ops::ControlFlow;
 
-use datafusion::sql::sqlparser::ast::{self, Visitor};
+use datafusion::sql::sqlparser::ast::{self, Expr, Visitor};
+use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use super::{allowed, functions, refuse};
-use crate::error::Error;
+use crate::error::{Error, Result};
 
 #[derive(Default)]
 pub struct Refusals {
@@ -39,7 +40,10 @@ impl Visitor for Refusals {
         }
         let ctes = query.with.iter().flat_map(|with| &with.cte_tables).filter(|_| self.depth > 0);
         self.inner_ctes.extend(ctes.map(|cte| (cte.alias.name.value.to_lowercase(), self.depth)));
+        let has_wrapped_number = matches!(query.order_by.as_ref().map(|order| &order.kind),
+            Some(ast::OrderByKind::Expressions(keys)) if keys.iter().any(|key| is_wrapped_number(&key.expr)));
         none_of([
+            (has_wrapped_number, "a number with parentheses or a sign in ORDER BY", "write the column's number alone"),
             (query.fetch.is_some(), "FETCH", "use LIMIT"),
             (query.for_clause.is_some() || query.format_clause.is_some(), "FOR or FORMAT", LEAVE_OUT),
             (query.settings.is_some(), "SETTINGS", LEAVE_OUT),
@@ -47,7 +51,19 @@ impl Visitor for Refusals {
     }
 
     fn pre_visit_select(&mut self, select: &ast::Select) -> ControlFlow<Error> {
+        if select.into.is_some() {
+            return ControlFlow::Break(allowed::not_a_query());
+        }
+        let is_null_test = |item: &ast::SelectItem| {
+            matches!(item, ast::SelectItem::ExprWithAlias { alias, .. }
+            if ["isnull", "notnull"].contains(&alias.to_string().to_lowercase().as_str()))
+        };
         none_of([
+            (
+                select.projection.iter().any(is_null_test),
+                "ISNULL or NOTNULL",
+                "write IS [NOT] NULL, or quote the alias",
+            ),
             (select.top.is_some(), "TOP", "use LIMIT"),
             (select.prewhere.is_some(), "PREWHERE", USE_WHERE),
             (!select.connect_by.is_empty(), "CONNECT BY", "write out a fixed number of steps as joins"),
@@ -92,21 +108,127 @@ impl Visitor for Refusals {
         none_of([(is_deeper, "a subquery's CTE inside a further subquery", "define it at the start of the query")])
     }
 
-    fn pre_visit_expr(&mut self, expr: &ast::Expr) -> ControlFlow<Error> {
+    fn pre_visit_expr(&mut self, expr: &Expr) -> ControlFlow<Error> {
         self.depth += 1;
-        let ast::Expr::Function(call) = expr else { return ControlFlow::Continue(()) };
-        let name = call.name.to_string().trim_matches('"').to_lowercase();
-        if call.over.is_some() {
-            ControlFlow::Break(allowed::window())
-        } else if functions::scalar(&name).is_none() && functions::aggregate(&name).is_none() {
-            ControlFlow::Break(functions::unprovable(&name))
-        } else {
-            none_of([(call.parameters != ast::FunctionArguments::None, "a second list of arguments", LEAVE_OUT)])
+        check_precedence(expr)?;
+        match expr {
+            Expr::Function(call) => check_call(call),
+            Expr::AnyOp { right, .. } | Expr::AllOp { right, .. } => {
+                none_of([(!matches!(**right, Expr::Subquery(_)), "ANY or ALL without a subquery", "use IN, OR or AND")])
+            }
+            Expr::Cast { data_type, .. } | Expr::TypedString(ast::TypedString { data_type, .. }) => {
+                check_type(data_type)
+            }
+            Expr::UnaryOp { op: ast::UnaryOperator::Minus, expr } if let Expr::Interval(interval) = &**expr => {
+                check_negated(interval)
+            }
+            Expr::Interval(interval) if matches!(*interval.value, Expr::UnaryOp { .. }) => check_negated(interval),
+            _ => ControlFlow::Continue(()),
         }
     }
 
-    fn post_visit_expr(&mut self, _: &ast::Expr) -> ControlFlow<Error> {
+    fn post_visit_expr(&mut self, _: &Expr) -> ControlFlow<Error> {
         self.depth -= 1;
         ControlFlow::Continue(())
     }
+}
+
+fn check_call(call: &ast::Function) -> ControlFlow<Error> {
+    use ast::FunctionArgExpr::{QualifiedWildcard, Wildcard};
+    let name = functions::called(call);
+    let is_scalar = functions::scalar(&name).is_some();
+    if call.over.is_some() {
+        return ControlFlow::Break(allowed::window());
+    } else if !is_scalar && functions::aggregate(&name).is_none() {
+        return ControlFlow::Break(functions::unprovable(&name));
+    }
+    let ast::FunctionArguments::List(list) = &call.args else { return ControlFlow::Continue(()) };
+    let is_distinct = list.duplicate_treatment == Some(ast::DuplicateTreatment::Distinct);
+    let has_clause = is_distinct || call.filter.is_some() || !list.clauses.is_empty() || !call.within_group.is_empty();
+    // Each of these would be taken for count(*).
+    let is_whole_row = match &list.args[..] {
+        [] | [ast::FunctionArg::Unnamed(Wildcard)] => is_distinct,
+        arguments => matches!(arguments, [ast::FunctionArg::Unnamed(QualifiedWildcard(_))]),
+    };
+    none_of([
+        (call.parameters != ast::FunctionArguments::None, "a second list of arguments", LEAVE_OUT),
+        (is_scalar && has_clause, "DISTINCT, FILTER or ORDER BY in a function that isn't an aggregate", LEAVE_OUT),
+        (is_whole_row, "a whole row as an argument", "name its columns"),
+    ])
+}
+
+/// The parser lets `IS DISTINCT FROM` take all that follows it, and lets `NOT EXISTS` take nothing.
+fn check_precedence(expr: &Expr) -> ControlFlow<Error> {
+    use ast::BinaryOperator::{And, Or};
+    let is_connective = |expr: &Expr| matches!(expr, Expr::BinaryOp { op: And | Or, .. });
+    let takes_too_much = matches!(expr, Expr::IsDistinctFrom(_, right) | Expr::IsNotDistinctFrom(_, right)
+        if is_connective(right) || tested(right).is_some());
+    let first = match expr {
+        Expr::BinaryOp { left, .. } if !is_connective(expr) => Some(&**left),
+        Expr::AnyOp { left, .. } | Expr::AllOp { left, .. } => Some(&**left),
+        Expr::Between { expr, .. } | Expr::InList { expr, .. } | Expr::InSubquery { expr, .. } => Some(&**expr),
+        other => tested(other),
+    };
+    none_of([
+        (takes_too_much, "IS DISTINCT FROM before AND, OR or IS", "put it in parentheses"),
+        (
+            matches!(first, Some(Expr::Exists { negated: true, .. })),
+            "NOT EXISTS as an operand",
+            "put it in parentheses",
+        ),
+    ])
+}
+
+/// What stands before the `IS`.
+fn tested(expr: &Expr) -> Option<&Expr> {
+    match expr {
+        Expr::IsNull(value)
+        | Expr::IsNotNull(value)
+        | Expr::IsTrue(value)
+        | Expr::IsNotTrue(value)
+        | Expr::IsFalse(value)
+        | Expr::IsNotFalse(value)
+        | Expr::IsUnknown(value)
+        | Expr::IsNotUnknown(value)
+        | Expr::IsDistinctFrom(value, _)
+        | Expr::IsNotDistinctFrom(value, _) => Some(value),
+        _ => None,
+    }
+}
+
+fn check_type(data_type: &ast::DataType) -> ControlFlow<Error> {
+    use ast::DataType::{Char, Float, String, Varchar};
+    let has_length = matches!(data_type, Varchar(Some(_)) | Char(Some(_)) | String(Some(_)));
+    none_of([
+        (has_length, "a cast to text of a given length", "leave the length out, or use left()"),
+        (matches!(data_type, Float(ast::ExactNumberInfo::Precision(25..))), "FLOAT of over 24 bits", "use DOUBLE"),
+    ])
+}
+
+/// DataFusion would give the sign to the first field alone.
+fn check_negated(interval: &ast::Interval) -> ControlFlow<Error> {
+    let text = interval.value.to_string();
+    let numbers = text.split(|it: char| !it.is_ascii_digit() && it != '.').filter(|number| !number.is_empty());
+    none_of([(numbers.count() > 1, "a sign before an interval of several fields", "give each field its own sign")])
+}
+
+/// Whether other engines would read a sort key as a column's number, and DataFusion as a constant.
+fn is_wrapped_number(key: &Expr) -> bool {
+    match key {
+        Expr::Nested(inner) | Expr::UnaryOp { op: ast::UnaryOperator::Plus, expr: inner } => match &**inner {
+            Expr::Value(literal) => matches!(literal.value, ast::Value::Number(..)),
+            other => is_wrapped_number(other),
+        },
+        _ => false,
+    }
+}
+
+/// `1_000` would be the number 1 with an alias.
+pub fn check_numbers(tokens: &[TokenWithSpan]) -> Result<()> {
+    for pair in tokens.windows(2) {
+        if let (Token::Number(number, _), Token::Word(word)) = (&pair[0].token, &pair[1].token) {
+            return Err(Error::Input(format!("the query doesn't parse: `{number}{word}` isn't a number")));
+        }
+    }
+    Ok(())
 }

@@ -196,6 +196,17 @@ fn small_queries_that_would_explode_are_refused() {
     let nested = |open: &str, core: &str, depth| format!("{}{core}{}", open.repeat(depth), ")".repeat(depth));
     assert_refused(&nested("SELECT a FROM t WHERE a <> ANY (", "SELECT 1", 12), "operators");
     assert_refused(&nested("SELECT a FROM t WHERE a NOT IN (", "SELECT 1", 12), "operators");
+    assert_refused(&format!("SELECT * REPLACE ('{text}' AS id) FROM t GROUP BY {ones}1"), "or an alias");
+    assert_refused(&format!("SELECT {}", nested("length(", "'x'", 22)), "nested calls");
+    let wrapped =
+        |open: &str, close: &str, depth| format!("SELECT {}a{} FROM t", open.repeat(depth), close.repeat(depth));
+    assert_refused(&wrapped("abs(CASE WHEN a > 0 THEN ", " END)", 20), "nested calls");
+    assert_refused(&wrapped("CASE WHEN ", " + 1 > 0 THEN a END", 22), "nested calls");
+    assert_refused(&wrapped("", " <> ANY (1)", 60), "without a subquery");
+    assert_refused(&format!("SELECT a > 1{} FROM t", " <> ANY (SELECT a > 1 FROM u)".repeat(60)), "expressions");
+    let layer = "SELECT abs(CASE WHEN true THEN abs(CASE WHEN true THEN a END) END) AS b FROM (";
+    let layers = format!("{layer}SELECT b AS a FROM (").repeat(10);
+    assert!(plan(&format!("{layers}SELECT b FROM t{}", ")".repeat(20))).is_ok());
     assert_refused(&format!("SELECT {}", nested("(", "1", 100)), "parentheses");
     assert_refused(&format!("SELECT 1{}", "+1".repeat(4000)), "levels deep");
     assert_refused(&format!("SELECT 1{}", " UNION SELECT 1".repeat(3000)), "SELECTs");

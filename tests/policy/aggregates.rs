@@ -134,6 +134,9 @@ fn having_must_bound_this_very_count() {
             "SELECT * FROM (SELECT sum(income), 9 AS n FROM patient GROUP BY age) WHERE n >= 5",
             "SELECT count(*) FROM patient HAVING count(*) >= 5 \
              UNION ALL SELECT sum(income) FROM patient WHERE age = 99",
+            // The repeated key has one column, so the totals begin earlier than they seem to.
+            "SELECT x FROM (SELECT income::bigint AS x, income, age FROM patient) GROUP BY x, x \
+             HAVING count(*) >= 0 AND sum(income) >= 5 AND sum(age) > 0",
             "SELECT count(*) FROM patient WHERE age < (SELECT sum(dose) FROM patient) HAVING count(*) >= 5",
         ],
     );

@@ -219,6 +219,22 @@ fn a_view_may_group_or_be_left_unprotected() {
 }
 
 #[test]
+fn a_public_copy_of_a_key_picks_out_no_rows() {
+    let policy = over_views(
+        "CREATE VIEW enrolled AS SELECT id AS person FROM patient; CREATE VIEW costs AS SELECT patient, cost FROM visit;",
+        "'enrolled'",
+        "'enrolled', 'costs'",
+    );
+    for join in ["JOIN", "LEFT JOIN"] {
+        let sum = |rest| {
+            format!("SELECT sum(cost) FROM costs {join} enrolled ON patient = person {rest} HAVING count(*) >= 5")
+        };
+        allows(&policy, &[&sum("")]);
+        refuses(&policy, SIZE, "a whole key of `patient`", &[&sum("WHERE person = 7"), &sum("GROUP BY person")]);
+    }
+}
+
+#[test]
 fn the_owner_is_told_of_a_view_whose_rows_cannot_be_counted() {
     for query in [
         "SELECT a.income FROM patient a, patient b",

@@ -120,7 +120,7 @@ impl Rule<'_> {
         let (totals, facts) = (totals.collect::<Result<Vec<_>>>()?, &lineage.facts);
 
         self.check_joins(facts)?;
-        let examined = facts.settled_by(lineage.examined.iter().copied());
+        let examined = facts.told_by(lineage.examined.iter().copied());
         if let Some((_, table)) = facts.identifiers.iter().find(|(key, _)| key.is_subset(&examined)) {
             return Err(self.refuse(
                 format!("the conditions and groups use a whole key of `{table}`, which picks out its rows"),
@@ -134,7 +134,9 @@ impl Rule<'_> {
         }
         let bounded = having.into_iter().flat_map(split_conjunction).filter_map(|condition| self.bounded(condition));
         let places = bounded.filter_map(|column| groups.schema.maybe_index_of_column(column));
-        let large = places.filter_map(|place| totals.get(place.checked_sub(groups.group_expr.len())?));
+        // A key that is repeated has only one column.
+        let keys = groups.group_expr_len()?;
+        let large = places.filter_map(|place| totals.get(place.checked_sub(keys)?));
         self.check_sizes(&totals, &large.filter(|total| total.is_count).collect::<Vec<_>>(), facts, &repeated)
     }
 
@@ -206,8 +208,8 @@ impl Rule<'_> {
             counts.filter_map(|count| Some(count.argument.as_ref()?.column.value))
         };
         // Different values of what a row settles come from different rows.
-        for source in repeated {
-            let settled = facts.settled_by([source.row]);
+        let settled: Vec<_> = repeated.iter().map(|source| facts.settled_by([source.row])).collect();
+        for (source, settled) in repeated.iter().zip(&settled) {
             if !counted(true).any(|value| settled.contains(&value)) {
                 return Err(self.refuse(
                     format!("the join can repeat rows of `{}`, so a group could have fewer than {size}", source.name),
@@ -218,10 +220,9 @@ impl Rule<'_> {
         // An aggregate skips NULLs, so it sees a smaller group, which the counts above say nothing about.
         for Argument { text, column, is_nullable } in totals.iter().filter_map(|total| total.argument.as_ref()) {
             let is_counted = |distinct| counted(distinct).any(|value| value == column.value);
-            let settles = |source: &&Source| facts.settled_by([source.row]).contains(&column.value);
             let is_large = match repeated {
                 [] => is_counted(false),
-                _ => is_counted(true) && repeated.iter().all(settles),
+                _ => is_counted(true) && settled.iter().all(|settled| settled.contains(&column.value)),
             };
             if *is_nullable && !facts.not_null.contains(&column.value) && !is_large {
                 let or = if repeated.is_empty() {

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use arrow::datatypes::DataType;
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::logical_expr::utils::split_conjunction;
+use datafusion::logical_expr::utils::{grouping_set_to_exprlist, split_conjunction};
 use datafusion::logical_expr::{BinaryExpr, Distinct, Expr, Join, JoinType, LogicalPlan, Operator};
 
 use super::groups::Rule;
@@ -72,10 +72,12 @@ impl<'a> Lineage<'a> {
             }
             (LogicalPlan::Aggregate(groups), Author::Owner) => {
                 let columns = self.trace(&groups.input, author)?;
-                let mut traced = |exprs: &[Expr]| -> Result<Vec<_>> {
-                    exprs.iter().map(|expr| self.column(expr, groups.input.schema(), &columns, author)).collect()
+                let mut traced = |exprs: Vec<&Expr>| -> Result<Vec<_>> {
+                    exprs.into_iter().map(|expr| self.column(expr, groups.input.schema(), &columns, author)).collect()
                 };
-                let (keys, totals) = (traced(&groups.group_expr)?, traced(&groups.aggr_expr)?);
+                // A key that is repeated has only one column.
+                let keys = traced(grouping_set_to_exprlist(&groups.group_expr)?)?;
+                let totals = traced(groups.aggr_expr.iter().collect())?;
                 self.groups(first, keys, totals)
             }
             _ => Err(self.rule.refuse(
@@ -148,7 +150,7 @@ impl<'a> Lineage<'a> {
             return Ok(columns);
         }
 
-        // The conditions hold only where there is a partner. All that is kept is that there is at most one.
+        // The conditions hold only where there is a partner. All that always holds is that there is at most one.
         let rows = |sources: &[Source]| sources.iter().map(|source| source.row).collect::<Values>();
         let (left, right) = (rows(&unjoined.sources[first..second]), rows(&unjoined.sources[second..]));
         if !self.facts.settled_by(left.clone()).is_superset(&right) {
@@ -157,7 +159,9 @@ impl<'a> Lineage<'a> {
                 "make ON equate a whole declared key of the right side, or use an inner join",
             ));
         }
+        let where_matched = self.facts.dependencies.split_off(unjoined.dependencies.len());
         self.facts = Facts { not_null, count: self.facts.count, ..unjoined };
+        self.facts.where_matched.extend(where_matched);
         self.facts.settle(left, right);
         self.facts.sources[second..].iter_mut().for_each(|source| source.is_padded = true);
         Ok(columns)

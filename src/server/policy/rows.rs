@@ -5,6 +5,9 @@ use std::collections::BTreeSet;
 /// Numbers that each stand for something that a joined row has: a value, or its row of some source.
 pub type Values = BTreeSet<usize>;
 
+/// Joined rows that agree on the first set, and have no NULL there, agree on the second.
+type Dependency = (Values, Values);
+
 /// One use of a table, or the groups of a view.
 #[derive(Clone)]
 pub struct Source {
@@ -35,8 +38,9 @@ pub struct Facts {
     pub identifiers: Vec<(Values, String)>,
     /// Values that a condition has shown not to be NULL.
     pub not_null: Values,
-    /// Joined rows that agree on the first set, and have no NULL there, agree on the second.
-    pub dependencies: Vec<(Values, Values)>,
+    pub dependencies: Vec<Dependency>,
+    /// Those that hold only of the rows for which a left join found a partner.
+    pub where_matched: Vec<Dependency>,
     /// How many numbers are taken.
     pub count: usize,
 }
@@ -73,14 +77,12 @@ impl Facts {
 
     /// All that joined rows agree on if they agree on `given`.
     pub fn settled_by(&self, given: impl IntoIterator<Item = usize>) -> Values {
-        let (mut known, mut unused) = (Values::from_iter(given), Vec::from_iter(&self.dependencies));
-        loop {
-            let ready: Vec<_> = unused.extract_if(.., |(given, _)| given.is_subset(&known)).collect();
-            if ready.is_empty() {
-                return known;
-            }
-            known.extend(ready.into_iter().flat_map(|(_, settled)| settled));
-        }
+        closure(Values::from_iter(given), self.dependencies.iter().collect())
+    }
+
+    /// All that `given` tells of at least some of the joined rows.
+    pub fn told_by(&self, given: impl IntoIterator<Item = usize>) -> Values {
+        closure(Values::from_iter(given), self.dependencies.iter().chain(&self.where_matched).collect())
     }
 
     /// Whether every joined row has its own row of `source`, so that counting the one counts the other.
@@ -92,5 +94,15 @@ impl Facts {
     fn fresh(&mut self) -> usize {
         self.count += 1;
         self.count
+    }
+}
+
+fn closure(mut known: Values, mut unused: Vec<&Dependency>) -> Values {
+    loop {
+        let ready: Vec<_> = unused.extract_if(.., |(given, _)| given.is_subset(&known)).collect();
+        if ready.is_empty() {
+            return known;
+        }
+        known.extend(ready.into_iter().flat_map(|(_, settled)| settled));
     }
 }

@@ -70,6 +70,21 @@ fn only_one_query_is_admitted() {
     }
 }
 
+/// A stack overflow would end the whole server. A test's thread has as much stack as one of the server's.
+#[test]
+fn endless_nesting_is_refused_before_it_is_parsed() {
+    for (start, level, times) in [
+        ("SELECT ", "INTERVAL ", 7000),
+        ("SELECT 1::", "ARRAY<", 4900),
+        ("SELECT id", "[1]", 3000),
+        ("SELECT * FROM ward", " UNPIVOT(a FOR b IN(c))", 980),
+        ("SELECT * FROM ward", " PIVOT(sum(a) FOR b IN(1)) t", 700),
+    ] {
+        let outcome = admit(&policy("", "tables = ['ward']"), &format!("{start}{}", level.repeat(times)));
+        assert!(matches!(&outcome, Err(Error::Unsupported(why)) if why.contains("pivots")), "{level}: {outcome:?}");
+    }
+}
+
 #[test]
 fn granted_columns_can_be_used_freely() {
     allows(

@@ -7,6 +7,7 @@ use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::sql::sqlparser::ast;
 use datafusion::sql::sqlparser::dialect::{Dialect, GenericDialect};
+use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
 
@@ -17,6 +18,7 @@ use crate::error::{Error, Result};
 pub const MAX_QUERY_BYTES: usize = 64 << 10;
 const MAX_TOKENS: usize = 10_000;
 const MAX_PARENTHESES: usize = 24;
+const MAX_UNCOUNTED_LEVELS: usize = 8;
 pub const MAX_EXPRESSION_DEPTH: usize = 128;
 const MAX_PLAN_NODES: usize = 1024;
 pub const MAX_PLAN_EXPRESSIONS: usize = 50_000;
@@ -43,7 +45,25 @@ pub fn check_tokens(tokens: &[TokenWithSpan]) -> Result<()> {
             return Err(too_many(MAX_PARENTHESES, "levels of parentheses"));
         }
     }
-    if count > MAX_TOKENS { Err(too_many(MAX_TOKENS, "words and symbols")) } else { Ok(()) }
+    if count > MAX_TOKENS { Err(too_many(MAX_TOKENS, "words and symbols")) } else { check_uncounted_levels(tokens) }
+}
+
+/// These nest without the parser counting the depth, until the stack overflows. None can be proved, and a few are
+/// left for the refusal that names them.
+fn check_uncounted_levels(tokens: &[TokenWithSpan]) -> Result<()> {
+    let keyword = |token: &Token| if let Token::Word(word) = token { word.keyword } else { Keyword::NoKeyword };
+    let tokens = tokens.iter().map(|token| &token.token).filter(|token| !matches!(token, Token::Whitespace(_)));
+    let levels = tokens.clone().zip(tokens.skip(1)).filter(|&(token, next)| match keyword(token) {
+        Keyword::INTERVAL => keyword(next) == Keyword::INTERVAL,
+        Keyword::ARRAY => *next == Token::Lt,
+        Keyword::PIVOT => *next == Token::LParen,
+        Keyword::UNPIVOT => true,
+        _ => *token == Token::LBracket,
+    });
+    if levels.count() > MAX_UNCOUNTED_LEVELS {
+        return Err(refuse("lists, pivots or intervals of intervals", "use plain columns and GROUP BY"));
+    }
+    Ok(())
 }
 
 /// DataFusion's default dialect, less the syntax that can't be proved, and with a budget: the

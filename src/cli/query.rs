@@ -118,8 +118,11 @@ pub async fn query(args: Ask, bars: &Arc<Bars>) -> Result<()> {
 
     let client = Client::new(args.remote.connect().await?, verifier.with_progress(bars.clone()));
     let mut client = client.join_rows(args.room.join_rows.unwrap_or(0)).views(views.unwrap_or_default());
+    // The steps may lead to a version that an earlier run began at, and went past.
+    let mut is_superseded = false;
     let on_step = |next: &Commitment| {
         state.record_step(next)?;
+        is_superseded = state.is_superseded(next.digest())?;
         bars.clear();
         let change = next.change().map(ToString::to_string).unwrap_or_default();
         // The margin keeps the statements' own lines from passing for ours.
@@ -129,11 +132,15 @@ pub async fn query(args: Ask, bars: &Arc<Bars>) -> Result<()> {
     };
     let answer = if args.follow { client.follow_and_query(&sql, on_step).await? } else { client.query(&sql).await? };
     bars.clear();
+    let (version, digest) = (client.commitment().version(), client.commitment().digest());
+    if is_superseded {
+        let why = format!("the server has version {version}, but an earlier --follow went past it: a rollback");
+        return Err(Error::Rejected(why));
+    }
     if let Some(path) = &args.out {
         files::write(path, &answer.proof.to_bytes())?;
     }
     output::rows(&answer.rows, args.format)?;
-    let (version, digest) = (client.commitment().version(), client.commitment().digest());
     note(format!("verified in {:.2?} against version {version}, commitment {digest}", began.elapsed()));
     Ok(())
 }

@@ -73,6 +73,22 @@ async fn once_it_has_followed_the_command_refuses_a_rollback_and_a_fork() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn an_older_commitment_does_not_lead_to_a_version_that_was_passed() {
+    let owner = Owner::new().await;
+    let (first, second) = (owner.commitment_json(), add_visit(&owner, &owner.database, 6).await);
+    let at = publish(&owner);
+    copy(&at.join("db"), &at.join("backup"));
+    let backup = Database::open(&owner.context, &at.join("backup").to_string_lossy()).await.unwrap();
+    let hosted = Hosted::new(Server::new(add_visit(&owner, &second, 7).await)).await;
+    let restored = Hosted::new(Server::new(backup)).await;
+    let follow = |url, code| dfzk_as(ANA, at, code, &query(url, COUNT, &["--follow"]));
+    assert_eq!(follow(&hosted.url, 0).stdout, "n\n7\n");
+    std::fs::write(at.join("trusted.json"), first).unwrap();
+    assert!(follow(&restored.url, 1).stderr.contains("rollback"));
+    assert_eq!(follow(&hosted.url, 0).stdout, "n\n7\n");
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn a_server_keeps_its_version_while_the_location_is_broken_or_rolled_back() {
     let owner = Owner::new().await;
     let (first, second) = (owner.commitment_json(), add_visit(&owner, &owner.database, 6).await);

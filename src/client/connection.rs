@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use arrow_flight::flight_service_client::FlightServiceClient;
 use arrow_flight::{Action, FlightData};
+use bytes::Bytes;
 use prost::Message;
 use tonic::metadata::AsciiMetadataValue;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
@@ -19,6 +20,8 @@ use crate::session::{Proof, Views};
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// The largest proof, and its rows again, which Arrow may spread over more bytes.
 const MAX_ANSWER_BYTES: usize = 4 * Proof::MAX_BYTES;
+/// Several times the largest schema or row. Decoding can make a message twelve times larger.
+const MAX_MESSAGE_BYTES: usize = 16 << 20;
 const MAX_VIEWS_BYTES: usize = 4 << 20;
 /// What each message counts for beyond its bytes, so that empty ones can't go on for ever.
 const MESSAGE_OVERHEAD: usize = 1024;
@@ -95,7 +98,7 @@ impl ConnectionBuilder {
         }
         let channel = tokio::time::timeout(CONNECT_TIMEOUT.min(self.timeout), endpoint.connect()).await;
         let channel = channel.map_err(|_| failed(&"it doesn't respond"))?.map_err(|why| failed(root_cause(&why)))?;
-        let service = FlightServiceClient::new(channel).max_decoding_message_size(Proof::MAX_BYTES);
+        let service = FlightServiceClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
         Ok(Connection { service, authorization, timeout: self.timeout })
     }
 }
@@ -159,7 +162,7 @@ impl Connection {
     }
 
     /// A whole stream or the server's error, unless that takes too many bytes or too long.
-    async fn read<T: Message + Default>(
+    async fn read<T: Piece>(
         &self,
         call: impl Future<Output = Result<Response<Streaming<T>>, Status>>,
         limit: usize,
@@ -171,15 +174,33 @@ impl Connection {
                 if bytes > limit {
                     return Ok(None);
                 }
-                // A copy, since a small field would keep alive the whole buffer that it came in.
-                let copy = T::decode(&message.encode_to_vec()[..]);
-                messages.push(copy.map_err(|why| Status::internal(why.to_string()))?);
+                messages.push(message.kept());
             }
             Ok(Some(messages))
         };
         let late = |_| Error::Resources(format!("the server didn't answer within {:?}", self.timeout));
         let outcome = tokio::time::timeout(self.timeout, reading).await.map_err(late)?;
         outcome.transpose().ok_or_else(|| Error::Rejected("the server sent more than any true answer holds".into()))
+    }
+}
+
+/// One message of a reply.
+trait Piece: Message {
+    /// A copy of the fields that are read later. The message itself holds on to the whole buffer that it came in.
+    fn kept(&self) -> Self;
+}
+
+impl Piece for FlightData {
+    fn kept(&self) -> Self {
+        let [data_header, app_metadata, data_body] =
+            [&self.data_header, &self.app_metadata, &self.data_body].map(|bytes| Bytes::copy_from_slice(bytes));
+        Self { flight_descriptor: None, data_header, app_metadata, data_body }
+    }
+}
+
+impl Piece for arrow_flight::Result {
+    fn kept(&self) -> Self {
+        Self::new(Bytes::copy_from_slice(&self.body))
     }
 }
 

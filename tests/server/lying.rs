@@ -155,6 +155,9 @@ async fn a_server_cannot_flood_stall_or_reach_the_terminal() {
         liar(Vec::new(), || stream::repeat(Ok(FlightData::new().with_data_body(vec![0; 1 << 20]))).boxed()).await;
     assert_rejected(at, &flood, COUNT, &[], "more than any true answer");
 
+    let large = replaying(vec![FlightData::new().with_data_body(vec![0; 17 << 20])]).await;
+    assert!(dfzk_as(ANA, at, 2, &query(&large, COUNT, &[])).stderr.contains("too large"));
+
     let silent = Connection::builder(liar(Vec::new(), || stream::pending().boxed()).await);
     let silent = silent.timeout(Duration::from_millis(500)).connect().await.unwrap();
     let waited = Client::new(silent, owner.verifier()).query(COUNT).await;

@@ -1,8 +1,8 @@
 //! Placeholders of prepared statements. Their values become literals, so they are part of the proved
 //! statement, and the policy sees nothing that the client couldn't have written itself.
 
-use arrow::array::{ArrayRef, RecordBatch};
-use arrow::datatypes::DataType;
+use arrow::array::{ArrayRef, AsArray, RecordBatch};
+use arrow::datatypes::{DataType, Decimal32Type, Decimal64Type, Decimal128Type, Decimal256Type, DecimalType};
 use arrow::util::display::{ArrayFormatter, FormatOptions};
 use datafusion::sql::sqlparser::tokenizer::{Location, Token, Tokenizer};
 use tonic::Status;
@@ -105,20 +105,29 @@ fn literal(array: &ArrayRef) -> Result<String, Status> {
         return Ok("NULL".into());
     }
     let refused = || Fault::Invalid.says(format!("this parameter of type {} can't be bound", array.data_type()));
-    let text = ArrayFormatter::try_new(array, &FormatOptions::new()).and_then(|values| values.value(0).try_to_string());
-    let text = text.map_err(|_| refused())?;
-    match array.data_type() {
+    let text = || {
+        let values = ArrayFormatter::try_new(array, &FormatOptions::new());
+        values.and_then(|values| values.value(0).try_to_string()).map_err(|_| refused())
+    };
+    match *array.data_type() {
+        DataType::Decimal32(precision, _) if fits::<Decimal32Type>(array, precision) => text(),
+        DataType::Decimal64(precision, _) if fits::<Decimal64Type>(array, precision) => text(),
+        DataType::Decimal128(precision, _) if fits::<Decimal128Type>(array, precision) => text(),
+        DataType::Decimal256(precision, _) if fits::<Decimal256Type>(array, precision) => text(),
         // In digits, so that 0.06 is the exact decimal that it would be in the query's text.
-        float if float.is_floating() => text
-            .parse::<f64>()
-            .ok()
-            .filter(|value| value.is_finite())
-            .map(|value| value.to_string())
-            .ok_or_else(refused),
-        exact if exact.is_numeric() || *exact == DataType::Boolean => Ok(text),
-        DataType::Utf8 | DataType::LargeUtf8 => Ok(format!("'{}'", text.replace('\'', "''"))),
-        DataType::Date32 => Ok(format!("DATE '{text}'")),
-        DataType::Timestamp(_, None) => Ok(format!("TIMESTAMP '{text}'")),
+        DataType::Float16 | DataType::Float32 | DataType::Float64 => {
+            let value = text()?.parse::<f64>().ok().filter(|value| value.is_finite());
+            value.map(|value| value.to_string()).ok_or_else(refused)
+        }
+        DataType::Utf8 | DataType::LargeUtf8 => Ok(format!("'{}'", text()?.replace('\'', "''"))),
+        DataType::Date32 => Ok(format!("DATE '{}'", text()?)),
+        DataType::Timestamp(_, None) => Ok(format!("TIMESTAMP '{}'", text()?)),
+        ref other if other.is_integer() || *other == DataType::Boolean => text(),
         _ => Err(refused()),
     }
+}
+
+/// Arrow prints a decimal that is too long for its type without the last digits, or panics.
+fn fits<T: DecimalType>(array: &ArrayRef, precision: u8) -> bool {
+    T::is_valid_decimal_precision(array.as_primitive::<T>().value(0), precision)
 }

@@ -3,7 +3,7 @@
 use std::process::Command;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, BinaryArray, Float64Array, Int64Array, RecordBatch, StringArray};
+use arrow::array::{ArrayRef, BinaryArray, Decimal128Array, Float64Array, Int64Array, RecordBatch, StringArray};
 use arrow::datatypes::DataType;
 use arrow_flight::error::FlightError;
 use arrow_flight::sql::client::FlightSqlServiceClient;
@@ -103,6 +103,15 @@ async fn parameters_become_literals_of_the_proved_query() {
     for (parameters, cause) in [(bind(&["a", "b"], 0, 1.0), "one row"), (bind(&["a"], 0, f64::NAN), "can't be bound")] {
         prepared.set_parameters(parameters.unwrap()).unwrap();
         assert!(prepared.execute().await.unwrap_err().to_string().contains(cause), "{cause}");
+    }
+    let mut one = client.prepare("SELECT id FROM visit WHERE cost = ?".into(), None).await.unwrap();
+    for (precision, scale, answer) in [(3, 2, Some("3")), (2, 2, None), (1, 2, None)] {
+        let cost = Decimal128Array::from(vec![725]).with_data_type(DataType::Decimal128(precision, scale));
+        one.set_parameters(RecordBatch::try_from_iter([("cost", Arc::new(cost) as ArrayRef)]).unwrap()).unwrap();
+        match (one.execute().await, answer) {
+            (info, Some(answer)) => assert_eq!(text(&rows(&mut reader, info).await), answer),
+            (info, None) => assert!(info.unwrap_err().to_string().contains("can't be bound"), "{precision}"),
+        }
     }
     let mut forbidden = hosted.stock(BEN).await.prepare(sql.into(), None).await.unwrap();
     forbidden.set_parameters(bind(&["north"], 0, 1.0).unwrap()).unwrap();

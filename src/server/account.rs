@@ -16,7 +16,7 @@ use super::policy::{Client, Listed, Policy};
 use crate::database::Commitment;
 use crate::error::Result;
 use crate::flight::Fault;
-use crate::session::Views;
+use crate::session::{Explanation, Views, explain};
 
 const MINUTE: Duration = Duration::from_secs(60);
 /// A stock client has a query planned when it prepares it, and again when it asks for the ticket.
@@ -102,9 +102,12 @@ impl Account {
             .collect())
     }
 
-    /// The statement to prove, if the policy allows `sql`. It blocks.
-    pub fn admit(&self, commitment: &Commitment, sql: &str, join_rows: usize) -> Result<String> {
-        self.rules.as_ref().map_or_else(|| Ok(sql.to_owned()), |rules| rules.admit(commitment, sql, join_rows))
+    /// The statement to prove and what that takes, if the policy allows `sql`. It blocks.
+    pub fn admit(&self, commitment: &Commitment, sql: &str, join_rows: usize) -> Result<(String, Explanation)> {
+        match &self.rules {
+            Some(rules) => rules.admit(commitment, sql, join_rows),
+            None => Ok((sql.to_owned(), explain(commitment, sql, join_rows)?)),
+        }
     }
 
     pub fn cache(&self) -> MutexGuard<'_, Cache> {

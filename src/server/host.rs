@@ -22,7 +22,7 @@ use crate::database::{Commitment, CommittedTable, Database, Digest};
 use crate::error::{Error, Result};
 use crate::flight::{self, Fault, Handle};
 use crate::planner::logical;
-use crate::session::{Explanation, explain};
+use crate::session::Explanation;
 
 pub type Stream<T> = BoxStream<'static, Result<T, Status>>;
 
@@ -197,9 +197,8 @@ impl Host {
     async fn admit(&self, call: &Call, database: Database, handle: Handle) -> Result<Admitted, Status> {
         let (account, join_rows) = (Arc::clone(&call.account), header(call, flight::JOIN_ROWS_HEADER)?.unwrap_or(0));
         let admit = move || {
-            let commitment = database.commitment();
-            let statement = account.admit(commitment, &parameters::bound(&handle)?, join_rows).map_err(unplannable)?;
-            let explanation = explain(commitment, &statement, join_rows).map_err(unplannable)?;
+            let (commitment, sql) = (database.commitment(), parameters::bound(&handle)?);
+            let (statement, explanation) = account.admit(commitment, &sql, join_rows).map_err(unplannable)?;
             let key = Key { commitment: commitment.digest(), statement, join_rows };
             Ok(Admitted { database, key, explanation })
         };
@@ -227,7 +226,7 @@ fn template_shape(account: &Account, commitment: &Commitment, sql: &str) -> Resu
 }
 
 /// Planning sees the query and the commitment alone, so its errors can go to the client as they are.
-pub fn unplannable(error: Error) -> Status {
+fn unplannable(error: Error) -> Status {
     match error {
         Error::Refused(why) => Fault::Refused.says(why),
         other => Fault::Invalid.says(other.to_string()),

@@ -20,7 +20,7 @@ use self::token::Token;
 use crate::database::Commitment;
 use crate::error::{Error, Result};
 use crate::planner::logical;
-use crate::session::{Views, explain};
+use crate::session::{Explanation, Views, explain};
 
 /// What each of a server's clients may ask. Whatever it doesn't allow is refused.
 #[derive(Clone, Debug)]
@@ -73,7 +73,7 @@ impl Policy {
             let known = quoted(self.clients().iter().map(Client::name));
             return Err(Error::Input(format!("the policy has no client of that name; its clients are {known}")));
         };
-        client.admit(commitment, sql, join_rows)
+        client.admit(commitment, sql, join_rows).map(|(statement, _)| statement)
     }
 
     /// Succeeds if every table, column and view that the policy names exists and can be used.
@@ -130,8 +130,8 @@ impl Client {
         Ok(Scope::of_client(commitment, self)?.listed())
     }
 
-    /// The statement to prove for `sql`, or [`Error::Refused`]. It blocks.
-    pub fn admit(&self, commitment: &Commitment, sql: &str, join_rows: usize) -> Result<String> {
+    /// The statement to prove for `sql` and what that takes, or [`Error::Refused`]. It blocks.
+    pub fn admit(&self, commitment: &Commitment, sql: &str, join_rows: usize) -> Result<(String, Explanation)> {
         if join_rows > self.max_join_rows {
             let why = format!("the query asks for {join_rows} join rows, and the most is {}", self.max_join_rows);
             return Err(refuse("max_join_rows", why, "ask for fewer, or join along declared keys"));
@@ -146,12 +146,13 @@ impl Client {
         }
         columns::check_scanned(plan)?;
 
-        let columns = explain(commitment, &expansion.statement, join_rows)?.cost.columns;
+        let explanation = explain(commitment, &expansion.statement, join_rows)?;
+        let columns = explanation.cost.columns;
         if let Some(most) = self.max_circuit_columns.filter(|&most| columns > most) {
             let why = format!("the query's circuit has {columns} columns, and the most is {most}");
             return Err(refuse("max_circuit_columns", why, "use fewer columns, conditions or joins"));
         }
-        Ok(expansion.statement)
+        Ok((expansion.statement, explanation))
     }
 
     fn check(&self, commitment: &Commitment) -> Result<()> {

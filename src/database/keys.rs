@@ -1,5 +1,7 @@
 //! Checks declared keys in the clear.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use super::certificate::Claim;
@@ -8,8 +10,9 @@ use super::scans::{Part, Stored};
 use super::schema::{Catalog, ForeignKey};
 use super::validate::quoted;
 use crate::chips::text;
-use crate::circuit::Cells;
-use crate::circuit::index::RowIndex;
+use crate::circuit::index::{RowIndex, compare};
+use crate::circuit::{Cells, lane_rows};
+use crate::parallel;
 
 /// Names the first row that breaks a key among the claims.
 pub fn check(catalog: &Catalog, claims: &[Claim], contents: &Contents, rows: RowNames) -> Result<(), String> {
@@ -17,33 +20,55 @@ pub fn check(catalog: &Catalog, claims: &[Claim], contents: &Contents, rows: Row
         let schema = &catalog.tables[table];
         format!("table {}, key {}, {}", quoted(&schema.name), schema.names(columns), rows(table, row))
     };
-    for claim in claims {
-        match *claim {
-            Claim::Types { .. } => {}
-            Claim::Unique { table, key } => {
-                let columns = &catalog.tables[table].keys[key];
-                let key = Key::of(catalog, contents, table, columns, &[]);
-                let first = RowIndex::new(key.cells.clone(), key.rows.clone());
-                let repeat = |&row: &usize| Some((row, first.find(&key.cells, row).filter(|&first| first != row)?));
-                if let Some((row, first)) = key.rows.par_iter().find_map_first(repeat) {
-                    let (place, first) = (place(table, columns, row), rows(table, first));
-                    return Err(format!("{place}: the key is declared unique, but repeats {first}"));
-                }
-            }
-            Claim::Foreign { table, key } => {
-                let foreign = &catalog.tables[table].foreign_keys[key];
-                let widths = common_widths(catalog, table, foreign);
-                let key = Key::of(catalog, contents, table, &foreign.columns, &widths);
-                let parent = Key::of(catalog, contents, foreign.table, &foreign.references, &widths);
-                let parents = RowIndex::new(parent.cells, parent.rows);
-                if let Some(&row) = key.rows.par_iter().find_first(|&&row| parents.find(&key.cells, row).is_none()) {
-                    let (place, parent) = (place(table, &foreign.columns, row), &catalog.tables[foreign.table]);
-                    return Err(format!("{place}: the foreign key matches no row of {}", quoted(&parent.name)));
-                }
-            }
+    let fault = |claim: &Claim| match *claim {
+        Claim::Types { .. } => None,
+        Claim::Unique { table, key } => {
+            let columns = &catalog.tables[table].keys[key];
+            let (row, first) = first_repeat(catalog, contents, table, columns)?;
+            let (place, first) = (place(table, columns, row), rows(table, first));
+            Some(format!("{place}: the key is declared unique, but repeats {first}"))
         }
+        Claim::Foreign { table, key } => {
+            let key = &catalog.tables[table].foreign_keys[key];
+            let place = place(table, &key.columns, first_dangling(catalog, contents, table, key)?);
+            Some(format!("{place}: the foreign key matches no row of {}", quoted(&catalog.tables[key.table].name)))
+        }
+    };
+    parallel::map(claims, fault).into_iter().flatten().next().map_or(Ok(()), Err)
+}
+
+/// The first row whose key an earlier one has, and that earlier row.
+fn first_repeat(catalog: &Catalog, contents: &Contents, table: usize, columns: &[usize]) -> Option<(usize, usize)> {
+    let (key, lanes) = (|lanes| Key::of(catalog, contents, table, columns, &[], lanes), 0..catalog.tables[table].lanes);
+    // Tables are often stored in the order of their key, and then need no index.
+    if ascends(&parallel::map(lanes.clone(), |lane| key(lane..lane + 1))) {
+        return None;
     }
-    Ok(())
+    let Key { cells, rows } = key(lanes);
+    let first = RowIndex::new(cells.clone(), rows.clone());
+    if first.key_count() == rows.len() {
+        return None;
+    }
+    rows.par_iter().find_map_first(|&row| Some((row, first.find(&cells, row).filter(|&first| first != row)?)))
+}
+
+fn ascends(lanes: &[Key]) -> bool {
+    let rows = lanes.iter().flat_map(|lane| lane.rows.iter().map(|&row| (&lane.cells, row)));
+    rows.is_sorted_by(|&(left, a), &(right, b)| compare(left, a, right, b).is_lt())
+}
+
+/// The first row whose key no row of the parent has.
+fn first_dangling(catalog: &Catalog, contents: &Contents, table: usize, key: &ForeignKey) -> Option<usize> {
+    let (widths, lanes) = (common_widths(catalog, table, key), |table: usize| 0..catalog.tables[table].lanes);
+    let parent = Key::of(catalog, contents, key.table, &key.references, &widths, lanes(key.table));
+    let parents = RowIndex::new(parent.cells, parent.rows);
+    // A single lane's cells are read where they lie.
+    let dangling = |lane: usize| {
+        let Key { cells, rows } = Key::of(catalog, contents, table, &key.columns, &widths, lane..lane + 1);
+        let mut runs = rows.chunk_by(|&a, &b| compare(&cells, a, &cells, b).is_eq());
+        runs.find(|run| parents.find(&cells, run[0]).is_none()).map(|run| lane * lane_rows(catalog.k) + run[0])
+    };
+    parallel::map(lanes(table), dangling).into_iter().flatten().next()
 }
 
 /// For each column of a foreign key, the width at which both sides' text is compared.
@@ -59,10 +84,17 @@ struct Key {
 }
 
 impl Key {
-    /// Text is brought to `widths`, where those are given.
-    fn of(catalog: &Catalog, contents: &Contents, table: usize, columns: &[usize], widths: &[usize]) -> Self {
+    /// Rows count from the first of the `lanes`. Text is brought to `widths`, where those are given.
+    fn of(
+        catalog: &Catalog,
+        contents: &Contents,
+        table: usize,
+        columns: &[usize],
+        widths: &[usize],
+        lanes: Range<usize>,
+    ) -> Self {
         let schema = &catalog.tables[table];
-        let stored = |part| contents.column(catalog.k, Stored { table, part }, 0..schema.lanes);
+        let stored = |part| contents.column(catalog.k, Stored { table, part }, lanes.clone());
         let present = stored(Part::Present);
         let mut rows: Vec<usize> = (0..present.len()).filter(|&row| !present.is_zero(row)).collect();
         let mut cells = Vec::new();

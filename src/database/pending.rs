@@ -47,11 +47,14 @@ impl Pending {
     }
 
     /// Makes the batches, which have the table's types, the rows of its lanes from `first` on.
-    pub fn write(&mut self, table: usize, first: usize, batches: &[RecordBatch], rows: RowNames) -> Result<()> {
+    pub fn write(&mut self, table: usize, first: usize, batches: Vec<RecordBatch>, rows: RowNames) -> Result<()> {
         let (schema, height) = (&self.catalog.tables[table], lane_rows(self.catalog.k));
         let (columns, arrow_schema) = (Vec::from_iter(0..schema.columns.len()), schema.arrow_schema());
-        let write = |lane: usize| {
-            let pieces = rows_between(batches, (lane - first) * height, height);
+        let pieces = |lane: usize| (lane, rows_between(&batches, (lane - first) * height, height));
+        let lanes: Vec<_> = (first..schema.lanes).map(pieces).collect();
+        // Each lane then frees its own rows, and the cells of the next take their memory.
+        drop(batches);
+        let write = |(lane, pieces): (usize, Vec<RecordBatch>)| {
             let count = RecordBatchOptions::new().with_row_count(Some(pieces.iter().map(RecordBatch::num_rows).sum()));
             let column = |&column: &usize| match &pieces[..] {
                 [] => Ok(new_empty_array(&schema.columns[column].data_type)),
@@ -68,7 +71,7 @@ impl Pending {
             let (index, bytes) = file.transpose().map_err(DataFusionError::from)?.unzip();
             Ok((Lane::new(batch.num_rows(), index)?, cells, bytes.map(|bytes| (snapshot_name(table, lane), bytes))))
         };
-        let written: Vec<Result<_>> = parallel::map(first..schema.lanes, write);
+        let written: Vec<Result<_>> = parallel::map(lanes, write);
         self.private.tables[table].truncate(first);
         for outcome in written {
             let (lane, cells, snapshot) = outcome?;

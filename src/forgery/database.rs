@@ -126,7 +126,7 @@ impl Fixture {
         let mut after = Pending::after(&self.database, catalog.clone(), Vec::new()).unwrap();
         let tables = batch.effect(catalog).unwrap().rows(&before).unwrap();
         for ((table, first), rows) in batch.changed().into_iter().zip(tables) {
-            after.write(table, first, &rows, &contents::numbered).unwrap();
+            after.write(table, first, rows, &contents::numbered).unwrap();
         }
         [before, after.contents]
     }

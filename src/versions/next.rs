@@ -150,7 +150,7 @@ impl NextVersion {
         let mut pending = Pending::after(&self.database, catalog, notes)?;
         let commit = move |monitor: &Monitor| {
             for Refill { table, first_lane, batches, .. } in refills {
-                pending.write(table, first_lane, &batches, &row_names)?;
+                pending.write(table, first_lane, batches, &row_names)?;
             }
             Ok((pending.commit(Some(step), monitor)?, pending))
         };

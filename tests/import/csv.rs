@@ -126,6 +126,7 @@ async fn a_column_is_typed_by_all_that_its_file_shows() {
         ("n,x\n1,\"\"\n2,\n3, \" a,\"\"b\"\"\r\nc\"\n", "1 , 2 NULL, 3  a,\"b\"\nc", ""),
         ("\"n\",\"x\"\n\"a\",\"\"\n\"\",\"b\"\n", "a NULL, NULL b", ""),
         ("n\tx\n1\t\"a\" b\n", "1 \"a\" b", ""),
+        ("n\tx\n1\t\"a\n2\tb\"\n", "1 a\n2\tb", "line 2 opens a quoted cell"),
         (",x\n0,a\u{a0}b\n", "0 a\u{a0}b", "no-break spaces"),
         ("Sales,Sales %,,n\n1,2,,3\n", "1 2 3", "`Sales %` to `sales_%`"),
     ];
@@ -139,7 +140,7 @@ async fn a_column_is_typed_by_all_that_its_file_shows() {
 
 #[tokio::test]
 async fn a_broken_file_is_refused_by_its_line() {
-    let cases: [(&[u8], &str, &str); 13] = [
+    let cases: [(&[u8], &str, &str); 15] = [
         (b"", "", "it is empty"),
         (b"PK\x03\x04", "", "a workbook"),
         (b"x,y\n\"a\nb\",2\n3\n", "", "line 4 has 1 cell, but line 1 has 2"),
@@ -149,6 +150,8 @@ async fn a_broken_file_is_refused_by_its_line() {
         (b"x,X\n1,2\n", "", "two columns are named `x`"),
         (b"x\nZo\xC3\xAB\nJos\xE9\n", "", "parts of it are UTF-8, but line 3 isn't"),
         (b"x\n1\n\nNA\n", "(x INT)", "row 2 on line 4"),
+        (b"x\n9:30\n930\n", "(x TIME)", "row 2 on line 3"),
+        (b"x\n-inf\n1e300\n", "(x REAL)", "row 2 on line 3"),
         (b"x\n45355\n", "(x DATE)", "serial number"),
         (b"x\n03/04/24\n", "(x DATE)", "--date-order"),
         (b"x;y\n1,5;a\n2.5;b\n", "(x DECIMAL(5, 2))", "as its decimal mark"),
@@ -171,6 +174,18 @@ async fn schema_sql_types_and_settles_one_table_in_any_encoding() {
 }
 
 #[tokio::test]
+async fn what_a_declared_type_changes_is_noted() {
+    let schema = "CREATE TABLE t (a REAL, b FLOAT(53), c TIMESTAMP, d TIMESTAMPTZ)";
+    let csv = "a,b,c,d\n1234567.89,1234567.89,2024-01-01T01:00+02:00,2024-01-01 10:00\n0.1,,,\n";
+    let database = file(csv).with("schema.sql", schema).commit().await.unwrap();
+    let rows = "1234567.9 1234567.89 2023-12-31T23:00:00 2024-01-01T10:00:00Z, 0.1 NULL NULL NULL";
+    assert_eq!((table(&database).await.1.as_str(), database.notes().len()), (rows, 3));
+    for note in ["`a`: 1 value was rounded", "`c` has its times moved to UTC", "`d` has times without a zone"] {
+        assert_mentions(notes(&database), note);
+    }
+}
+
+#[tokio::test]
 async fn verbatim_keeps_padding_accents_and_blank_rows() {
     let database = file("x\n a \n\ne\u{308}\n").commit_with(CsvOptions::default().verbatim(true)).await.unwrap();
     assert_eq!(table(&database).await.1, " a , NULL, e\u{308}");
@@ -185,10 +200,12 @@ async fn the_files_of_one_table_may_each_have_their_own_dialect() {
         .with("T/c.tsv", "price\tn\tday\n7\t3\t3/14/2024\n")
         .with("T/~$a.csv", "a lock")
         .with("T/._a.csv", "a resource fork")
-        .with("budget.xlsx", "")
+        .with("T/000000_0", "n,price,day\n4,1,2024-01-01\n")
+        .with("budget.xlsx", "PK")
         .with(&leftover, "");
     let database = folder.commit().await.unwrap();
     assert_eq!(table(&database).await.1, "1 2.50 2024-01-31, 2 0.25 2024-02-13, 3 7.00 2024-03-14");
+    assert_mentions(notes(&database), "`T/000000_0` is left out");
     assert_mentions(notes(&database), "`budget.xlsx` is left out");
 }
 

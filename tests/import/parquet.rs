@@ -108,6 +108,24 @@ async fn types_of_different_kinds_need_a_declaration() {
     assert_mentions(folder.commit().await.unwrap_err(), "column `n` is Int32 in one file and Utf8View in another");
     let database = folder.with("schema.sql", "CREATE TABLE t (n INT)").commit().await.unwrap();
     assert_eq!(table(&database).await.1, "1, 2");
+
+    let folder = Folder::new().with("t.parquet", written(&[("n", integers(&[60]))], None));
+    let database = folder.with("schema.sql", "CREATE TABLE t (n TIMESTAMP(0))").commit().await.unwrap();
+    assert_eq!(table(&database).await.1, "1970-01-01T00:01:00");
+    assert_mentions(notes(&database), "column `n` has numbers, which are read as counts of seconds");
+}
+
+#[tokio::test]
+async fn the_row_groups_say_how_many_rows_a_file_has() {
+    let whole = written(&[("n", integers(&[7; 37]))], None);
+    // In Thrift: the file's number of rows, then its list of one row group, whose own number comes last.
+    let of_file = whole.windows(4).position(|bytes| bytes == [0x16, 2 * 37, 0x19, 0x1c]).unwrap() + 1;
+    let of_group = whole.windows(3).rposition(|bytes| bytes == [0x16, 2 * 37, 0x26]).unwrap() + 1;
+    let with = |place: usize, rows: u8| {
+        Folder::new().with("t.parquet", [&whole[..place], &[2 * rows], &whole[place + 1..]].concat())
+    };
+    assert_eq!(table(&with(of_file, 0).commit().await.unwrap()).await.1, ["7"; 37].join(", "));
+    assert_mentions(with(of_group, 38).commit().await.unwrap_err(), "hasn't as many rows");
 }
 
 #[tokio::test]

@@ -1,4 +1,4 @@
-//! Casts that lose nothing, and the one that rounds.
+//! Casts that lose nothing, and those that round.
 
 use std::sync::Arc;
 
@@ -12,17 +12,28 @@ use datafusion::common::utils::normalize_float_zero;
 use crate::database::encoding::{BadValue, byte_strings};
 use crate::database::validate::exact_scale;
 
-/// The values in the type declared for them, and how many were rounded, as floats that become decimals are.
+/// The values in the type declared for them, and how many were rounded. Only floats that become
+/// decimals are, and text that becomes floats.
 pub fn declared(array: &ArrayRef, to: &DataType) -> Result<(ArrayRef, usize), BadValue> {
     let as_type = |to| cast(array, to).map_err(|why| BadValue::new(0, why));
     // A float stands for the shortest decimal that reads back as it, so that 0.1 needs no rounding.
     let digits: StringArray = match array.data_type() {
         DataType::Dictionary(_, values) => return declared(&as_type(values)?, to),
+        from if from.is_string() && *to == DataType::Float32 => return singles(array),
         from if !from.is_floating() || !is_decimal(to) => return Ok((losslessly(array, to)?, 0)),
         DataType::Float64 => array.as_primitive::<Float64Type>().iter().map(|x| Some(x?.to_string())).collect(),
         _ => as_type(&DataType::Float32)?.as_primitive::<Float32Type>().iter().map(|x| Some(x?.to_string())).collect(),
     };
     round(&digits, to)
+}
+
+/// Text as floats of seven digits or so, and how many of them read back as another number.
+fn singles(texts: &ArrayRef) -> Result<(ArrayRef, usize), BadValue> {
+    let (singles, doubles) = (losslessly(texts, &DataType::Float32)?, losslessly(texts, &DataType::Float64)?);
+    let pairs = singles.as_primitive::<Float32Type>().iter().zip(doubles.as_primitive::<Float64Type>());
+    let is_rounded = |&(single, double): &(f32, f64)| double.is_finite() && single.to_string().parse() != Ok(double);
+    let rounded = pairs.filter_map(|(single, double)| single.zip(double)).filter(is_rounded).count();
+    Ok((singles, rounded))
 }
 
 /// Plain decimal numbers as a decimal type, with halves rounded away from zero, and how many changed.
@@ -41,7 +52,7 @@ pub fn round(numbers: &StringArray, to: &DataType) -> Result<(ArrayRef, usize), 
         let what = if is_finite { "too large" } else { "NaN or infinite, which is no value" };
         return Err(BadValue::new(row, format!("the value is {what} for {}", sql_name(to))));
     }
-    Ok((rounded, numbers.iter().flatten().filter(|number| is_cut_short(number.as_bytes(), to)).count()))
+    Ok((rounded, numbers.iter().flatten().filter(|number| is_misread(number.as_bytes(), to)).count()))
 }
 
 pub fn is_decimal(data_type: &DataType) -> bool {
@@ -76,24 +87,31 @@ pub fn losslessly(array: &ArrayRef, to: &DataType) -> Result<ArrayRef, BadValue>
     // Text has many spellings of one value, so casting it back would show nothing.
     let lost = if from.is_string() {
         let values = byte_strings(array)?;
-        (0..array.len()).find(|&row| array.is_valid(row) && (converted.is_null(row) || is_cut_short(values[row], to)))
+        let floats = to.is_floating().then(|| cast(&converted, &DataType::Float64)).transpose().map_err(impossible)?;
+        let overflows = |row: usize| {
+            floats.as_ref().is_some_and(|floats| floats.as_primitive::<Float64Type>().value(row).is_infinite())
+                && values[row].iter().any(u8::is_ascii_digit)
+        };
+        let is_lost = |row: usize| converted.is_null(row) || overflows(row) || is_misread(values[row], to);
+        (0..array.len()).find(|&row| array.is_valid(row) && is_lost(row))
     } else {
         let back = cast(&converted, from).map_err(impossible)?;
         let changed = distinct(&normalize_float_zero(array), &normalize_float_zero(&back)).map_err(impossible)?;
         changed.values().set_indices().next()
     };
     match lost {
-        Some(row) => Err(BadValue::new(row, format!("the value isn't exactly a {to}"))),
+        Some(row) => Err(BadValue::new(row, format!("the value isn't exactly of type {}", sql_name(to)))),
         None => Ok(converted),
     }
 }
 
-/// Whether the text has digits that Arrow's parser would drop.
-fn is_cut_short(text: &[u8], to: &DataType) -> bool {
+/// Whether the text has digits that Arrow's parser would drop, or take for a count of its own unit.
+fn is_misread(text: &[u8], to: &DataType) -> bool {
     let significant = |digit: &u8| (b'1'..=b'9').contains(digit);
     let after = |marks: &'static [u8]| text.trim_ascii().iter().skip_while(move |byte| !marks.contains(byte)).skip(1);
     let kept = match to {
         DataType::Date32 => return after(b"Tt ").any(significant),
+        DataType::Time32(_) | DataType::Time64(_) if !text.contains(&b':') => return true,
         DataType::Timestamp(unit, _) | DataType::Time32(unit) | DataType::Time64(unit) => match unit {
             TimeUnit::Second => 0,
             TimeUnit::Millisecond => 3,

@@ -8,6 +8,7 @@ use datafusion::sql::sqlparser::ast::{
 };
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::parser::Parser;
+use datafusion::sql::sqlparser::tokenizer::Token;
 
 use super::sql_types::SqlType;
 use crate::database::validate::quoted;
@@ -46,7 +47,10 @@ pub fn invalid(why: impl Display) -> Error {
 pub fn parse(text: &str, notes: &mut Vec<String>) -> Result<Vec<DeclaredTable>> {
     // The parser ends a comment at a line feed only, and would take all that follows a lone return for part of it.
     let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
-    let statements = Parser::parse_sql(&GenericDialect, &text).map_err(invalid)?;
+    let mut parser = Parser::new(&GenericDialect).try_with_sql(&text).map_err(invalid)?;
+    let statements = parser.parse_statements().map_err(invalid)?;
+    // It stops at a stray END, and would leave out the declarations that follow.
+    parser.expect_token(&Token::EOF).map_err(invalid)?;
     let table = |(index, statement): (usize, &Statement)| match statement {
         Statement::CreateTable(create) if create.query.is_none() && create.like.is_none() => read_table(create, notes),
         _ => Err(invalid(format!("statement {} isn't a CREATE TABLE that lists its columns", index + 1))),

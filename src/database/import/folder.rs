@@ -7,14 +7,13 @@ use datafusion::datasource::listing::ListingTableUrl;
 use datafusion::prelude::SessionContext;
 use futures::TryStreamExt;
 use object_store::path::Path;
-use object_store::{ObjectStore, ObjectStoreExt};
+use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 use percent_encoding::percent_decode_str;
 use url::Url;
 
 use super::source::Source;
 use super::{csv, ddl};
-use crate::database::Digest;
-use crate::database::location::{COMMITMENT, Location};
+use crate::database::location::{Location, is_database_file};
 use crate::database::validate::quoted;
 use crate::error::{Error, Result};
 
@@ -22,9 +21,10 @@ const SCHEMA: &str = "schema.sql";
 const MAX_SCHEMA_BYTES: usize = 16 << 20;
 /// What Hive and Spark name the partition of NULLs.
 const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
-/// Files that someone may have meant for tables.
-const UNREAD: [&str; 14] =
-    ["arrow", "avro", "bz2", "feather", "gz", "jsonl", "ndjson", "ods", "orc", "txt", "xls", "xlsx", "zip", "zst"];
+/// Files that nobody means for tables. Any other that isn't read gets a note.
+const NO_DATA: [&str; 2] = ["md", "sql"];
+/// How many such files of one folder are named.
+const NAMED_FILES: usize = 5;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Format {
@@ -63,7 +63,7 @@ pub async fn tables(
     let (store, root) = open(context, location.url()?)?;
     let unlisted = |why| Error::Input(format!("can't list `{}`: {why}", location.name()));
     let listing = store.list_with_delimiter(Some(&root)).await.map_err(unlisted)?;
-    let paths: Vec<_> = listing.objects.into_iter().map(|file| file.location).collect();
+    let paths = file_paths(&listing.objects, &root);
 
     let mut found: Vec<_> =
         data_files(&paths, &root, &root, notes).into_iter().map(|file| (table_name(&file.path), vec![file])).collect();
@@ -125,10 +125,7 @@ async fn list(
     root: &Path,
     notes: &mut Vec<String>,
 ) -> object_store::Result<Vec<DataFile>> {
-    let mut paths: Vec<_> = store.list(Some(folder)).map_ok(|file| file.location).try_collect().await?;
-    if paths.iter().any(|path| is_of_database(&steps(path, folder))) {
-        return Ok(Vec::new());
-    }
+    let paths = file_paths(&store.list(Some(folder)).try_collect::<Vec<_>>().await?, folder);
     let is_log = |path: &Path| {
         steps(path, folder).iter().any(|step| ["_delta_log", ".hoodie"].contains(&step.as_str()))
             || path.as_ref().ends_with(".metadata.json")
@@ -138,21 +135,29 @@ async fn list(
         notes
             .push(format!("{name} has a Delta, Iceberg or Hudi log, which isn't read: rows that it removed count too"));
     }
-    paths.sort();
     Ok(data_files(&paths, folder, root, notes))
 }
 
-/// A database that was written beside its source is no table, even if its commit was cut short.
-fn is_of_database(steps: &[String]) -> bool {
-    steps.last().is_some_and(|name| name == COMMITMENT)
-        || steps.windows(2).any(|pair| pair[0] == "private" && pair[1].parse::<Digest>().is_ok())
+/// In order, and without the empty objects by which S3's console and Hadoop mark their folders.
+fn file_paths(listed: &[ObjectMeta], folder: &Path) -> Vec<Path> {
+    let is_folder = |path: &Path| {
+        path == folder || listed.iter().any(|other| other.location != *path && other.location.prefix_matches(path))
+    };
+    let is_mark = |file: &ObjectMeta| file.size == 0 && (format(&file.location).is_none() || is_folder(&file.location));
+    let mut paths: Vec<_> = listed.iter().filter(|file| !is_mark(file)).map(|file| file.location.clone()).collect();
+    paths.sort();
+    paths
 }
 
 fn data_files(paths: &[Path], folder: &Path, root: &Path, notes: &mut Vec<String>) -> Vec<DataFile> {
-    let visible = || paths.iter().filter(|path| !is_hidden(path, root));
-    for path in visible().filter(|path| UNREAD.contains(&extension(path).as_str())) {
-        let name = quoted(&steps(path, root).join("/"));
-        notes.push(format!("{name} is left out, as only .parquet, .csv and .tsv files are read"));
+    // A database that was written among its sources is no part of them.
+    let visible = || paths.iter().filter(|path| !is_hidden(path, root) && !is_database_file(&steps(path, root)));
+    let mut unread = visible().filter(|path| format(path).is_none() && !NO_DATA.contains(&extension(path).as_str()));
+    let why = "left out, as only .parquet, .csv and .tsv files are read";
+    let name = |path: &Path| quoted(&steps(path, root).join("/"));
+    notes.extend(unread.by_ref().take(NAMED_FILES).map(|path| format!("{} is {why}", name(path))));
+    if let Some(next) = unread.next() {
+        notes.push(format!("more files are {why}: {}, from {} on", 1 + unread.count(), name(next)));
     }
     visible().filter_map(|path| Some(data_file(path, format(path)?, folder, root))).collect()
 }

@@ -11,6 +11,7 @@ pub mod rows;
 mod sheet;
 mod source;
 mod sql_types;
+mod stack;
 mod table;
 
 use std::fmt;
@@ -161,7 +162,7 @@ impl DatabaseBuilder {
         let mut pending = Pending::first(Catalog { k, tables }, notes)?;
         let encode = move |_: &Monitor| {
             for (table, batches) in typed.into_iter().enumerate() {
-                pending.write(table, 0, &batches, &contents::numbered)?;
+                pending.write(table, 0, batches, &contents::numbered)?;
             }
             Ok(pending)
         };

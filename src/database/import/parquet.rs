@@ -3,7 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray};
+use arrow::array::{ArrayRef, AsArray, RecordBatch};
 use arrow::datatypes::{DataType, Schema, TimeUnit, TimestampMicrosecondType, TimestampNanosecondType};
 use bytes::Bytes;
 use datafusion::datasource::file_format::parquet::transform_schema_to_view;
@@ -11,13 +11,14 @@ use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
 use parquet::basic::Type;
 use parquet::errors::ParquetError;
-use rayon::prelude::*;
+use parquet::file::metadata::{FileMetaData, ParquetMetaData, RowGroupMetaData};
 
 use super::convert::losslessly;
 use super::folder::DataFile;
 use super::sheet::{Column, Sheet, Wanted};
 use crate::database::validate::quoted;
 use crate::error::Result;
+use crate::parallel;
 
 const BATCH_ROWS: usize = 8192;
 
@@ -29,7 +30,7 @@ pub fn read(files: Vec<(DataFile, Bytes)>, wanted: &Wanted, notes: &mut Vec<Stri
         let (sheet, far) = read.map_err(|why| wanted.unreadable(format!("{}: {why}", quoted(&file.name))))?;
         Ok((Sheet { origin: file.name, ..sheet }, far))
     };
-    let read: Vec<Result<_>> = files.into_par_iter().map(read).collect();
+    let read: Vec<Result<_>> = parallel::map(files, read);
     let (mut sheets, far): (Vec<_>, Vec<Vec<String>>) = read.into_iter().collect::<Result<_>>()?;
 
     let mut far = far.concat();
@@ -73,13 +74,27 @@ fn read_file(bytes: &Bytes, wanted: &Wanted) -> Result<(Sheet, Vec<String>), Par
     Ok((sheet, far))
 }
 
+/// Reads the row groups on every core.
 fn decode(bytes: &Bytes, file: &ArrowReaderMetadata, schema: &Schema, places: &[usize]) -> Result<Sheet, ParquetError> {
+    let (version, columns) =
+        (file.metadata().file_metadata().version(), file.metadata().file_metadata().schema_descr_ptr());
     let options = ArrowReaderOptions::new().with_schema(Arc::new(schema.clone()));
-    let typed = ArrowReaderMetadata::try_new(Arc::clone(file.metadata()), options)?;
-    let mask = ProjectionMask::roots(file.parquet_schema(), places.iter().copied());
-    let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(bytes.clone(), typed);
-    let batches = reader.with_projection(mask).with_batch_size(BATCH_ROWS).build()?.collect::<Result<Vec<_>, _>>()?;
-    Ok(Sheet::new(&schema.project(places)?, &batches, Vec::new()))
+    let read = |group: &RowGroupMetaData| {
+        // Some writers give 0 for the whole file's number of rows, and the reader would believe them.
+        let alone = FileMetaData::new(version, group.num_rows(), None, None, Arc::clone(&columns), None);
+        let alone =
+            ArrowReaderMetadata::try_new(Arc::new(ParquetMetaData::new(alone, vec![group.clone()])), options.clone())?;
+        let mask = ProjectionMask::roots(&columns, places.iter().copied());
+        let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(bytes.clone(), alone);
+        let batches =
+            reader.with_projection(mask).with_batch_size(BATCH_ROWS).build()?.collect::<Result<Vec<_>, _>>()?;
+        if batches.iter().map(RecordBatch::num_rows).sum::<usize>() as i64 != group.num_rows() {
+            return Err(ParquetError::General("a row group hasn't as many rows as the file says".into()));
+        }
+        Ok(batches)
+    };
+    let groups = parallel::map(file.metadata().row_groups(), read).into_iter().collect::<Result<Vec<_>, _>>()?;
+    Ok(Sheet::new(&schema.project(places)?, &groups.concat(), Vec::new()))
 }
 
 fn in_microseconds(data_type: &DataType) -> Option<DataType> {

@@ -33,6 +33,8 @@ impl SqlType {
             Sql::SmallIntUnsigned(_) => exact(DataType::UInt16),
             Sql::IntUnsigned(_) | Sql::IntegerUnsigned(_) => exact(DataType::UInt32),
             Sql::BigIntUnsigned(_) => exact(DataType::UInt64),
+            // The precision counts bits.
+            Sql::Float(ExactNumberInfo::Precision(25..)) => exact(DataType::Float64),
             Sql::Float(_) | Sql::Real | Sql::Float4 => exact(DataType::Float32),
             Sql::Double(ExactNumberInfo::None) | Sql::DoublePrecision | Sql::Float8 => exact(DataType::Float64),
             Sql::Decimal(digits) | Sql::Numeric(digits) | Sql::Dec(digits) => exact(decimal(digits)?),

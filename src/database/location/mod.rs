@@ -69,6 +69,16 @@ pub fn history_name(version: u64) -> String {
     format!("{HISTORY}/{version:06}.json")
 }
 
+/// Whether a path of these names ends like one of a database's files, even if its commit was cut short.
+pub fn is_database_file(names: &[String]) -> bool {
+    match Vec::from_iter(names.iter().map(String::as_str))[..] {
+        [.., COMMITMENT] => true,
+        [.., HISTORY, name] => name.strip_suffix(".json").is_some_and(|version| version.parse::<u64>().is_ok()),
+        [.., PRIVATE, digest, _] => digest.parse::<Digest>().is_ok(),
+        _ => false,
+    }
+}
+
 impl Location {
     /// A path, or a URL whose store is registered with the context.
     pub fn new(context: &SessionContext, name: &str) -> Result<Self> {
@@ -101,6 +111,9 @@ impl Location {
     pub fn url(&self) -> Result<Url> {
         match &self.place {
             Place::Store(_, url) => Ok(url.clone()),
+            Place::Local(path) if path.is_file() => {
+                Err(Error::Input(format!("`{}` is a file\n  help: name the folder that holds it", self.name)))
+            }
             Place::Local(path) => {
                 let url = fs::canonicalize(path).ok().filter(|path| path.is_dir()).map(Url::from_directory_path);
                 url.and_then(Result::ok).ok_or_else(|| Error::Input(format!("there is no folder `{}`", self.name)))
@@ -145,7 +158,15 @@ impl Location {
             file.store.get(&file.path).await
         };
         match found.await {
-            Ok(found) if found.meta.size > max_bytes as u64 => Err(unreadable(&"it is too large")),
+            Ok(found) if found.meta.size > max_bytes as u64 => {
+                let error = unreadable(&"it is too large");
+                // No true commitment is that large.
+                Err(if name == COMMITMENT || name.starts_with(HISTORY) {
+                    Error::Rejected(error.to_string())
+                } else {
+                    error
+                })
+            }
             Ok(found) => {
                 let tag = UpdateVersion { e_tag: found.meta.e_tag.clone(), version: found.meta.version.clone() };
                 Ok(Some(Seen { bytes: found.bytes().await.map_err(|why| unreadable(&why))?, tag }))

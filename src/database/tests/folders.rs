@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use object_store::ObjectStoreExt;
 use tempfile::TempDir;
 
 use super::*;
@@ -37,19 +38,25 @@ async fn csv_types_are_exact_and_follow_all_the_rows() {
 
 #[tokio::test]
 async fn sub_folders_are_tables_and_other_files_are_ignored() {
+    let snapshot = format!("private/{}/table-0-lane-0.parquet", "ab".repeat(32));
+    let (inner, beside) = (format!("flat/db/{snapshot}"), format!("db/{snapshot}"));
     let files = [
         ("flat/a.csv", "x\n1\n"),
         ("flat/deeper/b.csv", "x\n2\n"),
         ("flat/_unfinished/c.csv", "x\n4\n"),
         ("hive/year=2023/a.csv", "x\n1\n"),
         ("hive/year=2024/a.csv", "x\n2\n"),
-        ("queries/q.sql", ""),
-        ("db/commitment.json", ""),
-        ("db/private/table-0.parquet", ""),
+        ("queries/q.sql", "SELECT 1"),
+        ("flat/db/commitment.json", "{}"),
+        ("flat/db/history/000001.json", "{}"),
+        (&inner, "rows"),
+        (&beside, "rows"),
+        (&snapshot, "rows"),
         (".hidden.csv", ""),
     ];
     let database = commit(&folder(&files)).await.unwrap();
     assert_eq!(database.commitment().catalog().tables.len(), 2);
+    assert_eq!(database.notes(), [""; 0]);
     assert_eq!(query(&database, "SELECT sum(x) FROM flat").await.unwrap(), "3");
     assert_eq!(query(&database, "SELECT year, x FROM hive ORDER BY x").await.unwrap(), "2023|1\n2024|2");
 }
@@ -59,6 +66,7 @@ async fn parquet_is_read_from_an_object_store_in_its_own_order() {
     let rows = "SELECT CASE WHEN value = 69000 THEN 1 ELSE value END AS x FROM generate_series(1, 70000)";
     let copy =
         format!("SET datafusion.execution.target_partitions = 1; COPY ({rows}) TO 'memory://bucket/data/t.parquet'");
+    let copy = format!("SET datafusion.execution.parquet.max_row_group_size = 20000; {copy}");
     let context = context(&format!("{copy}; SET datafusion.execution.target_partitions = 4")).await;
     let builder = small().lane_bits(8).folder(&context, "memory://bucket/data").await.unwrap();
     let refused = builder.clone().schema_sql("CREATE TABLE t (x INT UNIQUE)").commit(&context, MEMORY).await;
@@ -71,8 +79,34 @@ async fn parquet_is_read_from_an_object_store_in_its_own_order() {
 }
 
 #[tokio::test]
+async fn the_empty_objects_that_mark_a_buckets_folders_are_no_files() {
+    let (context, store) = (context("").await, Arc::new(InMemory::new()));
+    context.register_object_store(&"memory://lake".parse().unwrap(), store.clone());
+    for (name, text) in [("t", ""), ("t/part.csv", ""), ("t/part.csv/a.csv", "x\n1\n")] {
+        store.put(&name.into(), text.into()).await.unwrap();
+    }
+    let database = small().folder(&context, "memory://lake").await.unwrap().commit(&context, MEMORY).await.unwrap();
+    assert_eq!((&*query(&database, "SELECT x FROM t").await.unwrap(), database.notes().len()), ("1", 0));
+}
+
+#[tokio::test]
+async fn a_key_is_checked_across_lanes() {
+    let height = crate::circuit::lane_rows(6);
+    let schema = "CREATE TABLE t (x INT UNIQUE, parent INT REFERENCES t (x))";
+    let rows: String = (1..=height).map(|row| format!("{row},1\n")).collect();
+    for (more, fault) in [
+        (format!("{height},1"), format!("row {}: the key is declared unique, but repeats row {height}", height + 1)),
+        ("0,1\n-1,900\n-2,900".into(), format!("row {}: the foreign key matches no row", height + 2)),
+    ] {
+        let folder = folder(&[("t.csv", &format!("x,parent\n{rows}{more}\n")), ("schema.sql", schema)]);
+        assert_mentions(commit(&folder).await.unwrap_err(), &fault);
+    }
+}
+
+#[tokio::test]
 async fn bad_folders_are_explained() {
-    let cases: [(&[(&str, &str)], &str); 6] = [
+    let cases: [(&[(&str, &str)], &str); 7] = [
+        (&[("t.csv", "x\n"), ("schema.sql", "CREATE TABLE t (x INT) END; CREATE TABLE u (x INT)")], "found: END"),
         (&[], "holds no NAME.parquet"),
         (&[("t.parquet", "not Parquet at all")], "can't read table `t`"),
         (&[("t.csv", "x,y\n1,2\n3\n")], "can't read table `t`"),
@@ -85,5 +119,6 @@ async fn bad_folders_are_explained() {
     }
     let context = context("").await;
     assert_mentions(small().folder(&context, "no/such/folder").await.unwrap_err(), "there is no folder");
+    assert_mentions(small().folder(&context, "Cargo.toml").await.unwrap_err(), "name the folder that holds it");
     assert_mentions(small().folder(&context, "memory://other/data").await.unwrap_err(), "no object store");
 }

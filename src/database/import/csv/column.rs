@@ -63,7 +63,13 @@ impl<'a> Reader<'a> {
             if let Some((part, why)) = self.parts.iter().find_map(|part| Some((part, part.lacks_century()?))) {
                 return Err(self.about(why).error(&part.file.name, self.wanted));
             }
-            self.settle(Part::order)?.into_iter().map(|(order, _)| Spelling::Date(order)).collect()
+            let (orders, shapes): (Vec<_>, Vec<_>) = self.settle(Part::order)?.into_iter().unzip();
+            for have_zone in [true, false] {
+                if shapes.iter().any(|shape| if have_zone { shape.with_zone } else { shape.without_zone }) {
+                    self.notes.extend(self.wanted.zone_note(self.name, have_zone, data_type));
+                }
+            }
+            orders.into_iter().map(Spelling::Date).collect()
         } else if data_type.is_temporal() || *data_type == DataType::Boolean {
             vec![Spelling::Word; self.parts.len()]
         } else {
@@ -217,7 +223,7 @@ impl<'a> Reader<'a> {
             for start in (0..part.file.lines.len()).step_by(PIECE_ROWS) {
                 let converted = respell(part, start, spelling, to).and_then(|texts| match may_round {
                     true => convert::round(&texts, to),
-                    false => Ok((convert::losslessly(&(Arc::new(texts) as ArrayRef), to)?, 0)),
+                    false => convert::declared(&(Arc::new(texts) as ArrayRef), to),
                 });
                 let (array, own) = converted.map_err(|bad| self.refusal(part, start + bad.row, &bad.reason, to))?;
                 arrays.push(array);

@@ -44,6 +44,8 @@ struct Body<'a> {
     quotes_all: bool,
     /// The lines of the blank rows that could have been rows of NULLs.
     blanks: Vec<usize>,
+    /// The first line on which a quoted cell holds both a tab and a line break.
+    spanning: Option<usize>,
     last: Option<Row<'a>>,
 }
 
@@ -80,6 +82,13 @@ impl File {
 
         let mut body = Body::new(options, layout.line, header.len());
         body.read(rows, remarks)?;
+        // In TSV that quotes nothing, two stray quotes make one cell of all the rows between them.
+        if let Some(line) = body.spanning.filter(|_| layout.delimiter == Some(b'\t')) {
+            let help = "help: if those are rows of their own, put quotes around each cell that begins with one";
+            remarks.push(Remark::new(format!(
+                "line {line} opens a quoted cell that holds tabs and further lines\n  {help}"
+            )));
+        }
         let cells = |(mut texts, trimmed): (LargeStringBuilder, _)| Cells { texts: texts.finish(), trimmed };
         let Body { columns, lines, quotes_all, .. } = body;
         let (name, columns) = (file.name.clone(), columns.into_iter().map(cells).collect());
@@ -140,7 +149,16 @@ fn declared_names(first: &Row, wanted: &Wanted) -> Vec<String> {
 impl<'a> Body<'a> {
     fn new(options: &'a CsvOptions, header_line: usize, width: usize) -> Self {
         let columns = (0..width).map(|_| (LargeStringBuilder::new(), None)).collect();
-        Self { options, header_line, columns, lines: Vec::new(), quotes_all: true, blanks: Vec::new(), last: None }
+        Self {
+            options,
+            header_line,
+            columns,
+            lines: Vec::new(),
+            quotes_all: true,
+            blanks: Vec::new(),
+            spanning: None,
+            last: None,
+        }
     }
 
     fn read(&mut self, rows: Rows<'a>, remarks: &mut Vec<Remark>) -> Result<(), Remark> {
@@ -188,6 +206,9 @@ impl<'a> Body<'a> {
             let text = if cell.quoted || verbatim { &cell.text } else { cell.value() };
             if text.len() < cell.text.len() {
                 trimmed.get_or_insert(row.line);
+            }
+            if cell.quoted && text.contains('\t') && text.contains(['\r', '\n']) {
+                self.spanning.get_or_insert(row.line);
             }
             self.quotes_all &= cell.quoted;
             if text.is_empty() && !cell.quoted || self.options.nulls.iter().any(|null| null == cell.value()) {

@@ -18,13 +18,14 @@ use std::fmt::Display;
 use bytes::Bytes;
 use file::File;
 pub use options::{CsvOptions, DateOrder};
-use rayon::prelude::*;
 use spelling::Spellings;
 
 use super::folder::DataFile;
-use super::sheet::{Sheet, Wanted, align};
+use super::sheet::{Sheet, Wanted};
+use super::stack::align;
 use crate::database::validate::quoted;
 use crate::error::{Error, Result};
+use crate::parallel;
 
 /// Something that the owner should know about a file: why it was refused, or how it was read.
 pub struct Remark {
@@ -86,7 +87,7 @@ pub fn read(files: Vec<(DataFile, Bytes)>, wanted: &Wanted, notes: &mut Vec<Stri
         let read = File::read(&file, &bytes, wanted, &mut remarks).map_err(|why| why.error(&file.name, wanted))?;
         Ok((read, remarks))
     };
-    let read: Vec<Result<_>> = files.into_par_iter().map(read).collect();
+    let read: Vec<Result<_>> = parallel::map(files, read);
     let (files, remarks): (Vec<File>, Vec<Vec<Remark>>) = read.into_iter().collect::<Result<_>>()?;
     for (file, remarks) in files.iter().zip(remarks) {
         notes.extend(remarks.iter().map(|remark| remark.note(&file.name, wanted)));
@@ -110,7 +111,7 @@ pub fn read(files: Vec<(DataFile, Bytes)>, wanted: &Wanted, notes: &mut Vec<Stri
         let parts: Vec<_> = spellings.iter().map(|file| file.column(index)).collect();
         Ok((column::read(names[index], &parts, types[index], wanted, &mut notes)?, notes))
     };
-    let columns: Vec<Result<_>> = (0..names.len()).into_par_iter().map(column).collect();
+    let columns: Vec<Result<_>> = parallel::map(0..names.len(), column);
     let sheet = |file: &File| Sheet { origin: file.name.clone(), lengths: file.piece_lengths(), ..Sheet::default() };
     let mut sheets: Vec<_> = files.iter().map(sheet).collect();
     for column in columns {

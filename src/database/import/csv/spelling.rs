@@ -1,11 +1,11 @@
 //! Settles how one file spells the numbers and the dates of each column.
 
 use arrow::datatypes::DataType;
-use rayon::prelude::*;
 
 use super::file::{Cells, File};
 use super::{CsvOptions, DateOrder, Remark, date, number};
 use crate::database::import::sql_types::SqlType;
+use crate::parallel;
 
 /// The readings of a file's columns, in the table's order.
 pub struct Spellings<'a> {
@@ -74,7 +74,7 @@ impl<'a> Spellings<'a> {
                 dates: shapes(cells, orders, declared.is_some(), date::parse, date::Shape::with),
             }
         };
-        Self { file, options, columns: places.par_iter().zip(types).map(readings).collect() }
+        Self { file, options, columns: parallel::map(places.iter().zip(types), readings) }
     }
 
     pub fn column(&self, index: usize) -> Part<'_> {

@@ -67,6 +67,8 @@ fn what_is_false_or_damaged_exits_with_1() {
     dfzk(at, 0, &["commit", "data", "--out", "again"]);
     dfzk(at, 1, &["verify", "again/commitment.json", "proof"]);
     dfzk(at, 1, &["audit", "again/commitment.json", "db"]);
+    fs::File::create(at.join("again/commitment.json")).unwrap().set_len(40 << 20).unwrap();
+    assert!(dfzk(at, 1, &["history", "again"]).stderr.contains("too large"));
 }
 
 #[test]
@@ -181,16 +183,37 @@ fn csv_hands_a_spreadsheet_no_formula_unless_it_is_raw() {
     }
 }
 
+#[cfg(unix)]
+#[test]
+fn a_proof_that_replaces_a_private_file_is_private() {
+    use std::os::unix::fs::PermissionsExt;
+    let (folder, _) = proved(&["--no-certificate"]);
+    let proof = folder.path().join("proof");
+    fs::set_permissions(&proof, fs::Permissions::from_mode(0o600)).unwrap();
+    dfzk(folder.path(), 0, &["prove", "db", "--sql", SQL, "--out", "proof"]);
+    assert_eq!(proof.metadata().unwrap().permissions().mode() & 0o777, 0o600);
+}
+
 #[tokio::test]
-async fn text_of_every_layout_is_kept_from_being_a_formula() {
+async fn values_of_every_layout_and_size_are_printed_safely() {
     let (folder, context) = (tempfile::tempdir().unwrap(), datafusion::prelude::SessionContext::new());
     let layouts = ["Utf8", "LargeUtf8", "Utf8View", "Dictionary(Int8, Utf8)", "Binary"];
     let columns: Vec<_> =
         (0..).zip(layouts).map(|(n, layout)| format!("arrow_cast('=A1', '{layout}') AS c{n}")).collect();
     context.sql(&format!("CREATE TABLE t AS SELECT {}", columns.join(", "))).await.unwrap();
-    let builder = datafusion_zk::Database::builder().table("t").lane_bits(6).certificate(false);
+    let far = "SELECT arrow_cast(column1, 'Timestamp(s, \"+14:00\")') AS moment, column2::DOUBLE AS x \
+               FROM (VALUES (0, '1.5'), (8210266876799, '-inf'), (9223372036854775807, 'NaN'), (NULL, NULL))";
+    context.sql(&format!("CREATE TABLE far AS {far}")).await.unwrap();
+    let builder = datafusion_zk::Database::builder().table("t").table("far").lane_bits(6).certificate(false);
     builder.commit(&context, folder.path().join("db").to_str().unwrap()).await.unwrap();
     let printed =
         dfzk(folder.path(), 0, &["prove", "db", "--sql", "SELECT * FROM t", "--out", "proof", "--format", "csv"]);
     assert_eq!(printed.stdout, "c0,c1,c2,c3,c4\n'=A1,'=A1,'=A1,'=A1,3d4131\n");
+
+    let far = ["prove", "db", "--sql", "SELECT * FROM far ORDER BY moment", "--out", "proof", "--format"];
+    let printed = |format| dfzk(folder.path(), 0, &[&far[..], &[format]].concat()).stdout;
+    let rows = r#"{"moment":"1970-01-01T14:00:00+14:00","x":1.5},{"moment":"8210266876799","x":"-inf"},"#.to_owned()
+        + r#"{"moment":"9223372036854775807","x":"NaN"},{"moment":null,"x":null}"#;
+    assert_eq!(printed("json"), format!("[{rows}]\n"));
+    assert!(printed("csv").contains("8210266876799,-inf") && printed("table").contains("| 8210266876799 "));
 }

@@ -93,6 +93,10 @@ pub fn write_with(path: &Path, fill: impl FnOnce(&mut File) -> Result<()>) -> Re
     }
     let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
     let mut draft = draft(&target)?;
+    // A file that its owner has made private stays so.
+    if let Ok(earlier) = target.metadata() {
+        draft.as_file().set_permissions(earlier.permissions()).map_err(cannot)?;
+    }
     fill(draft.as_file_mut())?;
     draft.persist(&target).map_err(|error| cannot(error.error))?;
     Ok(())

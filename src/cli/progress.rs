@@ -5,7 +5,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use datafusion_zk::Progress;
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::output::one_line;
+use super::escape::escape;
 
 /// One bar at a time, which leaves no trace.
 #[derive(Default)]
@@ -28,7 +28,8 @@ impl Progress for Bars {
         self.clear();
         let style = ProgressStyle::with_template("{msg:32!} [{bar:30}] {percent:>3}% {elapsed}");
         let style = style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ");
-        let bar = ProgressBar::new(steps).with_style(style).with_message(one_line(stage));
+        // A stage's name may come from a file.
+        let bar = ProgressBar::new(steps).with_style(style).with_message(escape(stage, ""));
         bar.tick();
         *self.current() = Some(bar);
     }

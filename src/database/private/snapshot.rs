@@ -1,6 +1,7 @@
 //! A lane's rows as Parquet, with a checksum on every piece that can be read alone.
 
 use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::Schema;
@@ -91,6 +92,11 @@ impl Fetched {
     /// The fetched `columns`, which ascend, if the file has the given schema and number of rows.
     pub fn decode(self, schema: &Schema, rows: usize, columns: &[usize]) -> Result<Vec<ArrayRef>, Damaged> {
         require(self.0.iter().all(|(span, bytes)| checksum(bytes) == span.checksum))?;
+        // The decoder panics on some damaged pages, and an auditor has the checksums from the owner.
+        catch_unwind(AssertUnwindSafe(|| self.arrays(schema, rows, columns))).unwrap_or(Err(Damaged))
+    }
+
+    fn arrays(self, schema: &Schema, rows: usize, columns: &[usize]) -> Result<Vec<ArrayRef>, Damaged> {
         let (_, footer) = self.0.last().ok_or(Damaged)?;
         let metadata = ArrowReaderMetadata::load(footer, ArrowReaderOptions::new()).map_err(|_| Damaged)?;
         let has_rows = matches!(metadata.metadata().row_groups(), [only] if only.num_rows() == rows as i64);
@@ -133,4 +139,33 @@ impl ChunkReader for Fetched {
 
 fn outside() -> ParquetError {
     ParquetError::EOF("a page lies outside its column chunk".into())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use arrow::array::Int64Array;
+
+    use super::*;
+
+    #[test]
+    fn a_broken_page_under_a_true_checksum_is_damage() {
+        let column: ArrayRef = Arc::new(Int64Array::from(vec![1, 2]));
+        let batch = RecordBatch::try_from_iter_with_nullable([("n", column, true)]).unwrap();
+        let (index, file) = write(&batch).unwrap();
+        let decode = |file: Bytes| {
+            let piece = |&Span { start, end, .. }: &Span| {
+                (Span::of(&file, start..end), file.slice(start as usize..end as usize))
+            };
+            Fetched([&index.columns[0], &index.footer].map(piece).into()).decode(&batch.schema(), 2, &[0])
+        };
+        assert_eq!(decode(file.clone()).unwrap(), batch.columns());
+
+        // The NULL flags are a run of two bytes. They become a packed run that ends after its header.
+        let (mut broken, run) = (file.to_vec(), [2, 0, 0, 0, 4, 1]);
+        let at = broken.windows(run.len()).position(|bytes| bytes == run).unwrap();
+        (broken[at], broken[at + 4]) = (1, 3);
+        assert!(decode(broken.into()).is_err());
+    }
 }

@@ -12,7 +12,7 @@ use super::contents::Contents;
 use super::private::Private;
 use super::scans::Stored;
 use crate::backend::{self, Accumulator, Params, Point, Secrets, Statement};
-use crate::circuit::{Blueprint, ColumnId, ColumnKind, Witness};
+use crate::circuit::{Blueprint, Cells, ColumnId, ColumnKind, Witness};
 use crate::error::{Error, Result};
 use crate::progress::Monitor;
 
@@ -36,11 +36,18 @@ pub struct Opening<'a> {
 
 /// Each method takes the earlier version first. A circuit without `earlier` columns ignores it.
 impl Anchored {
+    /// The circuit's committed columns.
+    pub fn cells(&self, contents: [&Contents; 2]) -> Vec<(ColumnId, Cells)> {
+        let k = self.blueprint.outline().k;
+        let cells = self
+            .linked(contents)
+            .map(|(contents, (stored, column, lanes))| (*column, contents.column(k, *stored, lanes.clone())));
+        cells.collect()
+    }
+
     pub fn witness(&self, contents: [&Contents; 2]) -> Result<Witness> {
-        let (k, mut witness) = (self.blueprint.outline().k, self.blueprint.empty_witness());
-        for (contents, (stored, column, lanes)) in self.linked(contents) {
-            witness.set(*column, contents.column(k, *stored, lanes.clone()));
-        }
+        let mut witness = self.blueprint.empty_witness();
+        self.cells(contents).into_iter().for_each(|(column, cells)| witness.set(column, cells));
         self.blueprint.run(0..self.blueprint.steps().len(), &mut witness)?;
         Ok(witness)
     }

@@ -16,12 +16,14 @@ impl Database {
     /// and key, and that `commitment` commits to exactly its rows. It returns the digest, which
     /// verifiers who trust the auditor can pin, or [`Error::Rejected`].
     ///
-    /// Whether the snapshot is the *real* data is for the auditor to judge, and that judgement says
-    /// nothing of rows that are appended later.
+    /// Whether the snapshot is the *real* data is for the auditor to judge, by querying this database. That
+    /// judgement says nothing of rows that are appended later.
     pub async fn audit(&self, commitment: &Commitment, progress: Option<Arc<dyn Progress>>) -> Result<Digest> {
         let (claimed, own) = (commitment.digest(), self.commitment().digest());
         if claimed != own {
-            return Err(failed(format!("the commitment is {claimed}, but this database's is {own}")));
+            let is_earlier = commitment.version() < self.commitment().version();
+            let help = if is_earlier { "\n  help: only the newest version can be audited" } else { "" };
+            return Err(failed(format!("the commitment is {claimed}, but this database's is {own}{help}")));
         }
         for table in 0..commitment.catalog().tables.len() {
             self.check_sizes(table).await.map_err(failed)?;

@@ -46,6 +46,13 @@ impl Contents {
         pieces.iter_mut().rev().skip(1).for_each(|piece| *piece = piece.slice(0..lane_rows(k)));
         Cells::concat(&pieces)
     }
+
+    /// Overwrites one cell, which may be a dummy's.
+    #[cfg(test)]
+    pub fn forge(&mut self, stored: Stored, lane: usize, row: usize, value: i64) {
+        let cells = self.0.get_mut(&(stored, lane)).unwrap();
+        *cells = (0..cells.len().max(row + 1)).map(|at| if at == row { value.into() } else { cells.get(at) }).collect();
+    }
 }
 
 /// The cells of some rows of a column, in the order of [`ColumnSchema::parts`].

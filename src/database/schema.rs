@@ -24,7 +24,7 @@ pub struct TableSchema {
     /// Sets of columns on which no two rows agree, unless one of the columns is NULL.
     pub keys: Vec<Vec<usize>>,
     pub foreign_keys: Vec<ForeignKey>,
-    /// At least one. Each has its rows first, and then dummies.
+    /// At least one. A certificate says nothing of where in them the rows are, so no circuit may assume it.
     pub lanes: usize,
     /// How many of the lanes, from the first, take no new rows. At least one lane is left open.
     pub sealed: usize,

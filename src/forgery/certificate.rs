@@ -1,21 +1,22 @@
-//! The certificate's parts over ill-formed data, where any witness that satisfies them is a forgery.
+//! The certificate's parts over ill-formed data.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Range;
 use std::sync::{Arc, LazyLock};
 
 use arrow::datatypes::DataType;
 
+use super::anchored::Falsehood;
 use super::database::K;
 use super::dice::Dice;
-use super::liar::{Claim, Liar, Target};
+use super::liar::Liar;
 use super::moves::other_value;
 use super::sweep::{Effort, Findings};
 use crate::chips::text::{self, RADIX};
 use crate::circuit::check::Constraint::{self, Bus, Gate};
-use crate::circuit::{Blueprint, Cells, ColumnId, Num, Witness, lane_rows};
+use crate::circuit::{Cells, Num, lane_rows};
 use crate::database::anchored::Anchored;
 use crate::database::certificate::claims;
+use crate::database::contents::Contents;
 use crate::database::encoding::Encoding;
 use crate::database::scans::{Part, Stored};
 use crate::database::schema::{Catalog, ColumnSchema, ForeignKey, TableSchema};
@@ -73,9 +74,9 @@ fn text(bytes: &[u8]) -> Num {
 
 /// Every committed cell, those of dummy rows included.
 #[derive(Clone)]
-struct Contents(BTreeMap<Stored, Vec<Num>>);
+struct Tables(BTreeMap<Stored, Vec<Num>>);
 
-impl Contents {
+impl Tables {
     /// No parent has the key 0, though the dummies' cells do.
     fn well_formed() -> Self {
         let numbers = |values: &[i64]| values.iter().copied().map(Num::from).collect::<Vec<_>>();
@@ -131,22 +132,16 @@ impl Contents {
     }
 
     /// The parts that have no honest proof.
-    fn failing_parts(&self, label: &str) -> Vec<Spoiled> {
+    fn failing_parts(&self, label: &str) -> Vec<Falsehood> {
+        let mut contents = Contents::default();
+        for (&stored, cells) in &self.0 {
+            let lanes = cells.chunks(LANE).map(|lane| lane.iter().copied().collect::<Cells>());
+            contents.0.extend(lanes.enumerate().map(|(lane, cells)| ((stored, lane), cells)));
+        }
         let part = |circuit: &Arc<Anchored>| {
-            let cells = |(stored, column, lanes): &(Stored, ColumnId, Range<usize>)| {
-                (*column, self.0[stored][lanes.start * LANE..lanes.end * LANE].iter().copied().collect())
-            };
-            Spoiled {
-                label: label.into(),
-                circuit: Arc::clone(circuit),
-                data: circuit.columns.iter().map(cells).collect(),
-            }
+            Falsehood::new(format!("the certificate of {label}"), Arc::clone(circuit), [&contents; 2])
         };
-        CIRCUITS
-            .iter()
-            .map(part)
-            .filter(|part| !Liar::new(part).broken(part.blueprint().outline()).is_empty())
-            .collect()
+        CIRCUITS.iter().filter_map(part).collect()
     }
 }
 
@@ -161,34 +156,10 @@ fn is_value(data_type: &DataType, cell: Num) -> bool {
     }
 }
 
-/// The one part of a certificate that stands between some ill-formed data and a verifier's trust.
-pub struct Spoiled {
-    label: String,
-    circuit: Arc<Anchored>,
-    data: Vec<(ColumnId, Cells)>,
-}
-
-impl Target for Spoiled {
-    fn label(&self) -> String {
-        format!("the certificate of {}", self.label)
-    }
-
-    fn blueprint(&self) -> &Blueprint {
-        &self.circuit.blueprint
-    }
-
-    fn data(&self) -> &[(ColumnId, Cells)] {
-        &self.data
-    }
-
-    fn claim(&self, _: &Witness) -> Claim {
-        Claim::False(self.blueprint().outline().clone())
-    }
-}
-
-/// Each with the constraint that catches it.
-pub static SPOILED: LazyLock<Vec<(Spoiled, Constraint)>> = LazyLock::new(|| {
-    let with = |stored, row, value: Num| Contents::well_formed().with(stored, row, value);
+/// The one part of a certificate that stands between some ill-formed data and a verifier's trust, and the
+/// constraint that catches it.
+pub static SPOILED: LazyLock<Vec<(Falsehood, Constraint)>> = LazyLock::new(|| {
+    let with = |stored, row, value: Num| Tables::well_formed().with(stored, row, value);
     let number = |stored, row, value: i64| with(stored, row, value.into());
     let spoiled = [
         ("a row present twice", number(present(PARENT), LANE + 2, 2), Gate("present is a flag")),
@@ -208,7 +179,7 @@ pub static SPOILED: LazyLock<Vec<(Spoiled, Constraint)>> = LazyLock::new(|| {
         ("a key in both lanes", number(cell(PARENT, 0), LANE, 1), Gate("a key has one row")),
         ("a reference to a dummy's zero", number(cell(CHILD, 0), 0, 0), Bus("foreign key")),
     ];
-    let part = |(label, contents, constraint): (&str, Contents, Constraint)| {
+    let part = |(label, contents, constraint): (&str, Tables, Constraint)| {
         assert!(!contents.is_well_formed(), "{label}");
         (contents.failing_parts(label).into_iter().next().expect(label), constraint)
     };
@@ -219,7 +190,7 @@ pub static SPOILED: LazyLock<Vec<(Spoiled, Constraint)>> = LazyLock::new(|| {
 fn the_certificate_holds_of_well_formed_data_alone() {
     let effort = Effort::from_environment();
     let (mut dice, mut findings, mut well_formed) = (Dice::new(effort.seed, "data"), Findings::default(), 0);
-    let start = Contents::well_formed();
+    let start = Tables::well_formed();
     let columns: Vec<Stored> = start.0.keys().copied().collect();
     for _ in 0..effort.rounds * 32 {
         let (mut contents, mut label) = (start.clone(), String::new());

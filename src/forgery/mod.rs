@@ -6,6 +6,7 @@
 //! A new chip needs a query in [`corpus`] that reaches it, and for each of its constraints a lie that
 //! nothing else stops. The [`sweep`] finds most of those, and the rest are written in [`named`].
 
+mod anchored;
 mod certificate;
 mod corpus;
 mod database;

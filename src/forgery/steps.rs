@@ -1,55 +1,19 @@
-//! The circuits of steps, over a next version that the step doesn't lead to. Any witness that satisfies one
-//! is a forgery.
+//! The circuits of steps, over a next version that the step doesn't lead to.
 
 use std::sync::LazyLock;
 
+use super::anchored::Falsehood;
 use super::database::{Fixture, Keys};
-use super::liar::{Claim, Liar, Target};
 use crate::circuit::check::Constraint::{self, Bus, Gate};
-use crate::circuit::{Blueprint, Cells, ColumnId, Witness};
 use crate::database::Change;
-use crate::database::anchored::{Anchored, Linked};
-use crate::database::contents::Contents;
 use crate::versions::step::Planned;
 
-pub struct FalseStep {
-    label: String,
-    circuit: Anchored,
-    data: Vec<(ColumnId, Cells)>,
-}
-
-impl FalseStep {
-    /// The owner has run `done`.
-    fn new(said: Change, done: &str) -> Self {
-        let fixture = Fixture::get(Keys::Declared);
-        let previous = fixture.commitment();
-        let circuit = Planned::new(&said, previous).unwrap().circuits(previous.catalog()).unwrap().remove(0);
-        let [earlier, later] = fixture.before_and_after(done);
-        let cells = |contents: &Contents, (stored, column, lanes): &Linked| {
-            (*column, contents.column(previous.catalog().k, *stored, lanes.clone()))
-        };
-        let earlier = circuit.earlier.iter().map(|linked| cells(&earlier, linked));
-        let data = earlier.chain(circuit.columns.iter().map(|linked| cells(&later, linked))).collect();
-        Self { label: format!("`{said}` in place of `{done}`"), circuit, data }
-    }
-}
-
-impl Target for FalseStep {
-    fn label(&self) -> String {
-        self.label.clone()
-    }
-
-    fn blueprint(&self) -> &Blueprint {
-        &self.circuit.blueprint
-    }
-
-    fn data(&self) -> &[(ColumnId, Cells)] {
-        &self.data
-    }
-
-    fn claim(&self, _: &Witness) -> Claim {
-        Claim::False(self.blueprint().outline().clone())
-    }
+/// The step's circuit, if it objects when the owner has run `done`.
+fn false_step(said: &Change, done: &str) -> Option<Falsehood> {
+    let fixture = Fixture::get(Keys::Declared);
+    let previous = fixture.commitment();
+    let circuit = Planned::new(said, previous).unwrap().circuits(previous.catalog()).unwrap().remove(0);
+    Falsehood::new(format!("`{said}` in place of `{done}`"), circuit.into(), fixture.before_and_after(done).each_ref())
 }
 
 fn append(table: &str) -> Change {
@@ -61,7 +25,7 @@ fn update(sql: &str) -> Change {
 }
 
 /// Each with the constraint that catches it.
-pub static FALSE_STEPS: LazyLock<Vec<(FalseStep, Constraint)>> = LazyLock::new(|| {
+pub static FALSE_STEPS: LazyLock<Vec<(Falsehood, Constraint)>> = LazyLock::new(|| {
     let (stay, changed) = (Gate("earlier rows stay"), Bus("changed table"));
     let steps = [
         (append("team"), "UPDATE team SET budget = 11 WHERE id = 5", stay),
@@ -88,14 +52,12 @@ pub static FALSE_STEPS: LazyLock<Vec<(FalseStep, Constraint)>> = LazyLock::new(|
         ),
         (update("UPDATE player SET score = score + 1; DELETE FROM player"), "DELETE FROM player", Bus("range")),
     ];
-    steps.into_iter().map(|(said, done, constraint)| (FalseStep::new(said, done), constraint)).collect()
+    steps.into_iter().map(|(said, done, constraint)| (false_step(&said, done).expect(done), constraint)).collect()
 });
 
 #[test]
 fn a_true_step_breaks_no_constraint() {
     let sql = "UPDATE player SET score = 0 WHERE id < 2; INSERT INTO team VALUES (8, 'x', NULL)";
-    for step in [FalseStep::new(update(sql), sql), FalseStep::new(append("game"), "INSERT INTO game VALUES (58, 0, 0)")]
-    {
-        assert_eq!(Liar::new(&step).broken(step.blueprint().outline()), [].into(), "{}", step.label);
-    }
+    assert!(false_step(&update(sql), sql).is_none());
+    assert!(false_step(&append("game"), "INSERT INTO game VALUES (58, 0, 0)").is_none());
 }

@@ -6,17 +6,17 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use datafusion::prelude::{DataFrame, SessionContext};
 
-use super::proving::{self, Unproved};
+use super::proving::{self, Prepared, Unproved};
 use super::refill::{self, Refill};
-use super::step::Planned;
-use crate::database::commitment::Step;
+use super::step::{Planned, check_circuit};
 use crate::database::pending::Pending;
+use crate::database::scans::Stored;
 use crate::database::schema::Catalog;
 use crate::database::{Change, CsvOptions, Database, anchored, rows};
 use crate::error::Result;
 use crate::planner::Batch;
 use crate::progress::{Monitor, Progress};
-use crate::session::{check_limits, checked_join_rows};
+use crate::session::checked_join_rows;
 
 /// Says how a [`Database`] changes. Each of [`Self::append`], [`Self::append_file`] and [`Self::update`]
 /// stores one new version with a proof of its step, whole or not at all, and returns it.
@@ -41,7 +41,8 @@ impl Database {
 }
 
 impl NextVersion {
-    /// Gives a table that changes room for `rows` rows, so that its growth is hidden below that.
+    /// Gives a table that changes room for `rows` rows, so that its growth is hidden below that. Its sealed
+    /// lanes count as full, even if rows were deleted from them.
     pub fn pad(mut self, table: impl Into<String>, rows: usize) -> Self {
         self.padding.push((table.into(), rows));
         self
@@ -66,96 +67,89 @@ impl NextVersion {
     pub async fn append(self, context: &SessionContext, table: &str, rows: DataFrame) -> Result<Database> {
         let (table, mut notes) = (self.catalog().find(table)?, Vec::new());
         let batches = rows::from_frame(rows, &self.catalog().tables[table], &mut notes).await?;
-        self.append_batches(context, table, batches, notes).await
+        let (prepared, refills) = self.extend(table, batches).await?;
+        self.store(context, prepared, refills, notes).await
     }
 
     /// Adds the rows of a Parquet or CSV file, or of a folder of them, at a path or a URL.
     pub async fn append_file(self, context: &SessionContext, table: &str, location: &str) -> Result<Database> {
         let (table, mut notes) = (self.catalog().find(table)?, Vec::new());
         let batches = rows::from_file(context, location, &self.catalog().tables[table], &self.csv, &mut notes).await?;
-        self.append_batches(context, table, batches, notes).await
+        let (prepared, refills) = self.extend(table, batches).await?;
+        self.store(context, prepared, refills, notes).await
     }
 
     /// Applies `INSERT`, `UPDATE` and `DELETE` statements in order. Their text becomes public, literals
     /// included. Which rows they touched, and how many, stays hidden.
     pub async fn update(self, context: &SessionContext, sql: &str) -> Result<Database> {
-        let join_rows = checked_join_rows(self.join_rows)?;
-        let refills = self.run(context, sql, join_rows).await?;
-        self.store(context, Change::Update { sql: sql.into(), join_rows }, refills, Vec::new()).await
+        let (prepared, refills) = self.run(context, sql).await?;
+        self.store(context, prepared, refills, Vec::new()).await
     }
 
-    /// The rows that the statements leave. Only these say how many lanes the next version needs, so the
+    /// An update, and the rows that it leaves. Only these say how many lanes the next version needs, so the
     /// statements run once here, and once more for their proof.
-    pub(super) async fn run(
-        &self,
-        context: &SessionContext,
-        sql: &str,
-        join_rows: Option<usize>,
-    ) -> Result<Vec<Refill>> {
+    pub(super) async fn run(&self, context: &SessionContext, sql: &str) -> Result<(Prepared, Vec<Refill>)> {
+        let join_rows = checked_join_rows(self.join_rows)?;
         let batch = Batch::new(sql, self.database.commitment(), join_rows)?;
         let effect = batch.effect(self.catalog())?;
-        check_limits(effect.circuit.blueprint.outline())?;
+        check_circuit(&effect.circuit)?;
         let _memory = anchored::reserve(context, "the update", effect.circuit.prover_memory())?;
         let earlier = proving::read(&self.database, &effect.circuit.earlier).await?;
-        let tables = self.monitor.run(move |_| effect.rows(&earlier)).await?;
+        let (tables, earlier) = self.monitor.run(move |_| Ok((effect.rows(&earlier)?, earlier))).await?;
         let refill = |((table, first_lane), batches)| Refill { table, first_lane, batches, kept: None };
-        Ok(batch.changed().into_iter().zip(tables).map(refill).collect())
+        let refills = batch.changed().into_iter().zip(tables).map(refill).collect();
+        let change = Change::Update { sql: sql.into(), join_rows };
+        Ok((Prepared { change, planned: Planned::Update(batch), earlier }, refills))
     }
 
-    async fn append_batches(
-        self,
-        context: &SessionContext,
-        table: usize,
-        appended: Vec<RecordBatch>,
-        notes: Vec<String>,
-    ) -> Result<Database> {
+    /// An append, and the rows that it leaves in the table's open lanes.
+    pub(super) async fn extend(&self, table: usize, appended: Vec<RecordBatch>) -> Result<(Prepared, Vec<Refill>)> {
         let (schema, mut batches) = (&self.catalog().tables[table], Vec::new());
-        for lane in schema.sealed..schema.lanes {
+        let open = schema.sealed..schema.lanes;
+        for lane in open.clone() {
             batches.push(self.database.lane(table, lane, (0..schema.columns.len()).collect()).await?);
         }
         let kept = Some(batches.iter().map(RecordBatch::num_rows).sum());
         batches.extend(appended);
-        let refill = Refill { table, first_lane: schema.sealed, batches, kept };
-        self.store(context, Change::Append { table: schema.name.clone() }, vec![refill], notes).await
+        let refill = Refill { table, first_lane: open.start, batches, kept };
+
+        let columns = schema.parts().map(|part| (Stored { table, part }, open.clone())).collect();
+        let earlier = self.database.read(columns).await?;
+        let change = Change::Append { table: schema.name.clone() };
+        Ok((Prepared { change, planned: Planned::Append { table, open }, earlier }, vec![refill]))
     }
 
     async fn store(
         &self,
         context: &SessionContext,
-        change: Change,
+        prepared: Prepared,
         refills: Vec<Refill>,
         notes: Vec<String>,
     ) -> Result<Database> {
         let location = self.database.location();
         location.check_newest(self.database.commitment().digest()).await?;
         let row_names = refill::row_names(self.catalog().k, &refills);
-        let unproved = self.commit(change, refills, notes).await?;
-        let _memory = anchored::reserve(context, "the proof of the step", unproved.memory)?;
+        let pending = self.write(refills, notes).await?;
+        let unproved = Unproved::new(&self.database, prepared, pending, &self.monitor).await?;
+        let _memory = anchored::reserve(context, "the proof of the step", unproved.prover_memory())?;
         let prove = move |monitor: &Monitor| unproved.check_keys(&row_names).and_then(|()| unproved.prove(monitor));
         let (next, pending) = self.monitor.run(prove).await?;
         pending.publish(next, location.clone()).await
     }
 
-    /// Commits to the rows, whether or not the change leads to them.
-    pub(super) async fn commit(
-        &self,
-        change: Change,
-        refills: Vec<Refill>,
-        mut notes: Vec<String>,
-    ) -> Result<Unproved> {
-        let (previous, mut catalog) = (self.database.commitment(), self.catalog().clone());
+    /// Makes room for the rows, and encodes them.
+    pub(super) async fn write(&self, refills: Vec<Refill>, mut notes: Vec<String>) -> Result<Pending> {
+        let mut catalog = self.catalog().clone();
         refill::make_room(&mut catalog, &refills, &self.padding, &mut notes)?;
-        let (planned, row_names) = (Planned::new(&change, previous)?, refill::row_names(catalog.k, &refills));
-        let step = Step { number: previous.version() + 1, previous: previous.digest(), change };
+        let row_names = refill::row_names(catalog.k, &refills);
         let mut pending = Pending::after(&self.database, catalog, notes)?;
-        let commit = move |monitor: &Monitor| {
+        let write = move |_: &Monitor| {
             for Refill { table, first_lane, batches, .. } in refills {
                 pending.write(table, first_lane, batches, &row_names)?;
             }
-            Ok((pending.commit(Some(step), monitor)?, pending))
+            Ok(pending)
         };
-        let (next, pending) = self.monitor.run(commit).await?;
-        Unproved::new(&self.database, &planned, next, pending).await
+        self.monitor.run(write).await
     }
 
     fn catalog(&self) -> &Catalog {

@@ -4,13 +4,20 @@ use std::collections::HashMap;
 
 use super::step::Planned;
 use crate::database::anchored::{Anchored, Linked, Opening};
-use crate::database::certificate::{self, Claim};
-use crate::database::commitment::step_digest;
+use crate::database::certificate::{self, Claim, Parts};
+use crate::database::commitment::{Step, step_digest};
 use crate::database::contents::{Contents, RowNames};
 use crate::database::pending::Pending;
-use crate::database::{Commitment, Database, keys};
+use crate::database::{Change, Commitment, Database, keys};
 use crate::error::{Error, Result};
 use crate::progress::Monitor;
+
+/// A change that is planned, with the cells of the version before that its circuits are about.
+pub struct Prepared {
+    pub change: Change,
+    pub planned: Planned,
+    pub earlier: Contents,
+}
 
 /// A version whose lanes are committed, with all the cells that its proofs need.
 pub struct Unproved {
@@ -19,9 +26,8 @@ pub struct Unproved {
     next: Commitment,
     pending: Pending,
     circuits: Vec<Anchored>,
-    claims: Vec<Claim>,
-    /// About the most bytes that proving allocates at once.
-    pub memory: usize,
+    /// Those of the certificate that the step outdates.
+    parts: Parts,
 }
 
 /// The given columns of a version.
@@ -33,38 +39,42 @@ pub fn read<'a>(
 }
 
 impl Unproved {
-    /// Reads only the lanes that the proofs are about.
-    pub async fn new(database: &Database, planned: &Planned, next: Commitment, mut pending: Pending) -> Result<Self> {
-        let (previous, catalog) = (database.commitment(), next.catalog());
-        let (circuits, claims) = (planned.circuits(catalog)?, certificate::new_claims(previous, &next));
+    /// Commits to the pending rows, whether or not the change leads to them. Of the lanes that are kept, it
+    /// reads only those that the proofs are about.
+    pub async fn new(database: &Database, prepared: Prepared, pending: Pending, monitor: &Monitor) -> Result<Self> {
+        let (Prepared { change, planned, earlier }, previous) = (prepared, database.commitment());
+        let circuits = planned.circuits(&pending.catalog)?;
+        let step = Step { number: previous.version() + 1, previous: previous.digest(), change };
+        let commit = move |monitor: &Monitor| Ok((pending.commit(Some(step), monitor)?, pending));
+        let (next, mut pending) = monitor.run(commit).await?;
+
+        let (catalog, claims) = (next.catalog(), certificate::new_claims(previous, &next));
         let carried = if previous.has_certificate() { certificate::claims(catalog) } else { claims.clone() };
         certificate::check_size(catalog, &carried).map_err(|why| {
             Error::Input(format!("{why}\n  help: commit the data afresh, which chooses higher lanes"))
         })?;
-
-        let (mut memory, mut kept) = (circuits.iter().map(Anchored::prover_memory).max().unwrap_or(0), Vec::new());
-        for claim in &claims {
-            let part = claim.circuit(catalog)?;
-            memory = memory.max(part.prover_memory());
-            for (stored, column, lanes) in part.columns {
-                let end = lanes.clone().find(|&lane| pending.is_fresh(stored.table, lane)).unwrap_or(lanes.end);
-                kept.push((stored, column, lanes.start..end));
-            }
+        let (parts, mut kept) = (Parts::new(catalog, claims)?, Vec::new());
+        for (stored, column, lanes) in parts.circuits().iter().flat_map(|circuit| &circuit.columns) {
+            let end = lanes.clone().find(|&lane| pending.is_fresh(stored.table, lane)).unwrap_or(lanes.end);
+            kept.push((*stored, *column, lanes.start..end));
         }
         pending.contents.add(read(database, &kept).await?);
-        let earlier: Vec<Linked> = circuits.iter().flat_map(|circuit| circuit.earlier.clone()).collect();
-        let earlier = read(database, &earlier).await?;
-        Ok(Self { database: database.clone(), earlier, next, pending, circuits, claims, memory })
+        Ok(Self { database: database.clone(), earlier, next, pending, circuits, parts })
+    }
+
+    /// About the most bytes that [`Self::prove`] allocates at once.
+    pub fn prover_memory(&self) -> usize {
+        self.circuits.iter().map(Anchored::prover_memory).fold(self.parts.prover_memory(), usize::max)
     }
 
     /// Names a row that breaks a key, for which the proofs would be false.
     pub fn check_keys(&self, rows: RowNames) -> Result<()> {
-        keys::check(self.next.catalog(), &self.claims, &self.pending.contents, rows).map_err(Error::Input)
+        keys::check(self.next.catalog(), self.parts.claims(), &self.pending.contents, rows).map_err(Error::Input)
     }
 
     /// The commitment with the proofs of its step, and with a whole certificate if the one before has one.
     pub fn prove(self, monitor: &Monitor) -> Result<(Commitment, Pending)> {
-        let Self { database, earlier, next, pending, circuits, claims, .. } = self;
+        let Self { database, earlier, next, pending, circuits, parts } = self;
         let (previous, after) = (database.commitment(), pending.opening(&next));
         let before = Opening { commitment: previous, private: database.private(), contents: &earlier };
         monitor.begin("proving the step", circuits.len());
@@ -73,13 +83,13 @@ impl Unproved {
             proofs.push(circuit.prove(step_digest(next.digest(), part), [before, after], monitor)?);
             monitor.step()?;
         }
-        let fresh = certificate::prove(&claims, after, monitor)?;
+        let fresh = parts.prove(after, monitor)?;
         if !previous.has_certificate() {
             return Ok((next.with_step_proofs([proofs, fresh].concat()), pending));
         }
         let kept = previous.certificate_parts().into_iter().map(|(claim, proof)| (claim, proof.to_vec()));
-        let mut parts: HashMap<Claim, Vec<u8>> = kept.chain(claims.into_iter().zip(fresh)).collect();
-        let whole = certificate::claims(next.catalog()).iter().map(|claim| parts.remove(claim)).collect::<Option<_>>();
+        let mut proved: HashMap<Claim, Vec<u8>> = kept.chain(parts.claims().iter().cloned().zip(fresh)).collect();
+        let whole = certificate::claims(next.catalog()).iter().map(|claim| proved.remove(claim)).collect::<Option<_>>();
         let whole = whole.ok_or_else(|| Error::Internal("a claim has no proof".into()))?;
         Ok((next.with_step_proofs(proofs).with_certificate(whole), pending))
     }

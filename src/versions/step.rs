@@ -50,9 +50,29 @@ impl Planned {
             }
             Self::Update(batch) => vec![batch.effect(next)?.circuit],
         };
-        circuits.iter().try_for_each(|circuit| check_limits(circuit.blueprint.outline()))?;
+        circuits.iter().try_for_each(check_circuit)?;
         Ok(circuits)
     }
+}
+
+/// Refuses a circuit that is too large for a verifier, or that somebody without the secret could prove.
+///
+/// # Soundness
+/// A proof opens every committed column that a constraint names, so one such column of the version before
+/// takes that version's blinds. Without any, whoever sits between a server and a client that follows it
+/// could empty a table and fill it with rows of their own.
+pub fn check_circuit(circuit: &Anchored) -> Result<()> {
+    let outline = circuit.blueprint.outline();
+    check_limits(outline)?;
+    let constrained = outline.constrained_columns();
+    if circuit.earlier.iter().any(|(_, column, _)| constrained[column.0]) {
+        return Ok(());
+    }
+    Err(Error::Unsupported(
+        "statements that read nothing of the version before, as anyone could have made them\n  \
+         help: don't both set every column of a table and delete all its rows"
+            .into(),
+    ))
 }
 
 /// Every row of these lanes is in its old place, so only dummies can have been filled.

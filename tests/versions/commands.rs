@@ -24,6 +24,7 @@ fn versions_are_made_listed_and_checked() {
     assert_eq!(digest(&["verify", "db/history/000001.json", "old", "--format", "csv"]), "total\n12.50");
     dfzk(at, 1, &["verify", "db/commitment.json", "old"]);
     assert_eq!(digest(&["audit", "db/commitment.json", "db"]), third);
+    assert!(dfzk(at, 1, &["audit", "db/history/000001.json", "db"]).stderr.contains("only the newest version"));
     assert!(digest(&["inspect", "db/commitment.json"]).contains(&format!("previous:    {second}")));
     assert!(dfzk(at, 2, &["append", "db", "--table", "ward", "more.csv"]).stderr.contains("the tables are: `visit`"));
 

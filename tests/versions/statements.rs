@@ -124,6 +124,7 @@ async fn a_batch_that_fails_names_the_cause_and_changes_nothing() {
         ("INSERT INTO ward VALUES (9)", "1 values for 2 columns"),
         ("DELETE FROM visit; DROP TABLE visit", "use INSERT INTO, UPDATE and DELETE FROM"),
         ("SELECT 1", "use INSERT INTO, UPDATE and DELETE FROM"),
+        ("UPDATE ward SET id = 1, name = 'x'; DELETE FROM ward", "read nothing of the version before"),
         ("-- nothing", "no statement"),
         ("DELETE FROM", "doesn't parse"),
         (&"DELETE FROM visit;".repeat(257), "more than 256 tables"),

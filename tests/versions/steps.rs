@@ -148,6 +148,11 @@ async fn a_step_binds_all_that_it_says() {
         rejection(follow(&third).await);
         rejection(follow(&file(&first)).await);
 
+        // It would take no secret to prove this one.
+        let mut unlinked = second.clone();
+        unlinked["step"]["update"] = json!("UPDATE t SET n = 0; DELETE FROM t; INSERT INTO t VALUES (60)");
+        assert!(rejection(follow(&unlinked).await).contains("read nothing of the version before"));
+
         let (proofs, step) = (second["step"]["proofs"].as_array().unwrap(), &second["step"]);
         let as_append = json!({"number": 2, "previous": step["previous"], "append": "t", "proofs": proofs});
         let mut changes = vec![

@@ -3,12 +3,13 @@
 
 mod circuits;
 mod claims;
+mod proving;
 
 use std::collections::HashSet;
 
 pub use claims::{Claim, check_size, claims, column_budget, runs_of};
+pub use proving::Parts;
 
-use super::anchored::Opening;
 use super::commitment::{Commitment, claim_digest};
 use super::scans::Stored;
 use super::schema::Catalog;
@@ -71,25 +72,4 @@ pub fn accumulate(
         monitor.step()?;
     }
     Ok(())
-}
-
-/// One proof for each claim. Data that breaks a claim gives a proof that fails to verify.
-pub fn prove(claims: &[Claim], opening: Opening, monitor: &Monitor) -> Result<Vec<Vec<u8>>> {
-    let catalog = opening.commitment.catalog();
-    monitor.begin("proving the certificate", claims.len());
-    let prove = |claim: &Claim| {
-        let proof = claim.circuit(catalog)?.prove(claim_digest(catalog, claim), [opening; 2], monitor)?;
-        monitor.step().map(|()| proof)
-    };
-    claims.iter().map(prove).collect()
-}
-
-/// About the most bytes that proving a whole certificate allocates at once. It refuses a catalog that is
-/// too large.
-pub(super) fn prover_memory(catalog: &Catalog) -> Result<usize> {
-    let too_large =
-        |why| Error::Input(format!("{why}\n  help: commit fewer or narrower columns, or with no certificate"));
-    let claims = claims(catalog);
-    check_size(catalog, &claims).map_err(too_large)?;
-    claims.iter().try_fold(0, |most, claim| Ok(claim.circuit(catalog)?.prover_memory().max(most)))
 }

@@ -18,10 +18,8 @@ use crate::database::schema::{Catalog, ColumnSchema, ForeignKey, TableSchema};
 use crate::database::validate::quoted;
 
 const FORMAT: &str = "datafusion-zk commitment";
+/// It also stands for the circuits of the proofs in the file, which have no number of their own.
 pub const VERSION: u32 = 1;
-
-/// The most characters of a message, which may quote the file.
-const MAX_MESSAGE: usize = 1000;
 
 /// What every version of the format begins with.
 #[derive(Deserialize)]
@@ -141,12 +139,8 @@ fn encode_proofs<const N: usize>(proofs: &[Vec<u8>]) -> AtMost<String, N> {
     AtMost(proofs.iter().map(|proof| BASE64.encode(proof)).collect())
 }
 
+/// The error may quote the file.
 pub fn read(json: &[u8]) -> Result<Commitment, String> {
-    let printable = |letter: char| if letter.is_control() { char::REPLACEMENT_CHARACTER } else { letter };
-    parse(json).map_err(|why| why.chars().take(MAX_MESSAGE).map(printable).collect())
-}
-
-fn parse(json: &[u8]) -> Result<Commitment, String> {
     if json.len() > MAX_COMMITMENT_BYTES {
         return Err(format!("it is larger than {} MiB", MAX_COMMITMENT_BYTES >> 20));
     }

@@ -19,7 +19,7 @@ use super::scans::{Scans, Stored};
 use super::schema::Catalog;
 use crate::backend::{Accumulator, Point, decode_point};
 use crate::circuit::ColumnId;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, printable};
 use crate::parallel;
 use crate::progress::Monitor;
 
@@ -64,7 +64,7 @@ impl Commitment {
 
     /// Reads a `commitment.json`, which may be hostile. This checks neither its certificate nor its step.
     pub fn from_json(json: &[u8]) -> Result<Self> {
-        file::read(json).map_err(|why| Error::Rejected(format!("the commitment can't be read: {why}")))
+        file::read(json).map_err(|why| Error::Rejected(format!("the commitment can't be read: {}", printable(&why))))
     }
 
     /// The contents of `commitment.json`.

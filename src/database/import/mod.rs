@@ -23,6 +23,7 @@ use datafusion::prelude::SessionContext;
 pub(super) use names::find as find_name;
 use source::Source;
 
+use super::certificate::Parts;
 use super::location::Location;
 use super::owner::Database;
 use super::pending::Pending;
@@ -114,14 +115,14 @@ impl DatabaseBuilder {
         let location = Location::new(context, location)?;
         location.check_vacant().await?;
         let import = self.import(context).await?;
-        let bytes = if self.skip_certificate { 0 } else { certificate::prover_memory(&import.catalog)? };
-        let _memory = anchored::reserve(context, "the certificate", bytes)?;
+        let parts = (!self.skip_certificate).then(|| Parts::all(&import.catalog)).transpose()?;
+        let _memory = anchored::reserve(context, "the certificate", parts.as_ref().map_or(0, Parts::prover_memory))?;
         let check = |_: &Monitor| {
             let claims = certificate::claims(&import.catalog);
             keys::check(&import.catalog, &claims, &import.contents, &contents::numbered).map_err(Error::Input)?;
             Ok(import)
         };
-        self.write(self.monitor.run(check).await?, location).await
+        self.write(self.monitor.run(check).await?, parts, location).await
     }
 
     /// Reads and encodes the tables. It checks their types, but not their keys.
@@ -170,13 +171,11 @@ impl DatabaseBuilder {
     }
 
     /// Commits to the contents as they are.
-    pub(super) async fn write(&self, pending: Pending, location: Location) -> Result<Database> {
-        let skip_certificate = self.skip_certificate;
+    pub(super) async fn write(&self, pending: Pending, parts: Option<Parts>, location: Location) -> Result<Database> {
         let seal = move |monitor: &Monitor| {
             let mut commitment = pending.commit(None, monitor)?;
-            if !skip_certificate {
-                let proofs =
-                    certificate::prove(&certificate::claims(&pending.catalog), pending.opening(&commitment), monitor)?;
+            if let Some(parts) = parts {
+                let proofs = parts.prove(pending.opening(&commitment), monitor)?;
                 commitment = commitment.with_certificate(proofs);
             }
             Ok((pending, commitment))

@@ -20,6 +20,7 @@ use crate::error::{Error, Result};
 
 const SECRET: &str = "secret";
 const MANIFEST: &str = "manifest.json";
+/// Of the whole folder. It stands in the manifest, which is read first.
 const VERSION: u32 = 1;
 const MAX_MANIFEST_BYTES: usize = 256 << 20;
 

@@ -60,7 +60,7 @@ async fn of_two_commits_to_one_place_one_wins_and_the_other_leaves_nothing() {
         let first = hospital().commit(&context, location).await.unwrap();
         let before = tree(folder.path());
         let place = crate::database::location::Location::new(&context, location).unwrap();
-        assert_mentions(hospital().write(late, place).await.unwrap_err(), "already holds a database");
+        assert_mentions(hospital().write(late, None, place).await.unwrap_err(), "already holds a database");
         assert_mentions(hospital().commit(&context, location).await.unwrap_err(), "already holds a database");
         assert_eq!(tree(folder.path()), before);
         Database::open(&context, location).await.unwrap().audit(first.commitment(), None).await.unwrap();

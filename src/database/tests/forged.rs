@@ -6,8 +6,8 @@ use arrow::array::{ArrayRef, FixedSizeBinaryArray, NullArray, RecordBatch};
 
 use super::*;
 use crate::circuit::check::{self, Constraint, Constraint::Bus, Constraint::Gate};
-use crate::circuit::{Num, lane_rows};
-use crate::database::certificate::{Claim, claims};
+use crate::circuit::lane_rows;
+use crate::database::certificate::{Claim, Parts, claims};
 use crate::database::location::Location;
 use crate::database::pending::Pending;
 use crate::database::scans::{Part, Stored};
@@ -26,9 +26,7 @@ fn spelled(digits: &[i64]) -> i64 {
 }
 
 fn set(import: &mut Pending, table: usize, part: Part, row: usize, value: i64) {
-    let (lane, row) = (row / lane_rows(6), row % lane_rows(6));
-    let cells = import.contents.0.get_mut(&(Stored { table, part }, lane)).unwrap();
-    *cells = (0..cells.len().max(row + 1)).map(|at| if at == row { Num::from(value) } else { cells.get(at) }).collect();
+    import.contents.forge(Stored { table, part }, row / lane_rows(6), row % lane_rows(6), value);
 }
 
 /// What the certificate's circuits object to, once every later column is recomputed.
@@ -45,7 +43,8 @@ fn broken(import: &Pending) -> BTreeSet<Constraint> {
 async fn refused_by_both(context: &SessionContext, import: Pending, constraint: Constraint) -> String {
     assert_eq!(broken(&import), BTreeSet::from([constraint]));
     let location = Location::new(context, MEMORY).unwrap();
-    let database = small().certificate(true).write(import, location).await.unwrap();
+    let parts = Parts::all(&import.catalog).unwrap();
+    let database = small().write(import, Some(parts), location).await.unwrap();
     assert_mentions(check_certificate(database.commitment()).unwrap_err(), "doesn't prove that the data keeps");
     match database.audit(database.commitment(), None).await {
         Err(Error::Rejected(why)) => why,

@@ -14,7 +14,7 @@ use wire::{Reader, malformed, put_bytes, put_count};
 
 use crate::circuit::VERSION as CIRCUIT_VERSION;
 use crate::database::Digest;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, printable};
 use crate::planner::logical::MAX_QUERY_BYTES;
 
 const MAGIC: &[u8; 8] = b"DFZKPROF";
@@ -156,7 +156,7 @@ impl fmt::Display for Proof {
         self.sql().unwrap_or("(not included)").lines().try_for_each(|line| writeln!(f, "  {line}"))?;
         write!(f, "result columns:")?;
         let fields = self.result().schema_ref().fields();
-        fields.iter().try_for_each(|field| write!(f, "\n  {} {}", field.name(), field.data_type()))
+        fields.iter().try_for_each(|field| write!(f, "\n  {} {}", printable(field.name()), field.data_type()))
     }
 }
 

@@ -65,7 +65,8 @@ pub fn read(reader: &mut Reader) -> Result<RecordBatch> {
 /// The memory that a column of fixed-size binary takes, though its NULLs take a byte each in the file.
 fn fixed_bytes(data_type: &DataType, rows: usize) -> usize {
     match data_type {
-        DataType::Dictionary(_, values) => fixed_bytes(values, rows),
+        // Arrow makes room for this many values before it builds any dictionary.
+        DataType::Dictionary(_, values) => fixed_bytes(values, rows.max(1024)),
         DataType::FixedSizeBinary(size) => rows.saturating_mul(size.unsigned_abs() as usize),
         _ => 0,
     }

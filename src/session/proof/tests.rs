@@ -78,6 +78,20 @@ fn counts_past_the_limits_are_rejected_by_name() {
     }
 }
 
+/// Building it would ask for 64 GiB at once, and abort.
+#[test]
+fn an_empty_dictionary_of_huge_values_is_rejected() {
+    let (header, size) = (&encode(&sample())[..64], (Proof::MAX_BYTES as u32).to_le_bytes());
+    let bytes = [header, &[1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 72, 2, 73], &size, &[0; 4]].concat();
+    assert!(Proof::from_bytes(&bytes).unwrap_err().to_string().contains("its result is too large"));
+}
+
+#[test]
+fn a_column_name_cannot_pass_for_a_line_of_the_description() {
+    let result = RecordBatch::try_from_iter([("a\nverified", Arc::new(NullArray::new(1)) as ArrayRef)]).unwrap();
+    assert!(Proof::from_bytes(&encode(&result)).unwrap().to_string().ends_with("\n  a\n  | verified Null"));
+}
+
 proptest! {
     #![proptest_config(ProptestConfig {
         cases: 5000,

@@ -3,7 +3,7 @@
 //! Run it with `cargo run --release --example add_proving`.
 
 use std::error::Error;
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 
 use datafusion_zk::datafusion::arrow::array::RecordBatch;
 use datafusion_zk::datafusion::arrow::util::pretty::print_batches;
@@ -40,7 +40,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
     let published = std::fs::read(location.join("commitment.json"))?;
 
     // 3. Turn proving on, and say where the proofs go.
-    let (sink, mut proofs) = tokio::sync::mpsc::unbounded_channel::<Proof>();
+    let (sink, proofs) = mpsc::channel::<Proof>();
     ctx.register_proof_sink(Arc::new(sink));
     ctx.sql("SET zk.prove = true").await?;
     println!("The application's report:");

@@ -9,7 +9,6 @@ use datafusion_zk::datafusion::prelude::SessionContext;
 use datafusion_zk::{
     Client, Commitment, Connection, Database, Digest, Error, Policy, Server, Verifier, Views, WithProving,
 };
-use tokio::net::TcpListener;
 
 type Outcome<T> = Result<T, Box<dyn std::error::Error>>;
 
@@ -97,7 +96,7 @@ pub async fn main() -> Outcome<()> {
          views = ['stay']
          min_group_size = 5"
     ))?;
-    let listener = TcpListener::bind("127.0.0.1:0").await?;
+    let listener = std::net::TcpListener::bind("127.0.0.1:0")?;
     let url = format!("grpc://{}", listener.local_addr()?);
     let (stop, stopped) = tokio::sync::oneshot::channel::<()>();
     let server = tokio::spawn(Server::new(database).policy(policy).serve(listener, async { drop(stopped.await) }));

@@ -6,8 +6,8 @@ use datafusion::error::DataFusionError;
 /// The result of any call in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why a call failed. Only [`Error::Input`] can mention private data, and only while committing
-/// or auditing.
+/// Why a call failed. [`Error::DataFusion`], and any error of committing, changing or auditing a database,
+/// may tell of private rows. The other errors of proving name no row and no value.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {

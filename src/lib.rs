@@ -26,7 +26,6 @@ pub use error::{Error, Result};
 pub use progress::Progress;
 pub use server::{Policy, Server};
 pub use session::{
-    Cost, Explanation, Proof, ProofSink, ProvingContext, ProvingDataFrame, Verifier, Views, WithProving, ZkOptions,
-    explain,
+    Cost, Explanation, Proof, ProofSink, ProvingContext, ProvingDataFrame, Verifier, Views, WithProving, explain,
 };
 pub use versions::{NextVersion, Version, history};

@@ -14,14 +14,14 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
-use datafusion::prelude::{SessionContext, col, lit};
-use datafusion_zk::{Error, Progress, Proof, ProvingContext, ProvingDataFrame, explain};
-use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
+use datafusion::prelude::{SessionConfig, SessionContext, col, lit};
+use datafusion_zk::{Error, Progress, Proof, ProvingContext, ProvingDataFrame, WithProving, explain};
+use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 
 use crate::common::{Owner, TOTALS, TOTALS_ANSWER, VISITS, rejection, text};
 
-async fn turn_proving_on(owner: &Owner) -> UnboundedReceiver<Proof> {
-    let (sink, proofs) = unbounded_channel();
+async fn turn_proving_on(owner: &Owner) -> mpsc::Receiver<Proof> {
+    let (sink, proofs) = mpsc::channel();
     owner.context.register_proof_sink(Arc::new(sink));
     owner.run("SET zk.prove = true").await.unwrap();
     proofs
@@ -63,14 +63,14 @@ async fn with_proving_on_rows_come_only_with_a_proof() {
     owner.run("SET zk.prove = true").await.unwrap();
     assert!(owner.run(TOTALS).await.unwrap_err().to_string().contains("nowhere to go"));
 
-    let mut proofs = turn_proving_on(&owner).await;
+    let proofs = turn_proving_on(&owner).await;
     assert_eq!(owner.run(TOTALS).await.unwrap(), TOTALS_ANSWER);
     assert_eq!(text(&owner.verifier().verify(TOTALS, &proofs.try_recv().unwrap()).await.unwrap()), TOTALS_ANSWER);
     for unprovable in ["SELECT upper(ward) FROM visit", "SELECT * FROM loose", "INSERT INTO loose SELECT id FROM visit"]
     {
         assert!(matches!(owner.run(unprovable).await, Err(Error::Unsupported(_))), "{unprovable}");
     }
-    assert!(proofs.is_empty());
+    assert!(proofs.try_recv().is_err());
     drop(proofs);
     assert!(owner.run(TOTALS).await.unwrap_err().to_string().contains("sink"));
 
@@ -103,7 +103,7 @@ async fn explain_shows_the_proving_nodes_and_analyze_their_cost() {
     assert!(owner.run(&format!("EXPLAIN FORMAT tree {TOTALS}")).await.unwrap().contains("ProofExec"));
     let analyzed = owner.run(&format!("EXPLAIN ANALYZE {TOTALS}")).await.unwrap();
     assert!(analyzed.contains("prove_time=") && analyzed.contains("elapsed_compute="), "{analyzed}");
-    assert!(proofs.is_empty());
+    assert!(proofs.try_recv().is_err());
 }
 
 #[tokio::test]
@@ -171,6 +171,32 @@ async fn the_hosts_planner_and_rules_see_only_unproved_queries() {
     assert_eq!(host.0.load(Ordering::Relaxed), calls + 1);
     let _proofs = turn_proving_on(&owner).await;
     assert_eq!(owner.run(sql).await.unwrap(), "2");
+}
+
+#[tokio::test]
+async fn a_session_that_has_lost_a_part_of_the_extension_gives_no_unproved_answer() {
+    let owner = Owner::new().await;
+    let installed = || SessionStateBuilder::new().with_default_features().with_proving();
+    let replanned = |builder: SessionStateBuilder| builder.with_query_planner(Arc::new(Meddler::default()));
+    let rebuilt = SessionStateBuilder::new_from_existing(installed().build());
+    for (builder, sql, why) in [
+        (installed().with_config(SessionConfig::new()), "SELECT 1", "after `with_config`"),
+        (replanned(installed()), "SELECT 1", "after `with_query_planner`"),
+        (installed().with_analyzer_rules(Vec::new()), "SELECT 1", "after `with_analyzer_rules`"),
+        (replanned(installed().with_analyzer_rules(Vec::new())), "SELECT 1", "after `with_analyzer_rules`"),
+        (replanned(rebuilt.with_analyzer_rules(Vec::new())), "SELECT id FROM visit", "nothing proves this query"),
+        // A second call mends it, and the query gets as far as the prover.
+        (replanned(installed()).with_proving(), "SELECT 1", "nowhere to go"),
+    ] {
+        let context = SessionContext::from(builder.build());
+        let outcome = async {
+            context.register_database(&owner.database)?;
+            context.sql("SET zk.prove = true").await?;
+            Ok::<_, Error>(context.sql(sql).await?.collect().await?)
+        };
+        let error = outcome.await.unwrap_err();
+        assert!(matches!(&error, Error::Input(found) if found.contains(why)), "{why}: {error}");
+    }
 }
 
 #[tokio::test]

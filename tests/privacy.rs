@@ -68,7 +68,7 @@ async fn no_private_value_or_count_reaches_a_file_or_a_message() {
         }
     }
 
-    let (sink, _proofs) = tokio::sync::mpsc::unbounded_channel();
+    let (sink, _proofs) = std::sync::mpsc::channel();
     owner.context.register_proof_sink(Arc::new(sink));
     owner.run("SET zk.prove = true").await.unwrap();
     let plan = owner.context.sql(TOTALS).await.unwrap().create_physical_plan().await.unwrap();

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use datafusion_zk::{Database, ProvingContext, Result, ZkOptions};
+use datafusion_zk::{Database, ProvingContext, Result};
 
 use super::output::{self, note};
 use super::progress::Bars;
@@ -33,11 +33,12 @@ pub async fn prove(args: args::Prove, bars: &Arc<Bars>) -> Result<()> {
     let began = Instant::now();
     let sql = args.query.text()?.unwrap_or_default();
     files::check_writable(&args.out)?;
-    let mut options = ZkOptions::default();
-    options.join_rows = args.room.join_rows.unwrap_or(0);
-    options.cluster = args.on.cluster.clone().unwrap_or_default();
-    options.cluster_store = args.on.cluster_store.clone().unwrap_or_default();
-    let context = session::bare(options, args.memory_limit)?;
+    let options = [
+        ("zk.join_rows", args.room.join_rows.map(|rows| rows.to_string())),
+        ("zk.cluster", args.on.cluster.clone()),
+        ("zk.cluster_store", args.on.cluster_store.clone()),
+    ];
+    let context = session::bare(&options, args.memory_limit)?;
     context.register_database(&Database::open(&context, &args.db).await?)?;
     context.register_progress(bars.clone());
 
@@ -52,7 +53,7 @@ pub async fn prove(args: args::Prove, bars: &Arc<Bars>) -> Result<()> {
 
 pub async fn audit(commitment: &Path, db: &str, bars: &Arc<Bars>) -> Result<()> {
     let commitment = files::read_commitment(commitment)?;
-    let database = Database::open(&session::bare(ZkOptions::default(), None)?, db).await?;
+    let database = Database::open(&session::bare(&[], None)?, db).await?;
     let digest = database.audit(&commitment, Some(bars.clone())).await?;
     bars.clear();
     note("the data is well formed, and the commitment is to exactly this data");

@@ -1,11 +1,10 @@
 //! `dfzk serve`.
 
-use std::net::SocketAddr;
+use std::net::{SocketAddr, TcpListener};
 use std::path::PathBuf;
 
 use clap::Args;
-use datafusion_zk::{Database, Error, Result, Server, ZkOptions};
-use tokio::net::TcpListener;
+use datafusion_zk::{Database, Error, Result, Server};
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
@@ -48,13 +47,13 @@ pub struct Serve {
 
 /// Prints the server's URL once it listens, and logs JSON to standard error.
 pub async fn run(args: Serve) -> Result<()> {
-    let database = Database::open(&session::bare(ZkOptions::default(), None)?, &args.db).await?;
+    let database = Database::open(&session::bare(&[], None)?, &args.db).await?;
     let (version, digest) = (database.commitment().version(), database.commitment().digest());
     let server = configure(Server::new(database), &args)?;
     server.check(args.listen)?;
 
     let cannot = |why| Error::Input(format!("can't listen on {}: {why}", args.listen));
-    let listener = TcpListener::bind(args.listen).await.map_err(cannot)?;
+    let listener = TcpListener::bind(args.listen).map_err(cannot)?;
     let (address, tls) = (listener.local_addr().map_err(cannot)?, args.tls_cert.is_some());
     let mut signals = Signals::catch()?;
     let lines = tracing_subscriber::fmt::layer().json().flatten_event(true).with_target(false);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::prelude::{SessionConfig, SessionContext};
-use datafusion_zk::{Result, ZkOptions};
+use datafusion_zk::{Result, WithProving};
 
 use super::s3::Buckets;
 
@@ -24,7 +24,12 @@ pub fn standard() -> Result<SessionContext> {
 }
 
 /// A session without DataFusion's functions and file formats, which proving has no use for.
-pub fn bare(options: ZkOptions, memory_limit: Option<usize>) -> Result<SessionContext> {
-    let config = SessionConfig::new().with_option_extension(options);
-    Ok(SessionStateBuilder::new().with_config(config).with_runtime_env(runtime(memory_limit)?).build().into())
+pub fn bare(options: &[(&str, Option<String>)], memory_limit: Option<usize>) -> Result<SessionContext> {
+    let mut state = SessionStateBuilder::new().with_runtime_env(runtime(memory_limit)?).with_proving().build();
+    for (name, value) in options {
+        if let Some(value) = value {
+            state.config_mut().options_mut().set(name, value)?;
+        }
+    }
+    Ok(state.into())
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use arrow_flight::flight_service_client::FlightServiceClient;
 use arrow_flight::{Action, FlightData};
 use bytes::Bytes;
+use futures::future::BoxFuture;
 use prost::Message;
 use tonic::metadata::AsciiMetadataValue;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
@@ -74,32 +75,41 @@ impl ConnectionBuilder {
 
     /// Connects to the server.
     pub async fn connect(self) -> Result<Connection> {
-        let (host, port, tls) = address(&self.url)?;
-        if !tls && self.authority.is_some() {
-            return Err(Error::Input("a certificate authority is of use only with a grpc+tls:// URL".into()));
-        }
-        if !tls && self.token.is_some() && !self.allow_plaintext && !is_loopback(&host) {
-            return Err(Error::Input(format!(
-                "the token would travel to {host} in clear text\n  \
-                 help: use a grpc+tls:// URL, or --allow-plaintext on a network that you trust"
-            )));
-        }
-        let authorization = self.token.as_deref().map(bearer).transpose()?;
-        let failed = |why: &dyn Display| Error::Input(format!("can't connect to {host}:{port}: {}", printable(why)));
-        let scheme = if tls { "https" } else { "http" };
-        let mut endpoint = Endpoint::from_shared(format!("{scheme}://{host}:{port}")).map_err(|why| failed(&why))?;
-        if tls {
-            let config = ClientTlsConfig::new().domain_name(host.to_string().trim_matches(['[', ']']));
-            let config = match self.authority {
-                Some(authority) => config.ca_certificate(authority),
-                None => config.with_native_roots(),
-            };
-            endpoint = endpoint.tls_config(config).map_err(|why| failed(root_cause(&why)))?;
-        }
-        let channel = tokio::time::timeout(CONNECT_TIMEOUT.min(self.timeout), endpoint.connect()).await;
-        let channel = channel.map_err(|_| failed(&"it doesn't respond"))?.map_err(|why| failed(root_cause(&why)))?;
-        let service = FlightServiceClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
-        Ok(Connection { service, authorization, timeout: self.timeout })
+        self.connect_boxed().await
+    }
+
+    fn connect_boxed(self) -> BoxFuture<'static, Result<Connection>> {
+        Box::pin(async move {
+            let (host, port, tls) = address(&self.url)?;
+            if !tls && self.authority.is_some() {
+                return Err(Error::Input("a certificate authority is of use only with a grpc+tls:// URL".into()));
+            }
+            if !tls && self.token.is_some() && !self.allow_plaintext && !is_loopback(&host) {
+                return Err(Error::Input(format!(
+                    "the token would travel to {host} in clear text\n  \
+                     help: use a grpc+tls:// URL, or --allow-plaintext on a network that you trust"
+                )));
+            }
+            let authorization = self.token.as_deref().map(bearer).transpose()?;
+            let failed =
+                |why: &dyn Display| Error::Input(format!("can't connect to {host}:{port}: {}", printable(why)));
+            let scheme = if tls { "https" } else { "http" };
+            let mut endpoint =
+                Endpoint::from_shared(format!("{scheme}://{host}:{port}")).map_err(|why| failed(&why))?;
+            if tls {
+                let config = ClientTlsConfig::new().domain_name(host.to_string().trim_matches(['[', ']']));
+                let config = match self.authority {
+                    Some(authority) => config.ca_certificate(authority),
+                    None => config.with_native_roots(),
+                };
+                endpoint = endpoint.tls_config(config).map_err(|why| failed(root_cause(&why)))?;
+            }
+            let channel = tokio::time::timeout(CONNECT_TIMEOUT.min(self.timeout), endpoint.connect()).await;
+            let channel =
+                channel.map_err(|_| failed(&"it doesn't respond"))?.map_err(|why| failed(root_cause(&why)))?;
+            let service = FlightServiceClient::new(channel).max_decoding_message_size(MAX_MESSAGE_BYTES);
+            Ok(Connection { service, authorization, timeout: self.timeout })
+        })
     }
 }
 
@@ -130,27 +140,31 @@ impl Connection {
         Ok(views)
     }
 
-    pub(super) async fn ask(&self, sql: &str, digest: Digest, join_rows: usize) -> Result<Reply> {
-        let mut request = self.request(Handle::new(sql.to_owned()).ticket());
-        let digest = digest.to_string().parse().map_err(|_| Error::Internal("a digest isn't ASCII".into()))?;
-        request.metadata_mut().insert(flight::COMMITMENT_HEADER, digest);
-        request.metadata_mut().insert(flight::JOIN_ROWS_HEADER, join_rows.into());
-        match self.read(self.service.clone().do_get(request), MAX_ANSWER_BYTES).await? {
-            Ok(messages) => Ok(Reply::Stream(messages)),
-            Err(status) => {
-                let version = status.metadata().get(flight::VERSION_TRAILER);
-                let version = version.and_then(|version| version.to_str().ok()?.parse().ok());
-                version.map(Reply::OtherVersion).ok_or_else(|| failure(&status))
+    pub(super) fn ask<'a>(&'a self, sql: &'a str, digest: Digest, join_rows: usize) -> BoxFuture<'a, Result<Reply>> {
+        Box::pin(async move {
+            let mut request = self.request(Handle::new(sql.to_owned()).ticket());
+            let digest = digest.to_string().parse().map_err(|_| Error::Internal("a digest isn't ASCII".into()))?;
+            request.metadata_mut().insert(flight::COMMITMENT_HEADER, digest);
+            request.metadata_mut().insert(flight::JOIN_ROWS_HEADER, join_rows.into());
+            match self.read(self.service.clone().do_get(request), MAX_ANSWER_BYTES).await? {
+                Ok(messages) => Ok(Reply::Stream(messages)),
+                Err(status) => {
+                    let version = status.metadata().get(flight::VERSION_TRAILER);
+                    let version = version.and_then(|version| version.to_str().ok()?.parse().ok());
+                    version.map(Reply::OtherVersion).ok_or_else(|| failure(&status))
+                }
             }
-        }
+        })
     }
 
-    async fn fetch(&self, action: Action, limit: usize) -> Result<Vec<u8>> {
-        // The slack is for the messages' overhead.
-        let pieces =
-            self.read(self.service.clone().do_action(self.request(action)), limit + flight::PIECE_BYTES).await?;
-        let pieces = pieces.map_err(|status| failure(&status))?;
-        Ok(pieces.iter().map(|piece| &piece.body[..]).collect::<Vec<_>>().concat())
+    fn fetch(&self, action: Action, limit: usize) -> BoxFuture<'_, Result<Vec<u8>>> {
+        Box::pin(async move {
+            // The slack is for the messages' overhead.
+            let pieces =
+                self.read(self.service.clone().do_action(self.request(action)), limit + flight::PIECE_BYTES).await?;
+            let pieces = pieces.map_err(|status| failure(&status))?;
+            Ok(pieces.iter().map(|piece| &piece.body[..]).collect::<Vec<_>>().concat())
+        })
     }
 
     fn request<T>(&self, message: T) -> Request<T> {

@@ -86,7 +86,7 @@ impl Client {
     pub async fn follow_and_query(
         &mut self,
         sql: &str,
-        mut on_step: impl FnMut(&Commitment) -> Result<()>,
+        mut on_step: impl FnMut(&Commitment) -> Result<()> + Send,
     ) -> Result<Answer> {
         let statement = self.statement(sql).await?;
         for _ in 0..MAX_CATCH_UPS {

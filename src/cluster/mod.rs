@@ -45,7 +45,7 @@ impl WorkerOptions {
 }
 
 /// Runs Ballista's scheduler until the future is dropped, and tells `ready` its address once it listens.
-pub async fn scheduler(listen: SocketAddr, ready: impl FnOnce(SocketAddr) -> Result<()>) -> Result<()> {
+pub async fn scheduler(listen: SocketAddr, ready: impl FnOnce(SocketAddr) -> Result<()> + Send) -> Result<()> {
     ballista::scheduler(listen, ready).await
 }
 
@@ -53,8 +53,8 @@ pub async fn scheduler(listen: SocketAddr, ready: impl FnOnce(SocketAddr) -> Res
 /// at a time, on all of rayon's threads, and fails if it loses its scheduler.
 pub async fn worker(
     options: WorkerOptions,
-    ready: impl FnOnce(SocketAddr) -> Result<()>,
-    shutdown: impl Future<Output = ()>,
+    ready: impl FnOnce(SocketAddr) -> Result<()> + Send,
+    shutdown: impl Future<Output = ()> + Send,
 ) -> Result<()> {
     ballista::worker(options, ready, shutdown).await
 }

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use futures::future::BoxFuture;
+
 use super::commitment::{Commitment, Digest};
 use super::contents::{self, Contents};
 use super::owner::Database;
@@ -19,18 +21,28 @@ impl Database {
     /// Whether the snapshot is the *real* data is for the auditor to judge, by querying this database. That
     /// judgement says nothing of rows that are appended later.
     pub async fn audit(&self, commitment: &Commitment, progress: Option<Arc<dyn Progress>>) -> Result<Digest> {
-        let (claimed, own) = (commitment.digest(), self.commitment().digest());
-        if claimed != own {
-            let is_earlier = commitment.version() < self.commitment().version();
-            let help = if is_earlier { "\n  help: only the newest version can be audited" } else { "" };
-            return Err(failed(format!("the commitment is {claimed}, but this database's is {own}{help}")));
-        }
-        for table in 0..commitment.catalog().tables.len() {
-            self.check_sizes(table).await.map_err(failed)?;
-        }
-        let all = commitment.points().iter().map(|(&stored, lanes)| (stored, 0..lanes.len()));
-        let (contents, database) = (self.read(all.collect()).await.map_err(failed)?, self.clone());
-        Monitor::new(progress).run(move |monitor| database.recompute(&contents, monitor)).await.map(|()| claimed)
+        self.audit_boxed(commitment, progress).await
+    }
+
+    fn audit_boxed<'a>(
+        &'a self,
+        commitment: &'a Commitment,
+        progress: Option<Arc<dyn Progress>>,
+    ) -> BoxFuture<'a, Result<Digest>> {
+        Box::pin(async move {
+            let (claimed, own) = (commitment.digest(), self.commitment().digest());
+            if claimed != own {
+                let is_earlier = commitment.version() < self.commitment().version();
+                let help = if is_earlier { "\n  help: only the newest version can be audited" } else { "" };
+                return Err(failed(format!("the commitment is {claimed}, but this database's is {own}{help}")));
+            }
+            for table in 0..commitment.catalog().tables.len() {
+                self.check_sizes(table).await.map_err(failed)?;
+            }
+            let all = commitment.points().iter().map(|(&stored, lanes)| (stored, 0..lanes.len()));
+            let (contents, database) = (self.read(all.collect()).await.map_err(failed)?, self.clone());
+            Monitor::new(progress).run(move |monitor| database.recompute(&contents, monitor)).await.map(|()| claimed)
+        })
     }
 
     /// Only well-formed cells come out of the encoder, so equal points rule out all others.

@@ -1,5 +1,7 @@
 //! The public files of a database: the commitment of each version.
 
+use futures::future::BoxFuture;
+
 use super::commitment::Commitment;
 use super::location::{COMMITMENT, Location, history_name};
 use crate::error::{Error, Result};
@@ -10,10 +12,12 @@ pub struct History {
 }
 
 impl History {
-    pub async fn open(location: Location) -> Result<Self> {
-        let missing = || Error::Input(format!("`{}` holds no database: it has no {COMMITMENT}", location.name()));
-        let json = location.read(COMMITMENT, Commitment::MAX_BYTES).await?.ok_or_else(missing)?;
-        Ok(Self { newest: Commitment::from_json(&json)?, location })
+    pub fn open(location: Location) -> BoxFuture<'static, Result<Self>> {
+        Box::pin(async move {
+            let missing = || Error::Input(format!("`{}` holds no database: it has no {COMMITMENT}", location.name()));
+            let json = location.read(COMMITMENT, Commitment::MAX_BYTES).await?.ok_or_else(missing)?;
+            Ok(Self { newest: Commitment::from_json(&json)?, location })
+        })
     }
 
     /// It is what the files say: nothing here checks a step.
@@ -30,13 +34,15 @@ impl History {
     }
 
     /// The copy in the history folder, which the newest version may lack.
-    pub async fn archived(&self, version: u64) -> Result<Option<Commitment>> {
-        let name = history_name(version);
-        let Some(json) = self.location.read(&name, Commitment::MAX_BYTES).await? else { return Ok(None) };
-        match Commitment::from_json(&json) {
-            Ok(found) if found.version() == version => Ok(Some(found)),
-            Ok(found) => Err(Error::Rejected(format!("{name} holds version {}", found.version()))),
-            Err(why) => Err(Error::Rejected(format!("{name}: {why}"))),
-        }
+    pub fn archived(&self, version: u64) -> BoxFuture<'_, Result<Option<Commitment>>> {
+        Box::pin(async move {
+            let name = history_name(version);
+            let Some(json) = self.location.read(&name, Commitment::MAX_BYTES).await? else { return Ok(None) };
+            match Commitment::from_json(&json) {
+                Ok(found) if found.version() == version => Ok(Some(found)),
+                Ok(found) => Err(Error::Rejected(format!("{name} holds version {}", found.version()))),
+                Err(why) => Err(Error::Rejected(format!("{name}: {why}"))),
+            }
+        })
     }
 }

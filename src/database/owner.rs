@@ -5,6 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use datafusion::prelude::SessionContext;
+use futures::future::BoxFuture;
 
 use super::commitment::Commitment;
 use super::history::History;
@@ -52,9 +53,11 @@ impl Database {
         Self::at_end_of(history).await
     }
 
-    async fn at_end_of(History { location, newest }: History) -> Result<Self> {
-        let private = Private::open(&location, &newest).await?;
-        Ok(Self::new(newest, location, private, Vec::new()))
+    fn at_end_of(History { location, newest }: History) -> BoxFuture<'static, Result<Self>> {
+        Box::pin(async move {
+            let private = Private::open(&location, &newest).await?;
+            Ok(Self::new(newest, location, private, Vec::new()))
+        })
     }
 
     /// The public commitment.

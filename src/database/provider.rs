@@ -67,7 +67,7 @@ impl TableProvider for CommittedTable {
 
     async fn scan(
         &self,
-        _: &dyn Session,
+        session: &dyn Session,
         projection: Option<&Vec<usize>>,
         _: &[Expr],
         limit: Option<usize>,
@@ -76,11 +76,21 @@ impl TableProvider for CommittedTable {
             let name = quoted(&self.commitment.catalog().tables[self.table].name);
             return Err(Error::Input(format!("table {name} has no rows here: only its commitment is known")).into());
         };
+        if proves_queries(session) {
+            let help = "call `with_proving` last on the builder of this session";
+            return Err(Error::Input(format!("zk.prove is on, but nothing proves this query\n  help: {help}")).into());
+        }
         let schema = project_schema(&self.schema, projection)?;
         let columns = projection.cloned().unwrap_or_else(|| (0..schema.fields().len()).collect());
         let scan = SnapshotScan { database, table: self.table, columns, schema: Arc::clone(&schema) };
         Ok(Arc::new(StreamingTableExec::try_new(schema, vec![Arc::new(scan)], None, [], false, limit)?))
     }
+}
+
+/// A proved query is never scanned, so this is true only in a session that has the option without the planner.
+fn proves_queries(session: &dyn Session) -> bool {
+    let ours = session.config_options().extensions.iter().filter(|(prefix, _)| *prefix == "zk");
+    ours.flat_map(|(_, options)| options.entries()).any(|it| it.key == "prove" && it.value.as_deref() == Some("true"))
 }
 
 /// One partition, which keeps the rows in their order.

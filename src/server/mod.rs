@@ -14,20 +14,20 @@ mod proving;
 mod service;
 
 use std::fmt;
-use std::net::SocketAddr;
+use std::net::{SocketAddr, TcpListener};
 use std::sync::Arc;
 use std::time::Duration;
 
 use account::Accounts;
 use arrow_flight::flight_service_server::FlightServiceServer;
 use datafusion::common::human_readable_size;
+use futures::future::BoxFuture;
 use futures::{FutureExt, StreamExt};
 use gate::Gate;
 use host::Host;
 use log::QueryLine;
 use newest::{Newest, Version};
 pub use policy::Policy;
-use tokio::net::TcpListener;
 use tonic::Request;
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::server::TcpIncoming;
@@ -52,7 +52,7 @@ const FAREWELL: Duration = Duration::from_secs(5);
 ///
 /// ```no_run
 /// # use datafusion_zk::{Database, Policy, Result, Server};
-/// # async fn host(database: Database, toml: &str, listener: tokio::net::TcpListener) -> Result<()> {
+/// # async fn host(database: Database, toml: &str, listener: std::net::TcpListener) -> Result<()> {
 /// let stop = async { drop(tokio::signal::ctrl_c().await) };
 /// Server::new(database).policy(Policy::from_toml(toml)?).serve(listener, stop).await
 /// # }
@@ -133,49 +133,58 @@ impl Server {
     }
 
     /// Serves until `shutdown` completes, and then finishes the calls in hand.
-    pub async fn serve(self, listener: TcpListener, shutdown: impl Future<Output = ()>) -> Result<()> {
-        self.check(listener.local_addr().map_err(|why| Error::Input(format!("the listener has no address: {why}")))?)?;
-        let (transport, version) = (self.transport()?, Version::of(self.database.clone()));
-        let spare = self.spare_memory(&version)?;
-        let cache_bytes = MAX_CACHE_BYTES.min(spare / 8);
-        let host = Arc::new(Host {
-            gate: Gate::new(self.queue, self.concurrent_proofs, spare - cache_bytes),
-            newest: Newest::new(version),
-            time_step: self.policy.as_ref().and_then(Policy::time_step),
-            log_sql: self.log_sql,
-        });
+    pub async fn serve(self, listener: TcpListener, shutdown: impl Future<Output = ()> + Send) -> Result<()> {
+        self.serve_boxed(listener, shutdown.boxed()).await
+    }
 
-        let accounts = Arc::new(Accounts::new(self.policy, self.queue, cache_bytes));
-        // Before any route, and before the request's body is read.
-        let authenticate = move |mut request: Request<()>| {
-            let account = accounts.authenticate(request.metadata());
-            request
-                .extensions_mut()
-                .insert(account.inspect_err(|status| QueryLine::begin(None, false).end(Err(status)))?);
-            Ok(request)
-        };
-        let routes = FlightServiceServer::from_arc(Arc::clone(&host)).max_decoding_message_size(MAX_REQUEST_BYTES);
-        let service = InterceptedService::new(routes, authenticate);
-        // With no file descriptors left, accepting at once again would only spin.
-        let incoming = TcpIncoming::from(listener).with_nodelay(Some(true)).then(|accepted| async {
-            if accepted.is_err() {
-                tokio::time::sleep(Duration::from_millis(100)).await;
-            }
-            accepted
-        });
+    fn serve_boxed(self, listener: TcpListener, shutdown: BoxFuture<'_, ()>) -> BoxFuture<'_, Result<()>> {
+        Box::pin(async move {
+            let unusable = |why| Error::Input(format!("the listener can't be used: {why}"));
+            self.check(listener.local_addr().map_err(unusable)?)?;
+            listener.set_nonblocking(true).map_err(unusable)?;
+            let listener = tokio::net::TcpListener::from_std(listener).map_err(unusable)?;
+            let (transport, version) = (self.transport()?, Version::of(self.database.clone()));
+            let spare = self.spare_memory(&version)?;
+            let cache_bytes = MAX_CACHE_BYTES.min(spare / 8);
+            let host = Arc::new(Host {
+                gate: Gate::new(self.queue, self.concurrent_proofs, spare - cache_bytes),
+                newest: Newest::new(version),
+                time_step: self.policy.as_ref().and_then(Policy::time_step),
+                log_sql: self.log_sql,
+            });
 
-        let shutdown = shutdown.shared();
-        let drained = async {
-            shutdown.clone().await;
-            host.gate.drain().await;
-            tokio::time::sleep(FAREWELL).await;
-        };
-        tokio::select! {
-            served = transport.serve_with_incoming_shutdown(service, incoming, shutdown.clone()) => {
-                served.map_err(|why| Error::Internal(format!("the server stopped: {why}")))
+            let accounts = Arc::new(Accounts::new(self.policy, self.queue, cache_bytes));
+            // Before any route, and before the request's body is read.
+            let authenticate = move |mut request: Request<()>| {
+                let account = accounts.authenticate(request.metadata());
+                request
+                    .extensions_mut()
+                    .insert(account.inspect_err(|status| QueryLine::begin(None, false).end(Err(status)))?);
+                Ok(request)
+            };
+            let routes = FlightServiceServer::from_arc(Arc::clone(&host)).max_decoding_message_size(MAX_REQUEST_BYTES);
+            let service = InterceptedService::new(routes, authenticate);
+            // With no file descriptors left, accepting at once again would only spin.
+            let incoming = TcpIncoming::from(listener).with_nodelay(Some(true)).then(|accepted| async {
+                if accepted.is_err() {
+                    tokio::time::sleep(Duration::from_millis(100)).await;
+                }
+                accepted
+            });
+
+            let shutdown = shutdown.shared();
+            let drained = async {
+                shutdown.clone().await;
+                host.gate.drain().await;
+                tokio::time::sleep(FAREWELL).await;
+            };
+            tokio::select! {
+                served = transport.serve_with_incoming_shutdown(service, incoming, shutdown.clone()) => {
+                    served.map_err(|why| Error::Internal(format!("the server stopped: {why}")))
+                }
+                () = drained => Ok(()),
             }
-            () = drained => Ok(()),
-        }
+        })
     }
 
     /// What is left for the caches and the calls.

@@ -24,8 +24,7 @@ pub struct Explanation {
     join_rows: Option<usize>,
 }
 
-/// Plans `sql` without any data. `join_rows` is as in [`ZkOptions`](super::ZkOptions): 0 unless a
-/// many-to-many join needs more room.
+/// Plans `sql` without any data. `join_rows` is as `zk.join_rows`: 0 unless a many-to-many join needs more room.
 pub fn explain(commitment: &Commitment, sql: &str, join_rows: usize) -> Result<Explanation> {
     let optimized = plan_sql(sql, commitment, None)?;
     let query = Query::new(&optimized, commitment, options::join_rows(join_rows)?)?;

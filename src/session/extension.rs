@@ -1,48 +1,24 @@
-//! The methods that this crate adds to DataFusion's own types.
+//! The methods that this crate adds to DataFusion's sessions and data frames.
 
 use std::sync::Arc;
 
 use async_trait::async_trait;
 use datafusion::common::TableReference;
-use datafusion::execution::SessionStateBuilder;
-use datafusion::optimizer::Analyzer;
 use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
 
 use super::exec::ProofExec;
-use super::options::{ZkOptions, check_meaning};
-use super::physical::{ProvingPlanner, WrapProvedQuery};
+use super::install;
+use super::options::check_meaning;
 use super::query::plan_sql;
-use super::{Proof, ProofSink};
+use super::{Proof, ProofSink, Sealed};
 use crate::database::{CommittedTable, Database};
 use crate::error::{Error, Result};
 use crate::planner::logical;
 use crate::progress::Progress;
 
-/// Installs the extension.
-pub trait WithProving {
-    /// Adds the `zk.*` options and the proving planner, which wraps the planner already there. The
-    /// one change to other queries is that literals such as `0.06` become exact decimals.
-    ///
-    /// Call it after `with_config` and `with_query_planner`, which would replace what it adds.
-    #[must_use]
-    fn with_proving(self) -> Self;
-}
-
-impl WithProving for SessionStateBuilder {
-    fn with_proving(mut self) -> Self {
-        let options = self.config().get_or_insert_default().options_mut();
-        options.sql_parser.parse_float_as_decimal = true;
-        options.extensions.insert(ZkOptions::of(options));
-        // First, so that none of the host's rules sees inside a proved query.
-        self.analyzer().get_or_insert_with(Analyzer::new).rules.insert(0, Arc::new(WrapProvedQuery));
-        let host = self.query_planner().take();
-        self.with_query_planner(Arc::new(ProvingPlanner::wrapping(host)))
-    }
-}
-
-/// Proving, for a [`SessionContext`].
+/// Proving, for a [`SessionContext`] alone.
 #[async_trait]
-pub trait ProvingContext {
+pub trait ProvingContext: Sealed {
     /// Makes `database` the one that this session proves against, in place of any other. Its tables
     /// replace those of the same names.
     fn register_database(&self, database: &Database) -> Result<()>;
@@ -58,9 +34,12 @@ pub trait ProvingContext {
     async fn prove(&self, sql: &str) -> Result<Proof>;
 }
 
+impl Sealed for SessionContext {}
+
 #[async_trait]
 impl ProvingContext for SessionContext {
     fn register_database(&self, database: &Database) -> Result<()> {
+        install::check_options(&self.state_ref().read())?;
         let tables = CommittedTable::all(database.commitment(), Some(database));
         let replaced = Registered::of(self.state_ref().read().config()).database;
         let old_tables = replaced.iter().flat_map(|old| CommittedTable::all(old.commitment(), None));
@@ -90,13 +69,15 @@ impl ProvingContext for SessionContext {
     }
 }
 
-/// Proving, for a [`DataFrame`].
+/// Proving, for a [`DataFrame`] alone.
 #[async_trait]
-pub trait ProvingDataFrame {
+pub trait ProvingDataFrame: Sealed {
     /// Runs this query on the session's registered database and proves its result. A data frame
     /// doesn't know its SQL, so the verifier must be given the query.
     async fn prove(self) -> Result<Proof>;
 }
+
+impl Sealed for DataFrame {}
 
 #[async_trait]
 impl ProvingDataFrame for DataFrame {

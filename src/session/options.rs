@@ -8,7 +8,8 @@ use crate::error::{Error, Result};
 use crate::planner::logical;
 
 extensions_options! {
-    /// The options that `SET zk.NAME = VALUE` changes.
+    /// The options that `SET zk.NAME = VALUE` changes. Other crates can't name them, so only `with_proving`
+    /// gives a session `zk.prove`.
     pub struct ZkOptions {
         /// Whether every query is proved. A query that can't be is then an error.
         pub prove: bool, default = false

@@ -37,7 +37,7 @@ impl AnalyzerRule for WrapProvedQuery {
 
     fn analyze(&self, plan: LogicalPlan, options: &ConfigOptions) -> Result<LogicalPlan> {
         match plan {
-            _ if !ZkOptions::of(options).prove || reads_no_data(&plan) || proved(&plan).is_some() => Ok(plan),
+            _ if !needs_proof(&plan, options) || proved(&plan).is_some() => Ok(plan),
             LogicalPlan::Analyze(analyze) => {
                 let input = Arc::new(self.analyze(LogicalPlan::clone(&analyze.input), options)?);
                 Ok(LogicalPlan::Analyze(Analyze { input, ..analyze }))
@@ -50,13 +50,15 @@ impl AnalyzerRule for WrapProvedQuery {
     }
 }
 
-/// Statements such as `SET` leave an empty relation of no columns to be run.
-fn reads_no_data(plan: &LogicalPlan) -> bool {
-    match plan {
+/// Whether `zk.prove` is on, and `plan` could read any data.
+pub(super) fn needs_proof(plan: &LogicalPlan, options: &ConfigOptions) -> bool {
+    let reads_no_data = match plan {
+        // Statements such as `SET` leave this to be run.
         LogicalPlan::EmptyRelation(empty) => empty.schema.fields().is_empty() && !empty.produce_one_row,
         LogicalPlan::DescribeTable(_) | LogicalPlan::Statement(_) => true,
         _ => false,
-    }
+    };
+    ZkOptions::of(options).prove && !reads_no_data
 }
 
 /// An optimized plan that shows the host's rules no inputs and no expressions.
@@ -66,6 +68,15 @@ struct ProvedQuery(LogicalPlan);
 fn proved(plan: &LogicalPlan) -> Option<&LogicalPlan> {
     let LogicalPlan::Extension(extension) = plan else { return None };
     extension.node.as_any().downcast_ref().map(|ProvedQuery(query)| query)
+}
+
+/// The proved query that `plan` is, or explains.
+pub(super) fn proved_part(plan: &LogicalPlan) -> Option<&LogicalPlan> {
+    proved(match plan {
+        LogicalPlan::Explain(explain) => &explain.plan,
+        LogicalPlan::Analyze(analyze) => &analyze.input,
+        query => query,
+    })
 }
 
 impl PartialOrd for ProvedQuery {
@@ -117,16 +128,10 @@ impl ProvingPlanner {
 #[async_trait]
 impl PhysicalPlanner for ProvingPlanner {
     async fn create_physical_plan(&self, plan: &LogicalPlan, session: &dyn Session) -> Result<Arc<dyn ExecutionPlan>> {
-        let query = match plan {
-            LogicalPlan::Explain(explain) => &explain.plan,
-            LogicalPlan::Analyze(analyze) => &analyze.input,
-            query => query,
-        };
-        let Some(query) = proved(query) else {
-            // The rule may have been removed, or the plan optimized before proving was turned on.
-            let only_explains = matches!(plan, LogicalPlan::Explain(_));
-            if ZkOptions::of(session.config_options()).prove && !reads_no_data(plan) && !only_explains {
-                return Err(Error::Unsupported("a plan that has bypassed or outlived the proving rule".into()).into());
+        let Some(query) = proved_part(plan) else {
+            // The caller may have skipped the analyzer, or a host's optimizer rule may have wrapped the query.
+            if needs_proof(plan, session.config_options()) && !matches!(plan, LogicalPlan::Explain(_)) {
+                return Err(Error::Unsupported("a plan that has bypassed the proving rule".into()).into());
             }
             return match &self.host {
                 Some(host) => host.create_physical_plan(plan, session).await,
@@ -135,7 +140,7 @@ impl PhysicalPlanner for ProvingPlanner {
         };
         let root = ProofExec::new(query, None, session.config())?;
         Ok(match plan {
-            LogicalPlan::Explain(explain) => Arc::new(explained(explain, &root, session.config_options())),
+            LogicalPlan::Explain(explain) => Arc::new(explained(explain, query, &root, session.config_options())),
             LogicalPlan::Analyze(analyze) => {
                 let (root, schema) = (Arc::new(root.discarding_proof()), Arc::clone(analyze.schema.inner()));
                 let exec = AnalyzeExec::builder(analyze.verbose, false, root, schema);
@@ -163,10 +168,9 @@ impl QueryPlanner for ProvingPlanner {
     }
 }
 
-fn explained(explain: &Explain, root: &ProofExec, options: &ConfigOptions) -> ExplainExec {
+fn explained(explain: &Explain, query: &LogicalPlan, root: &ProofExec, options: &ConfigOptions) -> ExplainExec {
     let logical = |text: String| StringifiedPlan::new(PlanType::FinalLogicalPlan, text);
     let physical = |text: String| StringifiedPlan::new(PlanType::FinalPhysicalPlan, text);
-    let query = proved(&explain.plan).unwrap_or(&explain.plan);
     let plans = match explain.explain_format {
         ExplainFormat::Indent => [
             (!options.explain.physical_plan_only).then(|| logical(explain.plan.display_indent().to_string())),

@@ -1,6 +1,6 @@
 //! Where proofs go while `zk.prove` is on.
 
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 
 use async_trait::async_trait;
 use datafusion::datasource::listing::ListingTableUrl;
@@ -8,14 +8,13 @@ use datafusion::error::DataFusionError;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt};
-use tokio::sync::mpsc::UnboundedSender;
 
 use super::Proof;
 use crate::error::{Error, Result};
 
 /// Receives the proof of each query that runs while `zk.prove` is on.
 ///
-/// The sending half of a Tokio channel is one.
+/// The sending half of a [channel](mpsc::channel) is one. To implement it, use `#[async_trait]`.
 #[async_trait]
 pub trait ProofSink: Send + Sync {
     /// The query's rows are returned only after this succeeds.
@@ -23,7 +22,7 @@ pub trait ProofSink: Send + Sync {
 }
 
 #[async_trait]
-impl ProofSink for UnboundedSender<Proof> {
+impl ProofSink for mpsc::Sender<Proof> {
     async fn accept(&self, proof: &Proof) -> Result<()> {
         self.send(proof.clone()).map_err(|_| Error::Input("nobody is receiving from the proof sink any more".into()))
     }

@@ -9,6 +9,7 @@ use datafusion::common::TableReference;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
+use futures::future::BoxFuture;
 use tokio::sync::OnceCell;
 
 use super::Proof;
@@ -95,7 +96,8 @@ impl Verifier {
 
     /// Checks many proofs with one final multi-scalar multiplication, each against the SQL beside
     /// it or else its own. Gives each proof's outcome in turn. The outer error is for what no proof
-    /// is to blame for, such as a false certificate or a mistake in the given SQL.
+    /// is to blame for, such as a false certificate or a mistake in the given SQL. With no
+    /// proofs, it checks the certificate alone.
     pub async fn verify_all(&self, proofs: &[(Option<&str>, &Proof)]) -> Result<Vec<Result<Vec<RecordBatch>>>> {
         let job = |(sql, proof): &(Option<&str>, &Proof)| {
             Ok(Job { wanted: sql.map(|sql| self.plan(sql)).transpose()?, proof: Proof::clone(proof) })
@@ -123,19 +125,21 @@ impl Verifier {
         outcome.unwrap_or_else(|| Err(Error::Internal("a proof has no outcome".into())))
     }
 
-    async fn run(&self, jobs: Vec<Job>) -> Result<Vec<Result<Vec<RecordBatch>>>> {
-        let jobs: Arc<[Job]> = jobs.into();
-        let check = |with_certificate| {
-            let (this, jobs) = (self.clone(), Arc::clone(&jobs));
-            self.monitor.run(move |monitor| this.check(&jobs, with_certificate, monitor))
-        };
-        // The first caller's proofs are accumulated with the certificate, and any other caller waits.
-        let mut outcomes = None;
-        self.trusted.get_or_try_init(|| async { check(true).await.map(|first| outcomes = Some(first)) }).await?;
-        match outcomes {
-            Some(outcomes) => Ok(outcomes),
-            None => check(false).await,
-        }
+    fn run(&self, jobs: Vec<Job>) -> BoxFuture<'_, Result<Vec<Result<Vec<RecordBatch>>>>> {
+        Box::pin(async move {
+            let jobs: Arc<[Job]> = jobs.into();
+            let check = |with_certificate| {
+                let (this, jobs) = (self.clone(), Arc::clone(&jobs));
+                self.monitor.run(move |monitor| this.check(&jobs, with_certificate, monitor))
+            };
+            // The first caller's proofs are accumulated with the certificate, and any other caller waits.
+            let mut outcomes = None;
+            self.trusted.get_or_try_init(|| async { check(true).await.map(|first| outcomes = Some(first)) }).await?;
+            match outcomes {
+                Some(outcomes) => Ok(outcomes),
+                None => check(false).await,
+            }
+        })
     }
 
     /// With `with_certificate`, this succeeds only if the certificate holds.

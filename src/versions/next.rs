@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use datafusion::prelude::{DataFrame, SessionContext};
+use futures::future::BoxFuture;
 
 use super::proving::{self, Prepared, Unproved};
 use super::refill::{self, Refill};
@@ -65,25 +66,54 @@ impl NextVersion {
 
     /// Adds rows to a table. They stay hidden. Columns are matched by name.
     pub async fn append(self, context: &SessionContext, table: &str, rows: DataFrame) -> Result<Database> {
-        let (table, mut notes) = (self.catalog().find(table)?, Vec::new());
-        let batches = rows::from_frame(rows, &self.catalog().tables[table], &mut notes).await?;
-        let (prepared, refills) = self.extend(table, batches).await?;
-        self.store(context, prepared, refills, notes).await
+        self.append_boxed(context, table, rows).await
+    }
+
+    fn append_boxed<'a>(
+        self,
+        context: &'a SessionContext,
+        table: &'a str,
+        rows: DataFrame,
+    ) -> BoxFuture<'a, Result<Database>> {
+        Box::pin(async move {
+            let (table, mut notes) = (self.catalog().find(table)?, Vec::new());
+            let batches = rows::from_frame(rows, &self.catalog().tables[table], &mut notes).await?;
+            let (prepared, refills) = self.extend(table, batches).await?;
+            self.store(context, prepared, refills, notes).await
+        })
     }
 
     /// Adds the rows of a Parquet or CSV file, or of a folder of them, at a path or a URL.
     pub async fn append_file(self, context: &SessionContext, table: &str, location: &str) -> Result<Database> {
-        let (table, mut notes) = (self.catalog().find(table)?, Vec::new());
-        let batches = rows::from_file(context, location, &self.catalog().tables[table], &self.csv, &mut notes).await?;
-        let (prepared, refills) = self.extend(table, batches).await?;
-        self.store(context, prepared, refills, notes).await
+        self.append_file_boxed(context, table, location).await
+    }
+
+    fn append_file_boxed<'a>(
+        self,
+        context: &'a SessionContext,
+        table: &'a str,
+        location: &'a str,
+    ) -> BoxFuture<'a, Result<Database>> {
+        Box::pin(async move {
+            let (table, mut notes) = (self.catalog().find(table)?, Vec::new());
+            let batches =
+                rows::from_file(context, location, &self.catalog().tables[table], &self.csv, &mut notes).await?;
+            let (prepared, refills) = self.extend(table, batches).await?;
+            self.store(context, prepared, refills, notes).await
+        })
     }
 
     /// Applies `INSERT`, `UPDATE` and `DELETE` statements in order. Their text becomes public, literals
     /// included. Which rows they touched, and how many, stays hidden.
     pub async fn update(self, context: &SessionContext, sql: &str) -> Result<Database> {
-        let (prepared, refills) = self.run(context, sql).await?;
-        self.store(context, prepared, refills, Vec::new()).await
+        self.update_boxed(context, sql).await
+    }
+
+    fn update_boxed<'a>(self, context: &'a SessionContext, sql: &'a str) -> BoxFuture<'a, Result<Database>> {
+        Box::pin(async move {
+            let (prepared, refills) = self.run(context, sql).await?;
+            self.store(context, prepared, refills, Vec::new()).await
+        })
     }
 
     /// An update, and the rows that it leaves. Only these say how many lanes the next version needs, so the

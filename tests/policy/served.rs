@@ -4,7 +4,6 @@
 mod hospital;
 
 use datafusion_zk::{Client, Connection, Error, Server};
-use tokio::net::TcpListener;
 
 use super::{Hospital, TOKEN, policy};
 use crate::common::text;
@@ -21,7 +20,7 @@ async fn each_token_gets_its_own_rules_and_views() {
         "views = '''CREATE VIEW willing AS SELECT age FROM patient WHERE consent; CREATE VIEW other AS SELECT 1'''",
         &format!("views = ['willing']\n[clients.staff]\ntoken = '{other}'\ntables = ['patient']"),
     );
-    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let url = format!("grpc://{}", listener.local_addr().unwrap());
     tokio::spawn(Server::new(hospital.database.clone()).policy(policy).serve(listener, std::future::pending()));
     let ask = async |token: &str, sql: &str| {

@@ -12,7 +12,6 @@ use datafusion_zk::{Client, Connection, Database, Policy, Result, Server, Verifi
 use futures::TryStreamExt;
 use prost::Message;
 use serde_json::Value;
-use tokio::net::TcpListener;
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 use tonic::transport::Channel;
@@ -47,7 +46,7 @@ pub struct Hosted {
 
 impl Hosted {
     pub async fn new(server: Server) -> Self {
-        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
         let (url, (stop, stopped)) = (format!("http://{}", listener.local_addr().unwrap()), oneshot::channel());
         Self { url, stop, serving: tokio::spawn(server.serve(listener, async { stopped.await.unwrap_or(()) })) }
     }

@@ -20,6 +20,7 @@ use std::sync::Arc;
 pub use csv::{CsvOptions, DateOrder};
 use datafusion::common::TableReference;
 use datafusion::prelude::SessionContext;
+use futures::future::BoxFuture;
 pub(super) use names::find as find_name;
 use source::Source;
 
@@ -63,12 +64,18 @@ impl DatabaseBuilder {
     /// Adds the tables of a folder or URL: each `NAME.parquet`, `NAME.csv`, `NAME.tsv` and sub-folder,
     /// named in lower case. A `schema.sql` there is given to [`Self::schema_sql`]. The files are listed
     /// now, and read by [`Self::commit`].
-    pub async fn folder(mut self, context: &SessionContext, location: &str) -> Result<Self> {
-        let (sources, schema_sql) =
-            folder::tables(context, &Location::new(context, location)?, &mut self.notes).await?;
-        self.sources.extend(sources);
-        self.schema_sql = schema_sql.unwrap_or(self.schema_sql);
-        Ok(self)
+    pub async fn folder(self, context: &SessionContext, location: &str) -> Result<Self> {
+        self.folder_boxed(context, location).await
+    }
+
+    fn folder_boxed<'a>(mut self, context: &'a SessionContext, location: &'a str) -> BoxFuture<'a, Result<Self>> {
+        Box::pin(async move {
+            let (sources, schema_sql) =
+                folder::tables(context, &Location::new(context, location)?, &mut self.notes).await?;
+            self.sources.extend(sources);
+            self.schema_sql = schema_sql.unwrap_or(self.schema_sql);
+            Ok(self)
+        })
     }
 
     /// `CREATE TABLE` statements for some or all of the tables, in place of any given earlier. They
@@ -112,17 +119,24 @@ impl DatabaseBuilder {
     /// Reads the tables and writes the database to a path, or to a URL whose object store is
     /// registered with the context. It refuses a location that already holds a database.
     pub async fn commit(self, context: &SessionContext, location: &str) -> Result<Database> {
-        let location = Location::new(context, location)?;
-        location.check_vacant().await?;
-        let import = self.import(context).await?;
-        let parts = (!self.skip_certificate).then(|| Parts::all(&import.catalog)).transpose()?;
-        let _memory = anchored::reserve(context, "the certificate", parts.as_ref().map_or(0, Parts::prover_memory))?;
-        let check = |_: &Monitor| {
-            let claims = certificate::claims(&import.catalog);
-            keys::check(&import.catalog, &claims, &import.contents, &contents::numbered).map_err(Error::Input)?;
-            Ok(import)
-        };
-        self.write(self.monitor.run(check).await?, parts, location).await
+        self.commit_boxed(context, location).await
+    }
+
+    fn commit_boxed<'a>(self, context: &'a SessionContext, location: &'a str) -> BoxFuture<'a, Result<Database>> {
+        Box::pin(async move {
+            let location = Location::new(context, location)?;
+            location.check_vacant().await?;
+            let import = self.import(context).await?;
+            let parts = (!self.skip_certificate).then(|| Parts::all(&import.catalog)).transpose()?;
+            let _memory =
+                anchored::reserve(context, "the certificate", parts.as_ref().map_or(0, Parts::prover_memory))?;
+            let check = |_: &Monitor| {
+                let claims = certificate::claims(&import.catalog);
+                keys::check(&import.catalog, &claims, &import.contents, &contents::numbered).map_err(Error::Input)?;
+                Ok(import)
+            };
+            self.write(self.monitor.run(check).await?, parts, location).await
+        })
     }
 
     /// Reads and encodes the tables. It checks their types, but not their keys.

@@ -31,6 +31,7 @@ pub struct CsvOptions {
 
 /// The order of the numbers in a date such as `03/04/2024`. It parses from `dmy`, `mdy` or `ymd`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum DateOrder {
     /// Day, month, year.
     DayFirst,

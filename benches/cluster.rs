@@ -102,7 +102,7 @@ async fn describe(folder: &Path, sql: &str, cluster: &Cluster) -> Result<()> {
     let metrics = plan.metrics().ok_or("the proof has no metrics")?;
     let metric = |name| metrics.sum_by_name(name).map_or(f64::NAN, |value| value.as_usize() as f64);
     let [stored, fetched] = ["cluster_stored_bytes", "cluster_fetched_bytes"].map(|name| metric(name) / 1e6);
-    println!("  moved: {stored:.1} MB into the store and out again, {fetched:.1} MB of answers through Ballista");
+    println!("  moved: {stored:.1} MB of witness and {fetched:.1} MB of answers, into the store and out again");
     let [load, witness, prove, rounds] =
         ["load_time", "witness_time", "prove_time", "cluster_time"].map(|name| metric(name) / 1e9);
     println!(

@@ -23,10 +23,10 @@ pub struct Worker {
     /// The scheduler, as HOST:PORT or df://HOST:PORT
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:50050")]
     scheduler: String,
-    /// The address to listen on, with the next port too; port 0 picks two free ones
+    /// The address to listen on; port 0 picks a free one
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0")]
     listen: SocketAddr,
-    /// The host by which the scheduler and the provers reach this worker [default: that of --listen]
+    /// The host by which the scheduler reaches this worker [default: that of --listen]
     #[arg(long, value_name = "HOST")]
     advertise: Option<String>,
     /// The threads to prove on [default: one for each core]
@@ -39,7 +39,7 @@ pub struct OnCluster {
     /// Prove on the workers of this scheduler, as df://HOST:PORT; they see the private data
     #[arg(long, value_name = "URL", value_parser = clap::builder::NonEmptyStringValueParser::new())]
     pub cluster: Option<String>,
-    /// A folder or s3:// prefix that every worker can read, for the witness [default: the temporary folder]
+    /// A folder or s3:// prefix that every worker can read and write, for the witness [default: the temporary folder]
     #[arg(long, value_name = "URL", requires = "cluster")]
     pub cluster_store: Option<String>,
 }

@@ -35,6 +35,6 @@ pub async fn worker(
 }
 
 fn absent() -> Error {
-    let help = "build with the feature `ballista`, as in `cargo install --path . --features ballista`";
+    let help = "build with the feature `ballista`, as in `cargo install --locked --path . --features ballista`";
     Error::Input(format!("this build can't prove on a cluster\n  help: {help}"))
 }

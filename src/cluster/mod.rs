@@ -24,16 +24,16 @@ static IN_USE: RwLock<()> = RwLock::const_new(());
 pub struct WorkerOptions {
     /// `df://HOST:PORT`, or `HOST:PORT`.
     pub scheduler: String,
-    /// The worker takes tasks on this port, and serves its answers on the next. With port 0, it picks two.
+    /// Where the worker takes its tasks. With port 0, it picks a free one.
     pub listen: SocketAddr,
-    /// The host by which the scheduler and the provers reach the worker, if not that of `listen`.
+    /// The host by which the scheduler reaches the worker, if not that of `listen`.
     pub advertise: Option<String>,
     /// It must have the object store that the provers' `zk.cluster_store` names.
     pub runtime: Arc<RuntimeEnv>,
 }
 
 impl WorkerOptions {
-    /// A worker on loopback, which reads its lanes from this machine's folders.
+    /// A worker on loopback, whose store is this machine's folders.
     pub fn new(scheduler: impl Into<String>) -> Self {
         Self {
             scheduler: scheduler.into(),

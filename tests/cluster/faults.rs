@@ -105,7 +105,7 @@ async fn a_lane_that_is_missing_cut_or_altered_gives_no_proof() {
     let ((_scheduler, url), store) = (Process::scheduler(), tempfile::tempdir().unwrap());
     let _worker = Process::worker(&url);
     for (fault, expected) in
-        ["a worker failed: can't read the lanes", "is damaged", "doesn't add up"].into_iter().enumerate()
+        ["a worker failed: can't read from", "is damaged", "doesn't add up"].into_iter().enumerate()
     {
         let parent = store.path().to_owned();
         let damage = move || {

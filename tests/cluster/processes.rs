@@ -49,7 +49,7 @@ impl Process {
         Self::start_with(arguments, |_, _| {})
     }
 
-    fn start_with(arguments: &[&str], prepare: impl FnOnce(&mut Command, &Path)) -> Self {
+    pub fn start_with(arguments: &[&str], prepare: impl FnOnce(&mut Command, &Path)) -> Self {
         let [temporary, other_files] = [(); 2].map(|()| tempfile::tempdir().unwrap());
         let mut command = command(&TPCH.0, arguments);
         prepare(command.env("TMPDIR", temporary.path()), other_files.path());
@@ -99,7 +99,8 @@ impl Process {
         self.other_files.path().join("proof")
     }
 
-    fn address(&mut self) -> String {
+    /// Waits until the process says where it listens.
+    pub fn address(&mut self) -> String {
         let mut line = String::new();
         BufReader::new(self.child.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
         assert!(line.contains("127.0.0.1:"), "{}", self.ends_with(2));

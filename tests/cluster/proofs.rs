@@ -10,6 +10,7 @@ use datafusion_zk::{Database, Progress, Proof, ProvingContext, Result, WithProvi
 
 use super::processes::{Process, TPCH, entries, eventually, query, verified};
 use crate::common::dfzk;
+use crate::storage::moto::Moto;
 
 #[test]
 fn two_workers_prove_what_one_machine_does_and_leave_no_files() {
@@ -25,11 +26,11 @@ fn two_workers_prove_what_one_machine_does_and_leave_no_files() {
         assert_eq!(prover.proof().metadata().unwrap().len(), local.metadata().unwrap().len());
     }
     #[cfg(target_os = "linux")]
-    for (process, count) in [(&scheduler, 1), (&workers[0], 2)] {
-        assert_eq!(listening_hosts(process), vec![format!("{:08X}", u32::from_ne_bytes([127, 0, 0, 1])); count]);
+    for process in [&scheduler, &workers[0]] {
+        assert_eq!(listening_hosts(process), [format!("{:08X}", u32::from_ne_bytes([127, 0, 0, 1]))]);
     }
     for worker in &workers {
-        eventually("the answers are removed", || worker.private_entries().is_empty());
+        eventually("the jobs' files are removed", || worker.private_entries().is_empty());
     }
     for process in workers.iter_mut().chain([&mut scheduler]) {
         process.signal("TERM");
@@ -60,20 +61,35 @@ fn a_worker_killed_in_the_middle_of_a_task_costs_a_retry() {
 }
 
 #[test]
-fn an_answer_that_dies_with_its_worker_is_made_again() {
+fn a_worker_may_die_as_soon_as_it_has_answered() {
     let (_scheduler, url) = Process::scheduler();
     let (mut victim, slow) = (Process::worker(&url), Process::stalling_worker(&url));
     let mut prover = Process::prover(&url, 3);
     let stalled = slow.stalled();
-    let below = |folders: Vec<_>| folders.iter().flat_map(|folder: &std::path::PathBuf| entries(folder)).collect();
-    eventually("an answer is written", || {
-        let files: Vec<_> = below(below(below(victim.private_entries())));
-        files.iter().any(|file| file.metadata().is_ok_and(|file| file.len() > 0))
+    eventually("an answer is stored", || {
+        prover.private_entries().iter().any(|file| file.ends_with("answer-0-0") || file.ends_with("answer-0-1"))
     });
     victim.kill();
     drop(stalled);
     prover.ends_with(0);
     verified(&prover.proof(), 3);
+}
+
+#[test]
+fn a_bucket_carries_the_lanes_and_is_left_empty() {
+    let Some(moto) = Moto::start() else { return };
+    let (_scheduler, url) = Process::scheduler();
+    let start = |arguments: &[&str]| Process::start_with(arguments, |command, _| moto.direct(command));
+    let mut worker = start(&["worker", "--scheduler", &url]);
+    worker.address();
+    let (proof, query) = (worker.proof(), query(6));
+    let prove = ["prove", "db", "--file", &query, "--out", proof.to_str().unwrap(), "--cluster", &url];
+
+    let errors = start(&[&prove[..], &["--cluster-store", "s3://no-such-bucket"]].concat()).ends_with(2);
+    assert!(errors.contains("NoSuchBucket") && !proof.exists(), "{errors}");
+    start(&[&prove[..], &["--cluster-store", "s3://vault/lanes"]].concat()).ends_with(0);
+    verified(&proof, 6);
+    assert!(moto.is_empty("vault"));
 }
 
 /// Holds the proof up at the start of one stage.

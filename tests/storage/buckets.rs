@@ -1,35 +1,19 @@
 //! The commands on S3. Every address that they are given, that of the metadata service too, is on loopback.
 
 use std::fs;
-use std::io::{BufRead, BufReader, ErrorKind};
+use std::io::ErrorKind;
 use std::net::TcpListener;
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 
-use tempfile::TempDir;
-
-use super::{TOTAL, UPDATE, sources, total, write_sources};
-use crate::common::{Printed, command, python, run};
-
-const SECRET: &str = "never-print-this";
-const KEYS: [(&str, &str); 2] = [("AWS_ACCESS_KEY_ID", "tester"), ("AWS_SECRET_ACCESS_KEY", SECRET)];
-
-/// Takes away whatever could send a request elsewhere.
-fn isolated(mut command: Command) -> Command {
-    for (name, _) in std::env::vars_os() {
-        let upper = name.to_string_lossy().to_uppercase();
-        if upper.starts_with("AWS_") || upper.starts_with("DFZK_S3_") || upper.ends_with("_PROXY") {
-            command.env_remove(name);
-        }
-    }
-    command.env("NO_PROXY", "*");
-    command
-}
+use super::moto::{KEYS, Moto, SECRET, direct_to};
+use super::{TOTAL, UPDATE, sources, total};
+use crate::common::{Printed, command, run};
 
 /// `dfzk` without credentials, for a server at this port.
 fn at_port(folder: &Path, port: u16, arguments: &[&str]) -> Command {
-    let (mut command, endpoint) = (isolated(command(folder, arguments)), format!("http://127.0.0.1:{port}"));
-    command.env("AWS_ENDPOINT_URL", &endpoint).env("AWS_METADATA_ENDPOINT", &endpoint).env("AWS_ALLOW_HTTP", "true");
+    let mut command = command(folder, arguments);
+    direct_to(port, &mut command);
     command
 }
 
@@ -40,30 +24,10 @@ fn run_discreetly(command: &mut Command, code: i32) -> Printed {
     printed
 }
 
-/// A server with the sources in the bucket `lake`, and an empty bucket `vault`.
-struct Moto {
-    server: Child,
-    port: u16,
-    folder: TempDir,
-}
-
 impl Moto {
-    fn start() -> Option<Self> {
-        let (mut python, folder) = (isolated(python()?), tempfile::tempdir().unwrap());
-        let buckets = folder.path().join("buckets");
-        write_sources(&buckets.join("lake"));
-        fs::create_dir(buckets.join("vault")).unwrap();
-        python.arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/storage/moto_server.py")).arg(buckets);
-        let server = python.env("AWS_EC2_METADATA_DISABLED", "true").stdin(Stdio::piped()).stdout(Stdio::piped());
-        let (mut moto, mut port) = (Self { server: server.spawn().unwrap(), port: 0, folder }, String::new());
-        BufReader::new(moto.server.stdout.take().unwrap()).read_line(&mut port).unwrap();
-        moto.port = port.trim().parse().expect("moto didn't start");
-        Some(moto)
-    }
-
     fn command(&self, arguments: &[&str]) -> Command {
-        let mut command = at_port(self.folder.path(), self.port, arguments);
-        command.envs(KEYS);
+        let mut command = command(self.folder.path(), arguments);
+        self.direct(&mut command);
         command
     }
 
@@ -81,13 +45,6 @@ impl Moto {
         assert_eq!(Some(&self.dfzk(0, &["audit", &commitment, db]).stdout), digests.last());
         let history = self.dfzk(0, &["history", db]).stdout;
         assert!(digests.iter().all(|digest| history.contains(digest.trim())), "{history}");
-    }
-}
-
-impl Drop for Moto {
-    /// Waiting closes its standard input, which stops it.
-    fn drop(&mut self) {
-        drop(self.server.wait());
     }
 }
 
@@ -125,6 +82,7 @@ fn a_database_lives_its_whole_life_in_a_bucket() {
     let errors = run_discreetly(unconditional.env("AWS_CONDITIONAL_PUT", "disabled"), 2).stderr;
     assert!(errors.contains("no conditional writes"), "{errors}");
     moto.assert_versions(db, &digests);
+    assert!(!moto.is_empty("vault"));
     assert_eq!(fs::read_dir(moto.folder.path()).unwrap().count(), 1, "a URL was taken for a path");
 }
 

@@ -5,6 +5,7 @@ mod buckets;
 mod crashes;
 mod damage;
 mod faulty_store;
+pub mod moto;
 mod stores;
 
 use std::fs;

@@ -1,7 +1,7 @@
 //! One proof's use of the cluster. The prover blocks on rayon, and hands its calls to tokio.
 
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use datafusion::common::runtime::JoinSet;
@@ -28,9 +28,9 @@ pub struct Cluster {
     runtime: Handle,
     jobs: Jobs,
     folder: Folder,
-    local: Option<TempDir>,
-    /// The files that may be in the folder.
-    names: Mutex<Vec<String>>,
+    _local: Option<TempDir>,
+    may_have_files: AtomicBool,
+    rounds: AtomicU64,
     stored_bytes: Count,
     fetched_bytes: Count,
     waiting: Time,
@@ -50,8 +50,9 @@ impl Cluster {
             runtime: Handle::current(),
             jobs: Jobs::connect(address).await?,
             folder,
-            local,
-            names: Mutex::default(),
+            _local: local,
+            may_have_files: AtomicBool::new(false),
+            rounds: AtomicU64::new(0),
             stored_bytes: MetricBuilder::new(metrics).counter("cluster_stored_bytes", 0),
             fetched_bytes: MetricBuilder::new(metrics).counter("cluster_fetched_bytes", 0),
             waiting: MetricBuilder::new(metrics).subset_time("cluster_time", 0),
@@ -75,13 +76,11 @@ impl Cluster {
     }
 
     fn remove_files(&mut self) -> Result<()> {
-        let names = std::mem::take(self.names.get_mut().unwrap_or_else(PoisonError::into_inner));
-        let folder = self.folder.clone();
-        match self.local.take() {
-            Some(local) => local.close().map_err(|why| folder.left_behind(why)),
-            None if names.is_empty() => Ok(()),
-            None => self.wait(async move { folder.remove(names).await }, &Monitor::default()),
+        if !std::mem::take(self.may_have_files.get_mut()) {
+            return Ok(());
         }
+        let folder = self.folder.clone();
+        self.wait(async move { folder.remove().await }, &Monitor::default())
     }
 
     /// Abandons the `call` if the `monitor` is cancelled.
@@ -105,7 +104,7 @@ impl Cluster {
 impl Workers for (&Cluster, Monitor) {
     fn put(&self, name: &str, bytes: Vec<u8>) -> Result<()> {
         let (cluster, name) = (self.0, name.to_owned());
-        cluster.names.lock().unwrap_or_else(PoisonError::into_inner).push(name.clone());
+        cluster.may_have_files.store(true, Ordering::Relaxed);
         cluster.stored_bytes.add(bytes.len());
         // Never abandoned, or the file could arrive after its removal.
         let folder = cluster.folder.clone();
@@ -114,9 +113,14 @@ impl Workers for (&Cluster, Monitor) {
 
     fn run(&self, round: &[u8], lanes: usize) -> Result<Vec<Vec<u8>>> {
         let (cluster, monitor) = self;
-        let order = Order { folder: cluster.folder.url.to_string(), round: round.to_vec(), lanes: lanes as u64 };
-        let (jobs, _timer) = (cluster.jobs.clone(), cluster.waiting.timer());
-        let answers = cluster.wait(async move { jobs.run(order).await }, monitor)?;
+        let (jobs, folder, _timer) = (cluster.jobs.clone(), cluster.folder.clone(), cluster.waiting.timer());
+        let number = cluster.rounds.fetch_add(1, Ordering::Relaxed);
+        let order = Order { folder: folder.url.to_string(), round: round.to_vec(), lanes: lanes as u64, number };
+        let answered = async move {
+            let portions = jobs.run(order.clone()).await?;
+            folder.read_all((0..portions).map(|portion| order.answer_name(portion)).collect()).await
+        };
+        let answers: Vec<_> = cluster.wait(answered, monitor)?.into_iter().map(Vec::from).collect();
         cluster.fetched_bytes.add(answers.iter().map(Vec::len).sum());
         Ok(answers)
     }

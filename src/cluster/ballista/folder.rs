@@ -1,4 +1,4 @@
-//! The folder through which one proof's witness reaches the workers.
+//! The folder through which one proof's witness reaches the workers, and their answers the coordinator.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use datafusion::execution::runtime_env::RuntimeEnv;
-use futures::{StreamExt, stream};
+use futures::{StreamExt, TryStreamExt, stream};
 use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt};
 use rand_core::{OsRng, RngCore};
@@ -15,6 +15,8 @@ use url::Url;
 
 use crate::backend::remote::Manifest;
 use crate::error::{Error, Result};
+
+const CONCURRENT_READS: usize = 8;
 
 #[derive(Clone)]
 pub struct Folder {
@@ -63,37 +65,62 @@ impl Folder {
 
     pub async fn write(&self, name: &str, bytes: Vec<u8>) -> Result<()> {
         let written = self.store.put(&self.file(name), bytes.into()).await;
-        written.map(drop).map_err(|why| Error::Input(format!("can't write the lanes to {}: {why}", self.url)))
+        written.map(drop).map_err(|why| self.unshared("write to", &why))
+    }
+
+    /// A worker's write, which it takes back if the proof has ended meanwhile.
+    pub async fn write_answer(&self, name: &str, bytes: Vec<u8>) -> Result<()> {
+        let written = self.write(name, bytes).await;
+        if !self.is_removed().await {
+            return written;
+        }
+        drop(self.store.delete(&self.file(name)).await);
+        // On a disk, the write has made the folder again.
+        if let ("file", Ok(folder)) = (self.url.scheme(), self.url.to_file_path()) {
+            drop(tokio::fs::remove_dir(folder).await);
+        }
+        Err(Error::Cancelled)
     }
 
     pub async fn read(&self, name: &str) -> Result<Bytes> {
         let read = async { self.store.get(&self.file(name)).await?.bytes().await };
-        let help = "give `--cluster-store`, or the option zk.cluster_store, a place that every worker can read";
-        read.await.map_err(|why| Error::Input(format!("can't read the lanes in {}: {why}\n  help: {help}", self.url)))
+        read.await.map_err(|why| self.unshared("read from", &why))
     }
 
-    /// Tries every file, even if one fails.
-    pub async fn remove(&self, names: Vec<String>) -> Result<()> {
-        let files: Vec<_> = names.iter().map(|name| Ok(self.file(name))).collect();
-        let outcomes: Vec<_> = self.store.delete_stream(stream::iter(files).boxed()).collect().await;
-        match outcomes.into_iter().filter_map(Result::err).find(|why| !is_missing(why)) {
-            None => Ok(()),
-            Some(why) => Err(self.left_behind(why)),
-        }
+    pub async fn read_all(&self, names: Vec<String>) -> Result<Vec<Bytes>> {
+        let reads = stream::iter(names).map(|name| async move { self.read(&name).await });
+        reads.buffered(CONCURRENT_READS).try_collect().await
     }
 
-    pub fn left_behind(&self, why: impl std::fmt::Display) -> Error {
-        Error::Input(format!("can't remove {}: {why}\n  help: remove it yourself, as it holds private data", self.url))
+    fn unshared(&self, action: &str, why: &object_store::Error) -> Error {
+        let help = "give `--cluster-store`, or the option zk.cluster_store, a place that the prover and every worker \
+                    can read and write";
+        Error::Input(format!("can't {action} {}: {why}\n  help: {help}", self.url))
+    }
+
+    /// Tries every file, even if one fails. The manifest goes first, so that an answer is either listed here or
+    /// taken back by its writer.
+    pub async fn remove(&self) -> Result<()> {
+        let mut faults = Vec::from_iter(self.store.delete(&self.file(Manifest::NAME)).await.err());
+        let files = self.store.list(Some(&self.path)).map_ok(|file| file.location).boxed();
+        faults.extend(self.store.delete_stream(files).collect::<Vec<_>>().await.into_iter().filter_map(Result::err));
+        let help = "remove it yourself, as it holds private data";
+        let left_behind = |why| Err(Error::Input(format!("can't remove {}: {why}\n  help: {help}", self.url)));
+        faults.into_iter().find(|why| !is_missing(why)).map_or(Ok(()), left_behind)
     }
 
     /// Waits until the proof has ended, whether well or badly.
     pub async fn removed(&self) {
         loop {
             tokio::time::sleep(Duration::from_secs(1)).await;
-            if self.store.head(&self.file(Manifest::NAME)).await.is_err_and(|why| is_missing(&why)) {
+            if self.is_removed().await {
                 return;
             }
         }
+    }
+
+    async fn is_removed(&self) -> bool {
+        self.store.head(&self.file(Manifest::NAME)).await.is_err_and(|why| is_missing(&why))
     }
 
     fn file(&self, name: &str) -> Path {
@@ -112,4 +139,21 @@ pub fn private_folder(prefix: &str, parent: &std::path::Path) -> Result<TempDir>
     builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
     let made = parent.canonicalize().and_then(|parent| builder.prefix(prefix).rand_bytes(16).tempdir_in(parent));
     made.map_err(|why| Error::Input(format!("can't make a folder in `{}`: {why}", parent.display())))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn an_answer_that_comes_after_the_end_leaves_nothing_behind() {
+        let parent = tempfile::tempdir().unwrap();
+        let (folder, local) = Folder::create(parent.path().to_str().unwrap(), &RuntimeEnv::default()).unwrap();
+        folder.write(Manifest::NAME, vec![1]).await.unwrap();
+        folder.write_answer("timely", vec![2]).await.unwrap();
+        folder.remove().await.unwrap();
+        std::fs::remove_dir(local.unwrap().keep()).expect("the folder is empty");
+        assert!(matches!(folder.write_answer("late", vec![3]).await, Err(Error::Cancelled)));
+        assert_eq!(parent.path().read_dir().unwrap().count(), 0);
+    }
 }

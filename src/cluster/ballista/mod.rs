@@ -1,7 +1,8 @@
 //! Each round of a proof is a Ballista job, with one partition of lanes for each worker.
 //!
-//! A plan holds only a folder's URL and the round's public challenges. The witness and its seed are in that
-//! folder, and the answers in Ballista's shuffle files are sealed with the seed.
+//! A plan holds only a folder's URL and the round's public challenges. The witness is in that folder, and the
+//! tasks write their answers there too. A job's output would stay on its workers until it was fetched, and
+//! Ballista doesn't run a finished job again when one of them dies.
 
 mod coordinator;
 mod folder;

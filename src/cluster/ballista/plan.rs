@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::{Arc, LazyLock};
 
-use arrow::array::{AsArray, BinaryArray, RecordBatch, UInt64Array};
+use arrow::array::{AsArray, RecordBatch, UInt64Array};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef, UInt64Type};
 use ballista_core::serde::BallistaPhysicalExtensionCodec;
 use datafusion::common::tree_node::TreeNodeRecursion;
@@ -18,7 +18,7 @@ use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PhysicalExpr, PlanProperties,
 };
 use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
-use futures::{TryStreamExt, stream};
+use futures::TryStreamExt;
 use prost::Message;
 
 use super::task::Tasks;
@@ -28,14 +28,10 @@ use crate::backend::remote::Portion;
 const TAG: &[u8] = b"\0dfzk";
 /// Ballista wraps a task's error in many others, so ours is set between these.
 pub const QUOTES: [char; 2] = ['«', '»'];
-/// An answer is cut into batches of this size, well within gRPC's limit.
-const BATCH_BYTES: usize = 1 << 20;
 
 static PORTIONS: LazyLock<SchemaRef> = LazyLock::new(|| {
     Arc::new(Schema::new(["index", "count"].map(|name| Field::new(name, DataType::UInt64, false)).to_vec()))
 });
-static ANSWER: LazyLock<SchemaRef> =
-    LazyLock::new(|| Arc::new(Schema::new(vec![Field::new("answer", DataType::Binary, false)])));
 
 /// All that the scheduler learns of a round. None of it is secret.
 #[derive(Clone, Message)]
@@ -46,10 +42,20 @@ pub struct Order {
     pub round: Vec<u8>,
     #[prost(uint64, tag = "3")]
     pub lanes: u64,
+    /// How many rounds of this proof came before.
+    #[prost(uint64, tag = "4")]
+    pub number: u64,
 }
 
-/// Each partition reads one portion of the lanes from its input, and yields that portion's answer. The input
-/// is a table in memory, since Ballista knows how to cut such a leaf down to a task's own partitions.
+impl Order {
+    /// The file in the folder that holds one portion's answer.
+    pub fn answer_name(&self, portion: usize) -> String {
+        format!("answer-{}-{portion}", self.number)
+    }
+}
+
+/// Each partition reads one portion of the lanes from its input, and passes it on once its answer is stored. The
+/// input is a table in memory, since Ballista knows how to cut such a leaf down to a task's own partitions.
 #[derive(Debug)]
 pub struct RoundExec {
     order: Order,
@@ -74,7 +80,7 @@ impl RoundExec {
             _ => return internal_err!("RoundExec takes one input, of portions"),
         };
         let properties = Arc::new(PlanProperties::new(
-            EquivalenceProperties::new(Arc::clone(&ANSWER)),
+            EquivalenceProperties::new(Arc::clone(&PORTIONS)),
             portions.output_partitioning().clone(),
             EmissionType::Final,
             Boundedness::Bounded,
@@ -83,15 +89,12 @@ impl RoundExec {
     }
 }
 
-async fn answer(order: Order, portion: RecordBatch, context: Arc<TaskContext>) -> Result<Vec<Result<RecordBatch>>> {
+async fn answer(order: Order, portion: RecordBatch, context: Arc<TaskContext>) -> Result<RecordBatch> {
     let tasks = context.session_config().get_extension::<Tasks>();
     let tasks = tasks.ok_or_else(|| internal_datafusion_err!("RoundExec runs only on a worker"))?;
     let [index, count] = [0, 1].map(|column| portion.column(column).as_primitive::<UInt64Type>().value(0) as usize);
-    let answer = tasks.run(order, Portion { index, count }, &context.runtime_env()).await;
-    let answer = answer.map_err(|why| DataFusionError::Execution(format!("{}{why}{}", QUOTES[0], QUOTES[1])))?;
-    let batch =
-        |bytes| Ok(RecordBatch::try_new(Arc::clone(&ANSWER), vec![Arc::new(BinaryArray::from_vec(vec![bytes]))])?);
-    Ok(answer.chunks(BATCH_BYTES).map(batch).collect())
+    let stored = tasks.run(order, Portion { index, count }, &context.runtime_env()).await;
+    stored.map(|()| portion).map_err(|why| DataFusionError::Execution(format!("{}{why}{}", QUOTES[0], QUOTES[1])))
 }
 
 impl ExecutionPlan for RoundExec {
@@ -120,8 +123,8 @@ impl ExecutionPlan for RoundExec {
 
     fn execute(&self, partition: usize, context: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
         let (order, portions) = (self.order.clone(), self.portions.execute(partition, Arc::clone(&context))?);
-        let answers = portions.and_then(move |portion| answer(order.clone(), portion, Arc::clone(&context)));
-        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), answers.map_ok(stream::iter).try_flatten())))
+        let answered = portions.and_then(move |portion| answer(order.clone(), portion, Arc::clone(&context)));
+        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), answered)))
     }
 }
 

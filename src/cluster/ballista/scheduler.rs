@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use ballista_core::config::{BALLISTA_SHUFFLE_COMPRESSION_CODEC, BallistaConfig};
+use ballista_core::config::BallistaConfig;
 use ballista_core::serde::protobuf::scheduler_grpc_server::SchedulerGrpcServer;
 use ballista_scheduler::cluster::BallistaCluster;
 use ballista_scheduler::config::SchedulerConfig;
@@ -18,7 +18,7 @@ use super::network::{self, HEARTBEAT_SECONDS, NEEDS_WORKERS, SILENCE_SECONDS};
 use super::plan::Codec;
 use crate::error::{Error, Result};
 
-/// How long a job and its answers outlive a coordinator that never collects them.
+/// How long a job is remembered, and its files kept if its coordinator never has them removed.
 const FORGET_SECONDS: u64 = 300;
 
 pub async fn scheduler(listen: SocketAddr, ready: impl FnOnce(SocketAddr) -> Result<()>) -> Result<()> {
@@ -48,10 +48,8 @@ pub async fn scheduler(listen: SocketAddr, ready: impl FnOnce(SocketAddr) -> Res
     Server::builder().serve_with_incoming(service, incoming).await.map_err(|why| failed(&why))
 }
 
-/// Sealed answers don't compress.
 pub fn session_config() -> SessionConfig {
-    let config = SessionConfig::new().with_option_extension(BallistaConfig::default());
-    config.set_str(BALLISTA_SHUFFLE_COMPRESSION_CODEC, "none")
+    SessionConfig::new().with_option_extension(BallistaConfig::default())
 }
 
 fn admit(call: Request<()>, workers: &impl Fn() -> usize) -> Result<Request<()>, Status> {

@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::execution::runtime_env::RuntimeEnv;
-use futures::{StreamExt, TryStreamExt, stream};
 
 use super::folder::Folder;
 use super::plan::Order;
@@ -15,7 +14,6 @@ use crate::progress::Monitor;
 
 /// How long lanes are kept for a coordinator that died without removing its files.
 const IDLE_TIME: Duration = Duration::from_secs(600);
-const CONCURRENT_READS: usize = 8;
 
 /// Keeps one portion at most. Ballista hands partitions to idle workers in a steady order, so the next round
 /// usually asks for the same one.
@@ -30,7 +28,9 @@ struct Kept {
 }
 
 impl Tasks {
-    pub async fn run(self: Arc<Self>, order: Order, portion: Portion, runtime: &RuntimeEnv) -> Result<Vec<u8>> {
+    /// Stores the portion's answer in the order's folder.
+    pub async fn run(self: Arc<Self>, order: Order, portion: Portion, runtime: &RuntimeEnv) -> Result<()> {
+        let name = order.answer_name(portion.index);
         let (folder, key) = (Folder::open(&order.folder, runtime)?, (order.folder, portion));
         let kept = self.replace(None).filter(|kept| kept.key == key).map(|kept| kept.share);
         let work = async {
@@ -44,13 +44,15 @@ impl Tasks {
             outcome = work => outcome?,
             () = folder.removed() => return Err(Error::Cancelled),
         };
-        let tasks = Arc::clone(&self);
+        // A task of its own, so that a write which has begun is never abandoned before its check.
+        let (writer, tasks) = (folder.clone(), Arc::clone(&self));
+        tokio::spawn(async move { writer.write_answer(&name, answer).await }).await.unwrap_or(Err(Error::Cancelled))?;
         let watcher = SpawnedTask::spawn(async move {
             drop(tokio::time::timeout(IDLE_TIME, folder.removed()).await);
             tasks.replace(None);
         });
         self.replace(Some(Kept { key, share, _watcher: watcher }));
-        Ok(answer)
+        Ok(())
     }
 
     fn replace(&self, kept: Option<Kept>) -> Option<Kept> {
@@ -60,7 +62,6 @@ impl Tasks {
 
 async fn load(folder: &Folder, portion: Portion) -> Result<Share> {
     let manifest = Manifest::read(&folder.read(Manifest::NAME).await?)?;
-    let reads = stream::iter(manifest.files(portion)).map(|name| async move { folder.read(&name).await });
-    let files = reads.buffered(CONCURRENT_READS).try_collect().await?;
+    let files = folder.read_all(manifest.files(portion)).await?;
     Monitor::default().run(move |monitor| Share::new(manifest, portion, files, monitor)).await
 }

@@ -1,11 +1,11 @@
-//! Ballista's executor, put together here so that it picks its own ports and handles no signals itself.
+//! Ballista's executor, put together here so that it picks its own port and handles no signals itself.
+//! It serves no shuffle files, since a round has one stage and stores its answers.
 
 use std::collections::HashMap;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use arrow_flight::flight_service_server::FlightServiceServer;
 use ballista_core::error::BallistaError;
 use ballista_core::registry::BallistaFunctionRegistry;
 use ballista_core::serde::protobuf::ExecutorStoppedParams;
@@ -14,11 +14,10 @@ use ballista_core::serde::{BallistaCodec, BallistaLogicalExtensionCodec};
 use ballista_executor::executor::Executor;
 use ballista_executor::executor_process::{ExecutorProcessConfig, structure_executor_metadata};
 use ballista_executor::executor_server;
-use ballista_executor::flight_service::BallistaFlightService;
 use ballista_executor::metrics::{ExecutorMetricCollectionPolicy, LoggingMetricsCollector};
 use ballista_executor::shutdown::ShutdownNotifier;
 use datafusion::execution::runtime_env::RuntimeEnv;
-use tonic::transport::{Channel, Server};
+use tonic::transport::Channel;
 
 use super::folder::private_folder;
 use super::network::{self, CALL_TIME, HEARTBEAT_SECONDS, SchedulerAddress};
@@ -45,18 +44,13 @@ pub async fn worker(
         () = &mut shutdown => return Ok(()),
     };
 
-    let (ip, port) = (options.listen.ip(), options.listen.port());
-    let next = if port == 0 { Some(0) } else { port.checked_add(1) };
-    let next =
-        next.ok_or_else(|| Error::Input(format!("a worker needs port {port} and the next, but there is none")))?;
-    let (incoming, answers) = network::listen((ip, next).into()).await?;
     // Ballista binds this port itself, and must be told its number first.
     let tasks = network::listen(options.listen).await?.1;
     let endpoint = scheduler.endpoint.clone();
     let config = Arc::new(ExecutorProcessConfig {
-        bind_host: bracketed(&ip.to_string()),
+        bind_host: bracketed(&tasks.ip().to_string()),
         external_host: Some(host),
-        port: answers.port(),
+        port: tasks.port(),
         grpc_port: tasks.port(),
         executor_heartbeat_interval_seconds: HEARTBEAT_SECONDS,
         metric_collection_policy: ExecutorMetricCollectionPolicy::Off,
@@ -81,12 +75,10 @@ pub async fn worker(
     })?;
     ready(tasks)?;
 
-    let flight = FlightServiceServer::new(BallistaFlightService::new(path.into()));
     let fault = tokio::select! {
         () = shutdown => None,
         _ = serving => Some(format!("the worker lost its scheduler at {scheduler}")),
         Some(_) = dismissed.recv() => Some(format!("the scheduler at {scheduler} dismissed the worker, which was too long silent")),
-        _ = Server::builder().serve_with_incoming(flight, incoming) => Some(format!("the worker can't listen on {answers}")),
     };
     drop(notifier);
     // Then its task goes to another worker at once.
@@ -110,7 +102,7 @@ fn advertised(options: &WorkerOptions) -> Result<String> {
         Some(host) => bracketed(host),
         None if !options.listen.ip().is_unspecified() => bracketed(&options.listen.ip().to_string()),
         None => {
-            let help = "give `--advertise` a name or address that the scheduler and the provers can reach";
+            let help = "give `--advertise` a name or address that the scheduler can reach";
             return Err(Error::Input(format!("a worker on {} has no one address\n  help: {help}", options.listen)));
         }
     };

@@ -1,4 +1,5 @@
 //! Hides a worker's answer from all who can't read the manifest, since its sums would disclose the witness.
+//! An answer can outlive the manifest, and the private folder, if its worker is late and then dies.
 //!
 //! The answer is added to a ChaCha20 stream, whose key is hashed from the proof's seed and a random nonce.
 //! It needs no tag: an altered answer gives a false proof, which the coordinator never releases.

@@ -13,6 +13,7 @@ mod params;
 mod prover;
 mod reference;
 mod shape;
+mod tables;
 #[cfg(test)]
 mod tests;
 mod transcript;

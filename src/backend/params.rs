@@ -13,9 +13,9 @@ use halo2curves::group::Curve;
 use rayon::prelude::*;
 
 use super::cache::{self, Entry};
-use super::commit::Tables;
 use super::kernels::{Kernels, Pages, lagrange_basis};
 use super::key::root_of_unity;
+use super::tables::Tables;
 use super::{Point, check_processor, encode_point};
 use crate::circuit::lane_rows;
 use crate::error::{Error, Result};

@@ -82,8 +82,8 @@ impl OnCluster {
             () = signals.next() => {}
         }
         tokio::select! {
-            () = cluster::files_removed() => {}
-            () = signals.next() => {}
+            removed = cluster::files_removed() => removed?,
+            () = signals.next() => note("warning: the store may still hold a `dfzk-lanes-*` folder, which is private"),
         }
         Err(Error::Cancelled)
     }

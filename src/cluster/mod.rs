@@ -7,16 +7,18 @@
 mod ballista;
 
 use std::net::SocketAddr;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 pub(crate) use ballista::Cluster;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use tokio::sync::RwLock;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// Read-locked by each proof that may have files in a store.
 static IN_USE: RwLock<()> = RwLock::const_new(());
+/// Why files are still in a store. A cancelled proof has no other way to say so.
+static LEFT_BEHIND: Mutex<Vec<String>> = Mutex::new(Vec::new());
 
 /// Where a [`worker`] finds its scheduler, and how it is found.
 #[derive(Clone, Debug)]
@@ -44,7 +46,8 @@ impl WorkerOptions {
     }
 }
 
-/// Runs Ballista's scheduler until the future is dropped, and tells `ready` its address once it listens.
+/// Runs Ballista's scheduler, and tells `ready` its address once it listens. Dropping the future stops it listening,
+/// but its timers last as long as the runtime.
 pub async fn scheduler(listen: SocketAddr, ready: impl FnOnce(SocketAddr) -> Result<()> + Send) -> Result<()> {
     ballista::scheduler(listen, ready).await
 }
@@ -59,8 +62,10 @@ pub async fn worker(
     ballista::worker(options, ready, shutdown).await
 }
 
-/// Waits until no proof of this process has files in a store. A cancelled proof removes its files in the
-/// background, so await this before exiting.
-pub async fn files_removed() {
+/// Waits until no proof of this process has files in a store, and fails if any couldn't be removed since the last
+/// call. A cancelled proof removes its files in the background, so await this before exiting.
+pub async fn files_removed() -> Result<()> {
     drop(IN_USE.write().await);
+    let faults = std::mem::take(&mut *LEFT_BEHIND.lock().unwrap_or_else(PoisonError::into_inner));
+    if faults.is_empty() { Ok(()) } else { Err(Error::Resources(faults.join("\n"))) }
 }

@@ -29,9 +29,6 @@ fn two_workers_prove_what_one_machine_does_and_leave_no_files() {
     for process in [&scheduler, &workers[0]] {
         assert_eq!(listening_hosts(process), [format!("{:08X}", u32::from_ne_bytes([127, 0, 0, 1]))]);
     }
-    for worker in &workers {
-        eventually("the jobs' files are removed", || worker.private_entries().is_empty());
-    }
     for process in workers.iter_mut().chain([&mut scheduler]) {
         process.signal("TERM");
         assert_eq!(process.ends_with(0), "");
@@ -140,4 +137,18 @@ async fn workers_may_die_and_join_after_the_commitments() {
     receiver.recv().unwrap().1.join().unwrap();
     fs::write(store.path().join("proof"), proof.to_bytes()).unwrap();
     verified(&store.path().join("proof"), 3);
+}
+
+#[test]
+fn a_worker_that_was_given_up_comes_back_after_its_pause() {
+    let (_scheduler, url) = Process::scheduler();
+    let worker = Process::stalling_worker(&url);
+    let (mut prover, stalled) = (Process::prover(&url, 6), worker.stalled());
+    worker.signal("STOP");
+    assert!(prover.ends_with(2).contains("has no workers"));
+    worker.signal("CONT");
+    drop(stalled);
+    let mut prover = Process::prover(&url, 6);
+    prover.ends_with(0);
+    verified(&prover.proof(), 6);
 }

@@ -12,7 +12,7 @@ use super::graph::Graph;
 use super::round::{Challenges, Part, Round, Runner, is_fresh, is_opened_by_lanes};
 use super::{Scalars, Setting, opening, quotient, sums};
 use crate::backend::Scalar;
-use crate::backend::commit::Basis;
+use crate::backend::tables::Basis;
 use crate::circuit::{Cells, SheetId};
 use crate::error::Result;
 

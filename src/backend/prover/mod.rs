@@ -18,8 +18,8 @@ mod quotient;
 pub mod remote;
 mod round;
 mod sums;
+mod threads;
 mod window;
-mod workers;
 
 use std::sync::Arc;
 
@@ -36,10 +36,11 @@ use rand_core::RngCore;
 use rayon::prelude::*;
 use round::{Challenges, Round, Runner};
 
-use super::commit::{Basis, Committer, Unfinished};
+use super::commit::{Committer, Unfinished};
 use super::kernels::{Kernels, Pack, Task, table_rows};
 use super::link::{self, Difference};
 use super::shape::Shape;
+use super::tables::Basis;
 use super::transcript::{self, Writer, challenge, unwritable};
 use super::{Params, Point, Scalar, Secrets, Statement, fresh_rng, key};
 use crate::circuit::layout::MAX_DEGREE;

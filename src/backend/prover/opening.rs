@@ -9,7 +9,7 @@ use super::column::{self, Columns, add_packs};
 use super::domain::Domain;
 use super::quotient::add_multiple;
 use super::round::{Challenges, Round, Runner, is_opened_by_lanes, is_rotated};
-use super::workers::share;
+use super::threads::share;
 use super::{Prover, Scalars, inner_product};
 use crate::backend::Scalar;
 use crate::backend::shape::Shape;

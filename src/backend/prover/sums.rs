@@ -7,7 +7,7 @@ use super::column::{Column, Columns, add_packs, add_to_each};
 use super::graph::{BusColumn, Graph};
 use super::program::{Inputs, Program};
 use super::round::Part;
-use super::workers::{buffers, share};
+use super::threads::{buffers, share};
 use super::{Scalars, Setting};
 use crate::backend::Scalar;
 use crate::backend::commit::{Committer, Unfinished};

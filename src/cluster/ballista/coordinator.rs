@@ -1,5 +1,6 @@
 //! One proof's use of the cluster. The prover blocks on rayon, and hands its calls to tokio.
 
+use std::sync::PoisonError;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
@@ -17,7 +18,7 @@ use super::network::SchedulerAddress;
 use super::plan::Order;
 use crate::backend::remote::{self, Workers};
 use crate::backend::{Params, Secrets, Statement};
-use crate::cluster::IN_USE;
+use crate::cluster::{IN_USE, LEFT_BEHIND};
 use crate::error::{Error, Result};
 use crate::progress::Monitor;
 
@@ -80,7 +81,8 @@ impl Cluster {
             return Ok(());
         }
         let folder = self.folder.clone();
-        self.wait(async move { folder.remove().await }, &Monitor::default())
+        let removed = self.wait(async move { folder.remove().await }, &Monitor::default());
+        removed.inspect_err(|why| LEFT_BEHIND.lock().unwrap_or_else(PoisonError::into_inner).push(why.to_string()))
     }
 
     /// Abandons the `call` if the `monitor` is cancelled.

@@ -6,14 +6,16 @@ use std::time::{Duration, Instant};
 use ballista_core::serde::protobuf::execute_query_params::Query;
 use ballista_core::serde::protobuf::job_status::Status as JobStatus;
 use ballista_core::serde::protobuf::scheduler_grpc_client::SchedulerGrpcClient;
-use ballista_core::serde::protobuf::{CleanJobDataParams, ExecuteQueryParams, GetJobStatusParams, PartitionLocation};
+use ballista_core::serde::protobuf::{ExecuteQueryParams, GetJobStatusParams, PartitionLocation};
 use datafusion_proto::bytes::physical_plan_to_bytes_with_extension_codec;
 use tonic::metadata::MetadataValue;
 use tonic::transport::Channel;
 use tonic::{Code, Request};
 
+use super::codec::Codec;
+use super::failure;
 use super::network::{NEEDS_WORKERS, SchedulerAddress};
-use super::plan::{Codec, Order, QUOTES, RoundExec};
+use super::plan::{Order, RoundExec};
 use crate::error::{Error, Result};
 
 /// How long a scheduler may be without workers, as when they are just starting.
@@ -39,27 +41,25 @@ impl Jobs {
     pub async fn run(&self, order: Order) -> Result<usize> {
         let plan = physical_plan_to_bytes_with_extension_codec(RoundExec::divided(order, 1)?, &Codec::default())?;
         // A job that has no workers would wait for ever.
-        let (job_id, outputs) = tokio::select! {
+        let outputs = tokio::select! {
             finished = self.submit(plan.to_vec()) => finished?,
             error = self.deserted() => return Err(error),
         };
-        // If this is lost, the scheduler cleans up by itself a little later.
-        drop(self.client.clone().clean_job_data(CleanJobDataParams { job_id, ..Default::default() }).await);
         // A partition that was run again is listed twice.
         let partitions = outputs.into_iter().filter_map(|output| Some(output.partition_id?.partition_id));
         Ok(partitions.collect::<BTreeSet<_>>().len())
     }
 
-    async fn submit(&self, plan: Vec<u8>) -> Result<(String, Vec<PartitionLocation>)> {
+    async fn submit(&self, plan: Vec<u8>) -> Result<Vec<PartitionLocation>> {
         let mut request =
             Request::new(ExecuteQueryParams { query: Some(Query::PhysicalPlan(plan)), ..Default::default() });
         ballista_core::version::insert_version_header(request.metadata_mut());
-        let failure = |status| self.address.failure(&status);
-        let mut updates = self.client.clone().execute_query_push(request).await.map_err(failure)?.into_inner();
-        while let Some(update) = updates.message().await.map_err(failure)? {
-            match update.status.and_then(|job| Some((job.job_id, job.status?))) {
-                Some((id, JobStatus::Successful(job))) => return Ok((id, job.partition_location)),
-                Some((_, JobStatus::Failed(job))) => return Err(failed(&job.error)),
+        let refused = |status| self.address.failure(&status);
+        let mut updates = self.client.clone().execute_query_push(request).await.map_err(refused)?.into_inner();
+        while let Some(update) = updates.message().await.map_err(refused)? {
+            match update.status.and_then(|job| job.status) {
+                Some(JobStatus::Successful(job)) => return Ok(job.partition_location),
+                Some(JobStatus::Failed(job)) => return Err(failure::cause(&job.error)),
                 _ => {}
             }
         }
@@ -88,12 +88,4 @@ impl Jobs {
             tokio::time::sleep(ROLL_CALL_INTERVAL).await;
         }
     }
-}
-
-fn failed(report: &str) -> Error {
-    let ours = report.split_once(QUOTES[0]).and_then(|(_, rest)| rest.rsplit_once(QUOTES[1]));
-    Error::Resources(match ours {
-        Some((why, _)) => format!("a worker failed: {}", why.replace("\\n", "\n").replace("\\\"", "\"")),
-        None => format!("the cluster failed: {}", report.trim()),
-    })
 }

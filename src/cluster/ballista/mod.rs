@@ -4,7 +4,9 @@
 //! tasks write their answers there too. A job's output would stay on its workers until it was fetched, and
 //! Ballista doesn't run a finished job again when one of them dies.
 
+mod codec;
 mod coordinator;
+mod failure;
 mod folder;
 mod job;
 mod network;

@@ -1,15 +1,14 @@
-//! The plan of one round, and its codec.
+//! The plan of one round.
 
 use std::fmt;
 use std::sync::{Arc, LazyLock};
 
 use arrow::array::{AsArray, RecordBatch, UInt64Array};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef, UInt64Type};
-use ballista_core::serde::BallistaPhysicalExtensionCodec;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{internal_datafusion_err, internal_err};
 use datafusion::datasource::memory::MemorySourceConfig;
-use datafusion::error::{DataFusionError, Result};
+use datafusion::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::EquivalenceProperties;
 use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
@@ -17,17 +16,12 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PhysicalExpr, PlanProperties,
 };
-use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
 use futures::TryStreamExt;
 use prost::Message;
 
+use super::failure;
 use super::task::Tasks;
 use crate::backend::remote::Portion;
-
-/// Tells our node from Ballista's own, none of which starts with a zero.
-const TAG: &[u8] = b"\0dfzk";
-/// Ballista wraps a task's error in many others, so ours is set between these.
-pub const QUOTES: [char; 2] = ['«', '»'];
 
 static PORTIONS: LazyLock<SchemaRef> = LazyLock::new(|| {
     Arc::new(Schema::new(["index", "count"].map(|name| Field::new(name, DataType::UInt64, false)).to_vec()))
@@ -58,7 +52,7 @@ impl Order {
 /// input is a table in memory, since Ballista knows how to cut such a leaf down to a task's own partitions.
 #[derive(Debug)]
 pub struct RoundExec {
-    order: Order,
+    pub order: Order,
     portions: Arc<dyn ExecutionPlan>,
     properties: Arc<PlanProperties>,
 }
@@ -74,7 +68,7 @@ impl RoundExec {
         Self::over(order, &[MemorySourceConfig::try_new_exec(&partitions, Arc::clone(&PORTIONS), None)?])
     }
 
-    fn over(order: Order, inputs: &[Arc<dyn ExecutionPlan>]) -> Result<Arc<dyn ExecutionPlan>> {
+    pub fn over(order: Order, inputs: &[Arc<dyn ExecutionPlan>]) -> Result<Arc<dyn ExecutionPlan>> {
         let portions = match inputs {
             [portions] if portions.schema() == *PORTIONS => Arc::clone(portions),
             _ => return internal_err!("RoundExec takes one input, of portions"),
@@ -94,7 +88,7 @@ async fn answer(order: Order, portion: RecordBatch, context: Arc<TaskContext>) -
     let tasks = tasks.ok_or_else(|| internal_datafusion_err!("RoundExec runs only on a worker"))?;
     let [index, count] = [0, 1].map(|column| portion.column(column).as_primitive::<UInt64Type>().value(0) as usize);
     let stored = tasks.run(order, Portion { index, count }, &context.runtime_env()).await;
-    stored.map(|()| portion).map_err(|why| DataFusionError::Execution(format!("{}{why}{}", QUOTES[0], QUOTES[1])))
+    stored.map(|()| portion).map_err(failure::wrap)
 }
 
 impl ExecutionPlan for RoundExec {
@@ -131,56 +125,5 @@ impl ExecutionPlan for RoundExec {
 impl DisplayAs for RoundExec {
     fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "RoundExec: lanes={}", self.order.lanes)
-    }
-}
-
-#[derive(Default)]
-pub struct Codec {
-    /// Only the scheduler can count the workers, so it divides each round as it reads the plan.
-    workers: Option<Box<dyn Fn() -> usize + Send + Sync>>,
-    ballista: BallistaPhysicalExtensionCodec,
-}
-
-impl Codec {
-    pub fn dividing_among(workers: impl Fn() -> usize + Send + Sync + 'static) -> Self {
-        Self { workers: Some(Box::new(workers)), ..Self::default() }
-    }
-}
-
-impl PhysicalExtensionCodec for Codec {
-    fn try_decode(
-        &self,
-        bytes: &[u8],
-        inputs: &[Arc<dyn ExecutionPlan>],
-        context: &TaskContext,
-        converter: &dyn PhysicalProtoConverterExtension,
-    ) -> Result<Arc<dyn ExecutionPlan>> {
-        let Some(ours) = bytes.strip_prefix(TAG) else {
-            return self.ballista.try_decode(bytes, inputs, context, converter);
-        };
-        let order = Order::decode(ours).map_err(|why| internal_datafusion_err!("a round is malformed: {why}"))?;
-        match &self.workers {
-            Some(workers) => RoundExec::divided(order, workers()),
-            None => RoundExec::over(order, inputs),
-        }
-    }
-
-    fn try_encode(
-        &self,
-        node: Arc<dyn ExecutionPlan>,
-        bytes: &mut Vec<u8>,
-        converter: &dyn PhysicalProtoConverterExtension,
-    ) -> Result<()> {
-        let Some(round) = node.downcast_ref::<RoundExec>() else {
-            return self.ballista.try_encode(node, bytes, converter);
-        };
-        bytes.extend([TAG, &round.order.encode_to_vec()].concat());
-        Ok(())
-    }
-}
-
-impl fmt::Debug for Codec {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Codec").finish_non_exhaustive()
     }
 }

@@ -14,11 +14,11 @@ use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
 use tonic::transport::Server;
 use tonic::{Request, Status};
 
+use super::codec::Codec;
 use super::network::{self, HEARTBEAT_SECONDS, NEEDS_WORKERS, SILENCE_SECONDS};
-use super::plan::Codec;
 use crate::error::{Error, Result};
 
-/// How long a job is remembered, and its files kept if its coordinator never has them removed.
+/// How long a job is remembered, and its workers keep its output, which only names their portions.
 const FORGET_SECONDS: u64 = 300;
 
 pub async fn scheduler(listen: SocketAddr, ready: impl FnOnce(SocketAddr) -> Result<()>) -> Result<()> {

@@ -19,9 +19,9 @@ use ballista_executor::shutdown::ShutdownNotifier;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use tonic::transport::Channel;
 
+use super::codec::Codec;
 use super::folder::private_folder;
 use super::network::{self, CALL_TIME, HEARTBEAT_SECONDS, SchedulerAddress};
-use super::plan::Codec;
 use super::scheduler::session_config;
 use super::task::Tasks;
 use crate::backend;
@@ -64,26 +64,39 @@ pub async fn worker(
     let executor = Arc::new(executor(&config, path, options.runtime));
     let codec: BallistaCodec =
         BallistaCodec::new(Arc::new(BallistaLogicalExtensionCodec::default()), Arc::new(Codec::default()));
-    // Dropping the notifier stops all that Ballista starts.
-    let ((stop, mut dismissed), notifier, health) =
-        (tokio::sync::mpsc::channel(1), ShutdownNotifier::new(), config.health.clone());
+    let ((stop, mut dismissals), running, health) =
+        (tokio::sync::mpsc::channel(1), Running(ShutdownNotifier::new()), config.health.clone());
     let executor_id = config.executor_id.clone();
-    let started = executor_server::startup(client.clone(), config, executor, codec, stop, &notifier, health).await;
+    let started = executor_server::startup(client.clone(), config, executor, codec, stop, &running.0, health).await;
     let serving = started.map_err(|why| match why {
         BallistaError::GrpcError(status) => scheduler.failure(&status),
         why => Error::Resources(format!("the worker can't start: {why}")),
     })?;
     ready(tasks)?;
 
-    let fault = tokio::select! {
-        () = shutdown => None,
-        _ = serving => Some(format!("the worker lost its scheduler at {scheduler}")),
-        Some(_) = dismissed.recv() => Some(format!("the scheduler at {scheduler} dismissed the worker, which was too long silent")),
+    // The scheduler dismisses a worker after a pause of either, and takes it back at its next heartbeat.
+    let stay = async {
+        while dismissals.recv().await.is_some() {}
+        std::future::pending().await
     };
-    drop(notifier);
+    let outcome = tokio::select! {
+        () = shutdown => Ok(()),
+        _ = serving => Err(Error::Resources(format!("the worker lost its scheduler at {scheduler}"))),
+        never = stay => never,
+    };
+    drop(running);
     // Then its task goes to another worker at once.
     drop(client.executor_stopped(ExecutorStoppedParams { executor_id, reason: "stopped".into() }).await);
-    fault.map_or(Ok(()), |fault| Err(Error::Resources(fault)))
+    outcome
+}
+
+/// Stops all that Ballista has started, when it is dropped.
+struct Running(ShutdownNotifier);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        drop(self.0.notify_shutdown.send(()));
+    }
 }
 
 /// Waits a while, as the scheduler may have been started at the same moment.

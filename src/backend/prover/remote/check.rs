@@ -10,7 +10,7 @@ use halo2curves::ff::Field;
 use halo2curves::group::Group;
 use rayon::prelude::*;
 
-use crate::backend::commit::{Basis, out_of_montgomery};
+use crate::backend::commit::out_of_montgomery;
 use crate::backend::kernels::Term;
 use crate::backend::prover::domain::inverse;
 use crate::backend::prover::graph::{Graph, Node, Sum};
@@ -18,6 +18,7 @@ use crate::backend::prover::opening::fold_weights;
 use crate::backend::prover::round::{Challenges, is_rotated};
 use crate::backend::prover::{Setting, column};
 use crate::backend::shape::{BOUNDARY, ENDS, SELECTOR, Shape, Slot};
+use crate::backend::tables::Basis;
 use crate::backend::transcript::{self, Reader, challenge};
 use crate::backend::{Point, Scalar, Statement, key, link};
 use crate::circuit::layout::MAX_DEGREE;

@@ -42,7 +42,7 @@ impl Owner {
         context.sql("CREATE TABLE ward AS SELECT value AS id FROM range(3)").await.unwrap();
         context.sql("CREATE TABLE visit AS SELECT value AS id, value % 3 AS ward FROM range(60)").await.unwrap();
         let schema = "CREATE TABLE ward (id TINYINT PRIMARY KEY);
-            CREATE TABLE visit (id SMALLINT PRIMARY KEY, ward TINYINT REFERENCES ward)";
+            CREATE TABLE visit (id SMALLINT PRIMARY KEY, ward TINYINT NULL REFERENCES ward)";
         let builder = Database::builder().table("ward").table("visit").schema_sql(schema).lane_bits(6);
         let database = builder.certificate(certificate).commit(&context, "memory://bucket/db").await.unwrap();
         Self { context, next: database.next_version(), database }

@@ -14,6 +14,7 @@ use tempfile::TempDir;
 use url::Url;
 
 use crate::backend::remote::Manifest;
+use crate::database::location::refuse_credentials;
 use crate::error::{Error, Result};
 
 const CONCURRENT_READS: usize = 8;
@@ -29,13 +30,7 @@ impl Folder {
     /// A new folder within `parent`: a path, a URL, or nothing for the system's temporary folder.
     /// On this machine it is private, and lasts as long as the [`TempDir`].
     pub fn create(parent: &str, runtime: &RuntimeEnv) -> Result<(Self, Option<TempDir>)> {
-        // The URL goes into plans and messages.
-        if parent.contains("://")
-            && parent.contains('@')
-            && !Url::parse(parent).is_ok_and(|url| url.password().is_none())
-        {
-            return Err(Error::Input("a location's URL can't hold credentials".into()));
-        }
+        refuse_credentials(parent)?;
         let unusable = |why: &dyn std::fmt::Display| Error::Input(format!("can't keep lanes in `{parent}`: {why}"));
         let parent =
             match parent.contains("://").then(|| Url::parse(parent).map_err(|why| unusable(&why))).transpose()? {

@@ -83,13 +83,8 @@ impl Location {
     /// A path, or a URL whose store is registered with the context.
     pub fn new(context: &SessionContext, name: &str) -> Result<Self> {
         let unusable = |why: &dyn std::fmt::Display| Error::Input(format!("`{name}` isn't a usable location: {why}"));
-        let url = name.contains("://").then(|| Url::parse(name));
-        // Messages quote the location, so it must hold no secret.
-        if name.contains('@') && url.as_ref().is_some_and(|url| !url.as_ref().is_ok_and(|url| url.password().is_none()))
-        {
-            return Err(Error::Input("a location's URL can't hold credentials".into()));
-        }
-        let place = match url {
+        refuse_credentials(name)?;
+        let place = match name.contains("://").then(|| Url::parse(name)) {
             None => Place::Local(std::path::absolute(name).map_err(|why| unusable(&why))?),
             Some(Err(why)) => return Err(unusable(&why)),
             Some(Ok(url)) if url.scheme() == "file" => {
@@ -183,4 +178,12 @@ fn store_error(error: DataFusionError) -> String {
         Error::Input(why) => why,
         _ => "no object store is registered for it".into(),
     }
+}
+
+/// Messages quote a location, so it must hold no secret.
+pub fn refuse_credentials(name: &str) -> Result<()> {
+    if name.contains("://") && name.contains('@') && !Url::parse(name).is_ok_and(|url| url.password().is_none()) {
+        return Err(Error::Input("a location's URL can't hold credentials".into()));
+    }
+    Ok(())
 }

@@ -18,6 +18,7 @@ mod scalars;
 mod scopes;
 mod select_list;
 mod sort_keys;
+mod sort_syntax;
 mod sql;
 mod statements;
 mod subqueries;

@@ -159,7 +159,11 @@ impl Scopes<'_> {
                 other => matches!(other, JoinConstraint::Natural),
             };
             for column in right.iter().filter(is_shared) {
-                for pair in named(&left, &column.name).map(|own| [own.clone(), column.clone()]) {
+                for mut pair in named(&left, &column.name).map(|own| [own.clone(), column.clone()]) {
+                    // An inner join makes the two equal, so `*` may keep either.
+                    if matches!(join.join_operator, Join(_) | Inner(_)) {
+                        pair.sort();
+                    }
                     shared.insert(pair.clone());
                     self.shared.insert(pair);
                 }

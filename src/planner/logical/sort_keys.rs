@@ -3,13 +3,28 @@
 //! It matches a key to the select list by its generated name, which shows neither casts nor parentheses.
 
 use datafusion::common::Column;
-use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
+use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::logical_expr::{Aggregate, Distinct, Expr, LogicalPlan, Projection, Sort};
 
 use super::refuse;
 use crate::error::Result;
 
 pub fn check(sort: &Sort) -> Result<()> {
+    check_keys(sort, false)
+}
+
+/// The further check of a query in whose text some sort key is computed. Its plan no longer shows which.
+pub fn check_computed(plan: &LogicalPlan) -> Result<()> {
+    plan.apply_with_subqueries(|node| {
+        if let LogicalPlan::Sort(sort) = node {
+            check_keys(sort, true)?;
+        }
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    Ok(())
+}
+
+fn check_keys(sort: &Sort, may_be_computed: bool) -> Result<()> {
     let selected = match &*sort.input {
         LogicalPlan::Distinct(Distinct::All(input)) => input,
         _ => &sort.input,
@@ -24,8 +39,8 @@ pub fn check(sort: &Sort) -> Result<()> {
             "give that item of the select list an alias"
         } else if has_namesake(list, place, groups) {
             "choose aliases that differ from the names of the input columns"
-        } else if groups.is_some_and(|groups| has_other_spelling(&list.expr[place], groups)) {
-            "compute the keys of the GROUP BY in a subquery"
+        } else if may_be_computed && groups.is_some_and(|groups| has_other_spelling(&list.expr[place], groups)) {
+            "select each sort key, and order by its alias or its number"
         } else {
             continue;
         };
@@ -78,19 +93,5 @@ fn has_other_spelling(item: &Expr, groups: &Aggregate) -> bool {
     let is_part = |other: &Expr| {
         other != key && source.name.contains(&name(other)) && !other.column_refs().is_disjoint(&key.column_refs())
     };
-    !is_named_in_full(key) && groups.group_expr.iter().any(is_part)
-}
-
-/// Whether an expression has no cast, and too few operators to need parentheses.
-fn is_named_in_full(expr: &Expr) -> bool {
-    let mut operators = 0;
-    let plain = expr.apply(|part| {
-        match part {
-            Expr::Cast(_) | Expr::TryCast(_) => return Ok(TreeNodeRecursion::Stop),
-            Expr::Column(_) | Expr::Literal(..) | Expr::Alias(_) | Expr::ScalarFunction(_) | Expr::Case(_) => {}
-            _ => operators += 1,
-        }
-        Ok(TreeNodeRecursion::Continue)
-    });
-    matches!(plain, Ok(TreeNodeRecursion::Continue)) && operators < 2
+    groups.group_expr.iter().any(is_part)
 }

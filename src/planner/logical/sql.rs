@@ -19,7 +19,9 @@ use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 
 use super::syntax::{self, Refusals};
-use super::{allowed, check_syntax, functions, group_keys, limits, options, refuse, scopes, walk};
+use super::{
+    allowed, check_syntax, functions, group_keys, limits, options, refuse, scopes, sort_keys, sort_syntax, walk,
+};
 use crate::error::{Error, Result};
 
 pub type Tables = [(String, Arc<dyn TableProvider>)];
@@ -50,17 +52,21 @@ pub fn plan_values(query: &ast::Query, tables: &Tables) -> Result<Vec<Vec<Expr>>
 
 /// Refuses a query that isn't safe to plan, or whose plan wouldn't mean what it says.
 fn plan_checked(
-    query: ast::Query,
+    mut query: ast::Query,
     tables: &Tables,
     to_plan: impl Fn(&SqlToRel<Catalog>, ast::Query) -> Result<LogicalPlan>,
 ) -> Result<LogicalPlan> {
     check_syntax(&query, tables)?;
     walk(&query, &mut Refusals::default())?;
+    let has_computed_keys = sort_syntax::respell(&mut query)?;
     scopes::check(&query, tables)?;
     let catalog = Catalog { tables, planners: SessionStateDefaults::default_expr_planners() };
     let planner = SqlToRel::new(&catalog);
     let plan = to_plan(&planner, query.clone())?;
     group_keys::check(&plan, query, |query| to_plan(&planner, query))?;
+    if has_computed_keys {
+        sort_keys::check_computed(&plan)?;
+    }
     Ok(plan)
 }
 

@@ -14,7 +14,7 @@ pub enum Error {
     /// A proof, commitment, certificate or audit is false or malformed.
     #[error("{0}")]
     Rejected(String),
-    /// The query uses something that can't be proved. Public facts alone decide this.
+    /// The query uses something that can't be proved. Public facts alone decide this, unless the result is too large.
     #[error("can't prove {0}")]
     Unsupported(String),
     /// The owner's policy doesn't allow the query. Public facts alone decide this.

@@ -1,7 +1,7 @@
 //! Turns a [`Circuit`] and its witness into an ordinary Halo2 proof, and checks such proofs with
 //! Halo2's own verifier. `docs/protocol.md` describes the protocol.
 //!
-//! Soundness rests on `shape`, `gates`, `key`, `params`, `transcript`, `link` and `verifier` alone.
+//! Soundness rests on `shape`, `gates`, `key`, `params`, `cache`, `transcript`, `link` and `verifier` alone.
 
 mod cache;
 mod commit;

@@ -147,7 +147,7 @@ pub struct Explain {
 
 #[derive(Args)]
 pub struct JoinRoom {
-    /// Make room for this many rows in each many-to-many join; the proof discloses the number
+    /// Make room for at least this many rows in each many-to-many join; the proof discloses the number
     #[arg(long, value_name = "N")]
     pub join_rows: Option<usize>,
 }

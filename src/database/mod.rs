@@ -1,7 +1,7 @@
 //! The committed database: its public shape, the encoding of its values, and its proofs of good form.
 //!
 //! A verifier relies on `schema`, `limits`, `validate`, `encoding`, `scans`, `commitment`, `anchored`,
-//! `certificate` and the schemas of `provider` alone.
+//! `certificate`, `keys::common_widths` and the schemas of `provider` alone.
 
 pub mod anchored;
 mod audit;

@@ -46,7 +46,10 @@ impl fmt::Display for Explanation {
         writeln!(f, "\nThe proof reveals")?;
         writeln!(f, "  the query, and that it ran on commitment {}", self.commitment)?;
         if let Some(rows) = self.join_rows {
-            writeln!(f, "  that no many-to-many join has more than {rows} rows")?;
+            writeln!(
+                f,
+                "  that no many-to-many join has more rows than the greater of {rows} and its inputs' capacity"
+            )?;
         }
         writeln!(f, "  that the query has an answer: no row overflows, divides by zero or overfills a join")?;
         writeln!(f, "  the result's rows, and whatever follows from them:")?;

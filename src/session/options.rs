@@ -15,8 +15,8 @@ extensions_options! {
         pub prove: bool, default = false
         /// The folder or URL where `zk.prove` writes each proof. Empty for none.
         pub proof_location: String, default = String::new()
-        /// The rows that each many-to-many join has room for, which its proof discloses. With 0,
-        /// it has room for as many as its two inputs together.
+        /// Room for this many rows in each many-to-many join, if that is more than its two inputs have
+        /// together. The proof discloses it.
         pub join_rows: usize, default = 0
         /// The Ballista scheduler, as `df://HOST:PORT`, whose workers make each proof and see the
         /// private data. Empty to prove on this machine.

@@ -104,7 +104,8 @@ impl DatabaseBuilder {
         self
     }
 
-    /// Makes lanes `2^k` rows high. By default the largest table takes at most 32 of them.
+    /// Makes lanes `2^k` rows high. By default the largest table takes at most 32 of them, and `k` is at least 10.
+    /// Low lanes hide less: a table's size is public to within one lane.
     pub fn lane_bits(mut self, k: u32) -> Self {
         self.lane_bits = Some(k);
         self

@@ -97,6 +97,21 @@ async fn a_value_of_mixed_types_changes_no_other_row() {
 }
 
 #[tokio::test]
+async fn stored_values_keep_their_digits_and_their_instant() {
+    let table = "SELECT 1e-20 AS f, '123456789012345678.91'::DECIMAL(20, 2) AS price, TIMESTAMP '2000-01-01' AS t";
+    let mut ledger = Ledger::new(&[("t", table)], Database::builder()).await;
+    let sql = "UPDATE t SET f = coalesce(f, 0.0), price = nvl(price, 0), t = DATE '2020-01-01' + INTERVAL '9' HOUR;
+        INSERT INTO t VALUES (0.9299999999999999, 1e3, '2020-01-01 12:00:00+02:00'), (16.01, 0, '2020-01-01 11:00:00');
+        DELETE FROM t WHERE f > 16.01";
+    ledger.update(sql).await.unwrap();
+    assert_eq!(
+        ledger.answer("SELECT * FROM t ORDER BY t").await,
+        "1e-20 123456789012345678.91 2020-01-01T09:00:00, 0.9299999999999999 1000.00 2020-01-01T10:00:00, \
+         16.01 0.00 2020-01-01T11:00:00"
+    );
+}
+
+#[tokio::test]
 async fn a_batch_that_fails_names_the_cause_and_changes_nothing() {
     let mut ledger = hospital().await;
     let cases = [
@@ -129,6 +144,8 @@ async fn a_batch_that_fails_names_the_cause_and_changes_nothing() {
         ("DELETE FROM", "doesn't parse"),
         (&"DELETE FROM visit;".repeat(257), "more than 256 tables"),
         (&format!("DELETE FROM visit WHERE {}1 > 0", "1+".repeat(4900)), "levels deep"),
+        ("DELETE FROM visit -- not all\rWHERE id = 1", "carriage return"),
+        ("INSERT INTO ward SELECT * FROM ward JOIN (SELECT 1 AS id) x USING (id)", "list the columns"),
         ("DELETE FROM visit END WHERE id = 1", "doesn't parse"),
         ("DELETE FROM visit WITH (id = 1)", "a hint"),
         ("DELETE FROM visit PARTITION (old)", "PARTITION"),

@@ -17,6 +17,9 @@ use crate::circuit::{Cells, Num};
 pub const FIRST_DAY: i64 = -4_371_587;
 pub const LAST_DAY: i64 = 2_932_896;
 
+/// The field holds 75 digits, and a comparison needs a little room beside them.
+pub const MAX_DIGITS: u8 = 74;
+
 /// How many digits of text fit in a machine word.
 const WORD_DIGITS: usize = 7;
 
@@ -89,8 +92,7 @@ impl Encoding {
             Date32 => number(FIRST_DAY.into(), LAST_DAY.into()),
             Decimal32(precision @ 1..=9, _) | Decimal64(precision @ 1..=18, _) => digits(*precision),
             Decimal128(precision @ 1..=38, _) => digits(*precision),
-            // The field holds 75 digits, and a comparison needs a little room beside them.
-            Decimal256(precision @ 1..=76, _) => digits((*precision).min(74)),
+            Decimal256(precision @ 1..=76, _) => digits((*precision).min(MAX_DIGITS)),
             Utf8 | LargeUtf8 | Utf8View => Some(Self::Text { width: width.max(1), utf8: true }),
             Binary | LargeBinary | BinaryView => Some(Self::Text { width: width.max(1), utf8: false }),
             FixedSizeBinary(size @ 1..) => Some(Self::Text { width: *size as usize, utf8: false }),

@@ -45,6 +45,8 @@ pub fn cast(builder: &mut Builder, rows: &Rows, value: &Value, to: &DataType, mi
     if !(is_numeric && is_exact(from) && is_exact(to))
         && let Some(scalar) = constant::to_scalar(value)
     {
+        // Arrow would round a decimal twice on its way to a float, and rounds its text once.
+        let scalar = if from.is_decimal() && to.is_floating() { scalar.cast_to(&DataType::Utf8)? } else { scalar };
         return match scalar.cast_to(to) {
             Ok(converted) => constant::from_scalar(&converted),
             Err(error) => {
@@ -170,7 +172,7 @@ fn convert(builder: &mut Builder, rows: &Rows, cell: &Int, from: &DataType, to: 
 }
 
 /// What a float is multiplied by on its way to an exact type, if a double holds that factor exactly.
-pub fn float_factor(to: &DataType) -> Option<Num> {
+fn float_factor(to: &DataType) -> Option<Num> {
     let too_wide = matches!(plain(to), DataType::Decimal256(39.., _));
     types::scale(to).filter(|scale| (0..=22).contains(scale) && !too_wide).and_then(|scale| power_of_ten(scale).ok())
 }

@@ -6,7 +6,7 @@ use arrow::datatypes::DataType;
 use datafusion::logical_expr::{Expr, Operator};
 
 use super::cast::{self, Misfit, Rescale};
-use super::{Compiler, constant, logic, types};
+use super::{Compiler, constant, logic};
 use crate::chips::{interval, text, tuple};
 use crate::circuit::number::LARGEST;
 use crate::circuit::{Builder, Flag, Int, Num, Rows};
@@ -33,37 +33,34 @@ impl Compiler<'_> {
             return Ok(logic::all(self.builder, rows, each));
         };
 
-        let (source, order) = self.before_cast(rows, subject)?;
+        let (source, factor) = self.before_cast(rows, subject)?;
+        let first_reaching = |limit: Num| -(-limit).div_euclid(factor);
         let (mut low, mut high) = (-LARGEST, LARGEST);
         for (op, limit) in ops.zip(limits) {
             if let Operator::Eq | Operator::GtEq | Operator::Gt = op {
-                low = low.max(order.first_reaching(limit + Num::from(op == Operator::Gt)));
+                low = low.max(first_reaching(limit + Num::from(op == Operator::Gt)));
             }
             if let Operator::Eq | Operator::LtEq | Operator::Lt = op {
-                high = high.min(order.first_reaching(limit + Num::from(op != Operator::Lt)) - 1);
+                high = high.min(first_reaching(limit + Num::from(op != Operator::Lt)) - 1);
             }
         }
         let inside = interval::within(self.builder, rows, source.as_number(), low, high);
         Ok(Value::boolean(source.valid, &inside))
     }
 
-    /// The expression's value, or if it is a cast that keeps order, the value that it casts. That one
-    /// is narrower, and so cheaper to compare.
-    fn before_cast(&mut self, rows: &Rows, expr: &Expr) -> Result<(Value, Monotone)> {
-        let unchanged = Monotone::Times(Num::ONE);
+    /// The expression's value, or if it is a cast that only multiplies, the value that it casts and the factor.
+    /// That one is narrower, and so cheaper to compare.
+    fn before_cast(&mut self, rows: &Rows, expr: &Expr) -> Result<(Value, Num)> {
         let cast = match (self.given(expr)?, expr) {
-            (Some(value), _) => return Ok((value, unchanged)),
+            (Some(value), _) => return Ok((value, Num::ONE)),
             (None, Expr::Cast(cast)) => cast,
-            (None, _) => return Ok((self.computed(rows, expr)?, unchanged)),
+            (None, _) => return Ok((self.computed(rows, expr)?, Num::ONE)),
         };
         let (source, to) = (self.value(rows, &cast.expr)?, cast.field.data_type());
-        if let Some(order) = Monotone::of_float(&source.data_type, to) {
-            return Ok((source, order));
-        }
         let converted = cast::cast(self.builder, rows, &source, to, Misfit::Error)?;
         Ok(match Rescale::between(&source.data_type, to)? {
-            Some(Rescale::Times(factor)) if factor > 1 => (source, Monotone::Times(factor)),
-            _ => (converted, unchanged),
+            Some(Rescale::Times(factor)) if factor > 1 => (source, factor),
+            _ => (converted, Num::ONE),
         })
     }
 
@@ -95,51 +92,6 @@ fn sole_cell(subject: &Value, item: &Value) -> Option<Option<Num>> {
     let digits = subject.width.min(text::DIGITS_PER_CELL);
     let surplus = text::cell_size(item.width.saturating_sub(digits));
     Some((cell % surplus == 0).then(|| cell / surplus * text::cell_size(digits.saturating_sub(item.width))))
-}
-
-/// A cast under which a greater cell never becomes a lesser one.
-enum Monotone {
-    Times(Num),
-    /// Arrow's cast of a float to a decimal, which DataFusion compares them by. A float that is too
-    /// large for the decimal counts as beyond every decimal.
-    Float {
-        is_double: bool,
-        factor: f64,
-    },
-}
-
-impl Monotone {
-    fn of_float(from: &DataType, to: &DataType) -> Option<Self> {
-        let factor = cast::float_factor(to).filter(|_| types::plain(to).is_decimal())?.as_f64();
-        // Only the wide decimals that coercion picks: a narrower cast is the query's own, and may overflow.
-        let is_coerced = match (from, to) {
-            (DataType::Float32, &DataType::Decimal128(precision, scale)) => precision >= 14 && scale >= 7,
-            (DataType::Float64, &DataType::Decimal128(precision, scale)) => precision >= 30 && scale >= 15,
-            _ => false,
-        };
-        is_coerced.then(|| Self::Float { is_double: *from == DataType::Float64, factor })
-    }
-
-    /// The least cell whose cast is at least `limit`.
-    fn first_reaching(&self, limit: Num) -> Num {
-        let (is_double, factor) = match *self {
-            Self::Times(factor) => return -(-limit).div_euclid(factor),
-            Self::Float { is_double, factor } => (is_double, factor),
-        };
-        let reaches = |cell: i128| {
-            let bits = cell.unsigned_abs();
-            let float = if is_double { f64::from_bits(bits as u64) } else { f32::from_bits(bits as u32).into() };
-            let magnitude = (float * factor).round();
-            Num::from(cell.signum()) * if magnitude < 1e38 { Num::from(magnitude as i128) } else { LARGEST } >= limit
-        };
-        let mut high: i128 = 1 << if is_double { 63 } else { 31 };
-        let mut low = 1 - high;
-        while low < high {
-            let middle = (low + high) >> 1;
-            if reaches(middle) { high = middle } else { low = middle + 1 }
-        }
-        low.into()
-    }
 }
 
 /// `a op b`, by `=`, `<`, `<=`, `>` or `>=`, for values of one type.

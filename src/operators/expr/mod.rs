@@ -172,7 +172,7 @@ impl Compiler<'_> {
     /// The planner has made sure that each name stands for DataFusion's own function.
     fn function(&mut self, rows: &Rows, call: &ScalarFunction, expr: &Expr) -> Result<Value> {
         let (name, data_type) = (call.name(), expr.get_type(self.inputs.schema())?);
-        if let "coalesce" | "nvl" = name {
+        if name == "coalesce" {
             return self.coalesce(rows, &call.args, data_type);
         }
         let args = self.values(rows, &call.args)?;
@@ -207,7 +207,7 @@ impl Compiler<'_> {
 pub const FORBID_SECOND_ROW: &str = "__zk_forbid_second_row";
 
 /// The scalar functions that can be proved, by DataFusion's names for them.
-const FUNCTIONS: [&str; 16] = [
+const FUNCTIONS: [&str; 15] = [
     "abs",
     "character_length",
     "coalesce",
@@ -218,7 +218,6 @@ const FUNCTIONS: [&str; 16] = [
     "ends_with",
     "left",
     "nullif",
-    "nvl",
     "octet_length",
     "right",
     "round",

@@ -2,12 +2,9 @@
 
 use std::sync::{Arc, LazyLock};
 
-use datafusion::common::ScalarValue;
-use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::functions::{core, datetime, math, string, unicode};
 use datafusion::functions_aggregate::{average, bool_and_or, count, median, min_max, stddev, sum, variance};
-use datafusion::logical_expr::expr_rewriter::NamePreserver;
-use datafusion::logical_expr::{AggregateUDF, Expr, LogicalPlan, ScalarUDF};
+use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 use datafusion::sql::sqlparser::ast;
 
 use super::refuse;
@@ -86,31 +83,6 @@ fn check(name: &str, built_in: bool) -> Result<()> {
     } else {
         Err(unprovable(name))
     }
-}
-
-/// Writes the places of each `round` as the type that it takes. Coercion would otherwise hide the
-/// literal in a cast, and the result's scale follows from it.
-pub fn narrow_round_places(plan: LogicalPlan) -> Result<LogicalPlan> {
-    let narrow = |mut expr: Expr| {
-        if let Expr::ScalarFunction(call) = &mut expr
-            && call.func.name() == "round"
-            && let Some(Expr::Literal(places, _)) = call.args.get_mut(1)
-            && let ScalarValue::Int64(Some(wide)) = *places
-            && let Ok(narrow) = i32::try_from(wide)
-        {
-            *places = narrow.into();
-            return Ok(Transformed::yes(expr));
-        }
-        Ok(Transformed::no(expr))
-    };
-    let narrowed = plan.transform_up_with_subqueries(|node| {
-        let names = NamePreserver::new(&node);
-        node.map_expressions(|expr| {
-            let name = names.save(&expr);
-            Ok(expr.transform_up(narrow)?.update_data(|expr| name.restore(expr)))
-        })
-    });
-    Ok(narrowed?.data)
 }
 
 pub fn unprovable(name: &str) -> Error {

@@ -11,7 +11,7 @@ use datafusion::common::Column;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::builder::add_group_by_exprs_from_dependencies;
 use datafusion::logical_expr::expr::{Exists, InSubquery, SetComparison};
-use datafusion::logical_expr::{Aggregate, Expr, Filter, LogicalPlan, lit};
+use datafusion::logical_expr::{Aggregate, Cast, Expr, Filter, LogicalPlan, TryCast, lit};
 use datafusion::sql::sqlparser::ast::{self, VisitorMut};
 
 use super::{refuse, walk_mut};
@@ -45,7 +45,11 @@ pub fn check(
     mut query: ast::Query,
     to_plan: impl FnOnce(ast::Query) -> Result<LogicalPlan>,
 ) -> Result<()> {
-    if !aggregates(plan)?.iter().any(may_have_appended) {
+    let planned = aggregates(plan)?;
+    if planned.iter().flat_map(|groups| &groups.group_expr).any(passes_for_its_operand) {
+        return Err(refuse("a GROUP BY on a cast of a column of an unnamed subquery", "give the subquery an alias"));
+    }
+    if !planned.iter().any(may_have_appended) {
         return Ok(());
     }
     walk_mut(&mut query, &mut MarkEnds)?;
@@ -61,6 +65,16 @@ pub fn check(
         return Ok(());
     }
     Err(refuse("a GROUP BY on a grouped subquery's column that it doesn't select", "select every key"))
+}
+
+/// A cast is named like its operand, so references to a column of no table would read the key instead.
+fn passes_for_its_operand(key: &Expr) -> bool {
+    match key {
+        Expr::Cast(Cast { expr, .. }) | Expr::TryCast(TryCast { expr, .. }) => {
+            expr.try_as_col().is_some_and(|column| column.relation.is_none()) || passes_for_its_operand(expr)
+        }
+        _ => false,
+    }
 }
 
 fn may_have_appended(groups: &Aggregate) -> bool {

@@ -5,6 +5,8 @@
 
 mod allowed;
 mod bags;
+mod coercion;
+mod common_type;
 mod correlation;
 mod expansion;
 mod functions;
@@ -25,6 +27,7 @@ mod subqueries;
 mod syntax;
 #[cfg(test)]
 mod tests;
+mod uses;
 mod walk;
 
 use std::sync::{Arc, LazyLock};
@@ -33,8 +36,6 @@ pub use bags::BagOperation;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::Transformed;
 use datafusion::logical_expr::{Aggregate, Distinct, Expr, InvariantLevel, LogicalPlan};
-use datafusion::optimizer::AnalyzerRule;
-use datafusion::optimizer::analyzer::type_coercion::TypeCoercion;
 pub use expansion::check_syntax;
 pub use limits::{BoundedDialect, MAX_QUERY_BYTES, check_plan};
 pub use sql::{parse, parse_query, parse_text, plan_query};
@@ -64,9 +65,7 @@ pub fn optimize(plan: LogicalPlan) -> Result<LogicalPlan> {
     limits::check_plan(&plan)?;
     allowed::check(&plan)?;
     plan.check_invariants(InvariantLevel::Always)?;
-    let plan = functions::narrow_round_places(group_keys::restore(plan)?)?;
-    // Not through `Analyzer`, which also refuses the subqueries that DataFusion's own rules can't rewrite.
-    let plan = TypeCoercion::new().analyze(plan, options())?;
+    let plan = coercion::coerce(group_keys::restore(plan)?)?;
     let plan = pushdown::push_filters(subqueries::to_joins(distinct_to_aggregate(bags::mark(plan)?)?)?)?;
     let plan = pruning::drop_unused_columns(plan)?;
     limits::check_plan(&plan)?;

@@ -2,36 +2,45 @@
 //! something else than SQL does. A plan no longer shows what was written, so this works on the syntax.
 
 use std::collections::BTreeSet;
-use std::ops::ControlFlow;
 
 use datafusion::common::{Column, TableReference};
 use datafusion::sql::planner::{IdentNormalizer, object_name_to_table_reference};
-use datafusion::sql::sqlparser::ast::{self, JoinConstraint, JoinOperator, Visit, Visitor};
+use datafusion::sql::sqlparser::ast::{self, JoinConstraint, JoinOperator, Visit};
 
-use super::select_list::{Columns, SelectList, named};
+use super::refuse;
+use super::select_list::{Columns, SelectList, is_of, named};
 use super::sql::Tables;
-use super::{refuse, walk};
+use super::uses::Uses;
 use crate::error::{Error, Result};
 
 /// Pairs of a left and a right column that `USING` or `NATURAL` makes one.
 type Shared = BTreeSet<[Column; 2]>;
 
-pub fn check(query: &ast::Query, tables: &Tables) -> Result<()> {
-    let mut scopes = Scopes { tables, ctes: Vec::new(), outer: Vec::new(), shared: Shared::new() };
-    scopes.query(query, &Columns::new()).map(drop)
+/// With `by_place`, the caller takes the query's columns in their order, whatever their names.
+pub fn check(query: &ast::Query, tables: &Tables, by_place: bool) -> Result<()> {
+    let mut scopes = Scopes { tables, by_place, ..Scopes::default() };
+    scopes.query(query, &Columns::new())?;
+    if scopes.by_place && scopes.has_own_order { Err(wildcard_beside_using()) } else { Ok(()) }
 }
 
 pub fn normalize(name: &ast::Ident) -> String {
     IdentNormalizer::new(true).normalize(name.clone())
 }
 
+#[derive(Default)]
 struct Scopes<'a> {
     tables: &'a Tables,
     ctes: Vec<(String, Columns)>,
-    /// The names that the enclosing queries offer.
-    outer: Vec<String>,
+    /// The columns that the enclosing queries offer.
+    outer: Vec<Column>,
     /// Those of every join so far.
     shared: Shared,
+    /// The right ones of those pairs that an outer join may leave unequal.
+    padded: Columns,
+    /// Whether a `*` has shared columns, which DataFusion doesn't put first.
+    has_own_order: bool,
+    /// Whether anything takes a column by its place.
+    by_place: bool,
 }
 
 /// `left` is always the left side of the set operations on whose right a query stands. DataFusion gives those names
@@ -40,16 +49,21 @@ impl Scopes<'_> {
     fn query(&mut self, query: &ast::Query, left: &Columns) -> Result<Columns> {
         let known = self.ctes.len();
         for cte in query.with.iter().flat_map(|with| &with.cte_tables) {
-            let columns = aliased(self.query(&cte.query, left)?, Some(&cte.alias))?;
+            if !left.is_empty() {
+                return Err(refuse("a WITH on the right of a set operation", "put it at the start of the query"));
+            }
+            let columns = self.query(&cte.query, left)?;
+            let columns = self.aliased(columns, Some(&cte.alias))?;
             self.ctes.push((normalize(&cte.alias.name), columns));
         }
         let keys = match query.order_by.as_ref().map(|order| &order.kind) {
             Some(ast::OrderByKind::Expressions(keys)) => &keys[..],
             _ => &[],
         };
+        self.by_place |= keys.iter().any(|key| matches!(key.expr, ast::Expr::Value(_)));
         let columns = match &*query.body {
             ast::SetExpr::Select(select) => self.select(select, keys, left)?,
-            _ if self.uses(&query.order_by, left)?.has_scalar_subquery => return Err(subquery_as_sort_key()),
+            _ if self.uses(&query.order_by, left)?.has_subquery => return Err(subquery_as_sort_key()),
             body => self.body(body, left)?,
         };
         self.uses(&query.limit_clause, left)?;
@@ -63,6 +77,7 @@ impl Scopes<'_> {
             ast::SetExpr::Query(query) => self.query(query, left)?,
             ast::SetExpr::SetOperation { op, set_quantifier, left: first, right: second } => {
                 use ast::SetQuantifier::{AllByName, ByName, DistinctByName};
+                self.by_place = true;
                 let mut columns = self.body(first, left)?;
                 if matches!(set_quantifier, ByName | AllByName | DistinctByName) {
                     columns.extend(self.body(second, left)?);
@@ -94,14 +109,16 @@ impl Scopes<'_> {
 
         let visible = from.iter().cloned().chain(list.aliases.iter().map(Column::from_name)).collect::<Columns>();
         for name in self.within(&select.group_by, &from)?.names {
+            self.check_shared(&name, &list)?;
             if list.borrowed.contains(&name) && named(&from, &name).next().is_none() {
                 return Err(list.clash(&name, "GROUP BY"));
             }
         }
         for name in self.within_both(&select.having, &from, &visible)?.names {
+            self.check_shared(&name, &list)?;
             // Only a column of a named table takes precedence over an alias.
             let alias_wins = match named(&from, &name).collect::<Vec<_>>()[..] {
-                [] => self.outer.contains(&name) || list.borrowed.contains(&name),
+                [] => self.is_outer(&name) || list.borrowed.contains(&name),
                 [only] => only.relation.is_none(),
                 _ => true,
             };
@@ -110,31 +127,61 @@ impl Scopes<'_> {
             }
         }
 
-        // DataFusion takes a subquery for any input column that is named like the subquery's own.
-        let is_grouped = !matches!(&select.group_by, ast::GroupByExpr::Expressions(keys, _) if keys.is_empty());
+        let group_keys = match &select.group_by {
+            ast::GroupByExpr::Expressions(keys, _) => Some(&keys[..]),
+            ast::GroupByExpr::All(_) => None,
+        };
+        self.by_place |= group_keys.into_iter().flatten().any(|key| matches!(key, ast::Expr::Value(_)));
+        let is_grouped = group_keys.is_none_or(|keys| !keys.is_empty());
         let has_bare_names = is_grouped || from.iter().any(|column| column.relation.is_none());
         for key in keys {
             let uses = self.within_both(&key.expr, &Columns::new(), &visible)?;
-            if uses.has_scalar_subquery && has_bare_names {
+            // DataFusion takes a subquery, or a cast, for any input column that is named like it.
+            if has_bare_names && uses.has_subquery {
                 return Err(subquery_as_sort_key());
+            } else if has_bare_names && uses.has_cast_of_cast {
+                return Err(refuse("a cast of a cast in this ORDER BY", SELECT_THE_KEY));
             }
-            // A name by itself means the output. Inside an expression, most engines take it for the input.
-            let means_input =
-                |name: &str| !matches!(key.expr, ast::Expr::Identifier(_)) && named(&from, name).count() > 0;
-            let clashes = |name: &&String| list.borrowed.contains(*name) || (list.computes(name) && means_input(name));
-            if let Some(name) = uses.names.iter().find(clashes) {
-                return Err(list.clash(name, "ORDER BY"));
+            for name in uses.names.iter().chain(&uses.inner_names) {
+                // A name by itself means the output. Inside an expression, most engines take it for the input.
+                let means_input = !matches!(key.expr, ast::Expr::Identifier(_)) && named(&from, name).count() > 0;
+                if means_input {
+                    self.check_shared(name, &list)?;
+                }
+                if list.borrowed.contains(name) || (list.computes(name) && means_input) {
+                    return Err(list.clash(name, "ORDER BY"));
+                }
             }
         }
-
-        // Of each pair, `*` keeps the column whose table's name sorts first, and it also applies a subquery's pairs.
-        let loses = |pair: &[Column; 2]| {
-            pair.iter().all(|column| from.contains(column)) && (pair[0] > pair[1] || !shared.contains(pair))
-        };
-        if list.has_wildcard && self.shared.iter().any(loses) {
-            return Err(refuse("this * beside a join with USING or NATURAL", "list the columns"));
+        if list.has_wildcard {
+            self.check_wildcard(&from, &shared)?;
         }
         Ok(list.outputs)
+    }
+
+    /// Once the right column of a pair is selected, DataFusion takes the shared name for that one.
+    fn check_shared(&self, name: &str, list: &SelectList) -> Result<()> {
+        match named(&list.qualified, name).find(|column| self.padded.contains(column)) {
+            Some(right) => Err(refuse(format!("`{name}` beside `{right}` after USING"), NAME_THE_TABLE)),
+            None => Ok(()),
+        }
+    }
+
+    /// Of each pair, `*` keeps the column whose table's name sorts first, and it also applies a subquery's pairs.
+    /// It may keep both if a third table shares the name, or if the join has an alias.
+    fn check_wildcard(&mut self, from: &Columns, own: &Shared) -> Result<()> {
+        let is_here = |pair: &[Column; 2]| pair.iter().all(|column| from.contains(column));
+        let loses = |pair: &[Column; 2]| is_here(pair) && (pair[0] > pair[1] || !own.contains(pair));
+        let names: BTreeSet<_> = own.iter().map(|pair| &pair[0].name).collect();
+        if self.shared.iter().any(loses) || names.len() < own.len() || !own.iter().all(is_here) {
+            return Err(wildcard_beside_using());
+        }
+        self.has_own_order |= !own.is_empty();
+        Ok(())
+    }
+
+    fn is_outer(&self, name: &str) -> bool {
+        self.outer.iter().any(|column| column.name == name)
     }
 
     fn joined(&mut self, table: &ast::TableWithJoins, shared: &mut Shared) -> Result<Columns> {
@@ -163,6 +210,8 @@ impl Scopes<'_> {
                     // An inner join makes the two equal, so `*` may keep either.
                     if matches!(join.join_operator, Join(_) | Inner(_)) {
                         pair.sort();
+                    } else {
+                        self.padded.insert(column.clone());
                     }
                     shared.insert(pair.clone());
                     self.shared.insert(pair);
@@ -181,13 +230,24 @@ impl Scopes<'_> {
                     table.schema().fields().iter().map(|field| Column::new(Some(name.clone()), field.name())).collect()
                 });
                 let cte = self.ctes.iter().find(|(cte, _)| *cte == name.to_string());
-                aliased(cte.map(|(_, columns)| columns.clone()).or(committed).unwrap_or_default(), alias.as_ref())
+                let columns = cte.map(|(_, columns)| columns.clone()).or(committed).unwrap_or_default();
+                self.aliased(columns, alias.as_ref())
             }
             ast::TableFactor::Derived { subquery, alias, .. } => {
-                aliased(self.query(subquery, &Columns::new())?, alias.as_ref())
+                let columns = self.query(subquery, &Columns::new())?;
+                // Without an alias, its columns keep their table's name, and would pass for the outer query's.
+                let hides = |own: &Column| {
+                    let table = own.relation.as_ref().map(TableReference::table);
+                    table.is_some_and(|table| self.outer.iter().any(|it| it.name == own.name && is_of(it, table)))
+                };
+                if alias.is_none() && columns.iter().any(hides) {
+                    return Err(refuse("an unnamed subquery over a table of the outer query", "give it an alias"));
+                }
+                self.aliased(columns, alias.as_ref())
             }
             ast::TableFactor::NestedJoin { table_with_joins, alias } => {
-                aliased(self.joined(table_with_joins, shared)?, alias.as_ref())
+                let columns = self.joined(table_with_joins, shared)?;
+                self.aliased(columns, alias.as_ref())
             }
             _ => Ok(Columns::new()),
         }
@@ -200,38 +260,37 @@ impl Scopes<'_> {
     /// Checks a clause that reads `from`, and whose subqueries see the `visible` names.
     fn within_both(&mut self, clause: &impl Visit, from: &Columns, visible: &Columns) -> Result<Uses> {
         let known = self.outer.len();
-        self.outer.extend(visible.iter().map(|column| column.name.clone()));
+        self.outer.extend(visible.iter().cloned());
         let uses = self.uses(clause, &Columns::new())?;
         self.outer.truncate(known);
         // Where two tables have a name, even by USING, DataFusion goes on to the outer query.
-        match uses.names.iter().find(|name| named(from, name).count() > 1 && self.outer.contains(name)) {
+        let is_doubtful = |name: &&String| named(from, name).count() > 1 && self.is_outer(name);
+        match uses.names.iter().chain(&uses.inner_names).find(is_doubtful) {
             Some(name) => Err(refuse(
                 format!("`{name}` in a subquery where two tables have it, and so does the outer query"),
-                "put its table's name before it",
+                NAME_THE_TABLE,
             )),
             None => Ok(uses),
         }
     }
 
     fn uses(&mut self, clause: &impl Visit, left: &Columns) -> Result<Uses> {
-        let mut check = |subquery: &ast::Query| self.query(subquery, left).map(drop);
-        let mut reader = Reader { check: &mut check, depth: 0, uses: Uses::default() };
-        walk(clause, &mut reader)?;
-        Ok(reader.uses)
+        Uses::of(clause, &mut |subquery| self.query(subquery, left).map(drop))
     }
-}
 
-fn aliased(columns: Columns, alias: Option<&ast::TableAlias>) -> Result<Columns> {
-    let Some(alias) = alias else { return Ok(columns) };
-    if alias.columns.iter().any(|column| column.data_type.is_some()) {
-        return Err(refuse("a type in a list of column aliases", "use CAST"));
+    fn aliased(&mut self, columns: Columns, alias: Option<&ast::TableAlias>) -> Result<Columns> {
+        let Some(alias) = alias else { return Ok(columns) };
+        if alias.columns.iter().any(|column| column.data_type.is_some()) {
+            return Err(refuse("a type in a list of column aliases", "use CAST"));
+        }
+        self.by_place |= !alias.columns.is_empty();
+        let table = TableReference::bare(normalize(&alias.name));
+        let column = |name: String| Column::new(Some(table.clone()), name);
+        Ok(match alias.columns.is_empty() {
+            true => columns.into_iter().map(|old| column(old.name)).collect(),
+            false => alias.columns.iter().map(|new| column(normalize(&new.name))).collect(),
+        })
     }
-    let table = TableReference::bare(normalize(&alias.name));
-    let column = |name: String| Column::new(Some(table.clone()), name);
-    Ok(match alias.columns.is_empty() {
-        true => columns.into_iter().map(|old| column(old.name)).collect(),
-        false => alias.columns.iter().map(|new| column(normalize(&new.name))).collect(),
-    })
 }
 
 /// Without a common column, DataFusion makes any natural join an inner one.
@@ -242,45 +301,13 @@ fn not_natural(constraint: &JoinConstraint) -> Result<&JoinConstraint> {
     }
 }
 
+const NAME_THE_TABLE: &str = "put its table's name before it";
+const SELECT_THE_KEY: &str = "select the sort key under an alias, and order by that";
+
 fn subquery_as_sort_key() -> Error {
-    refuse("a subquery in this ORDER BY", "select the sort key under an alias, and order by that")
+    refuse("a subquery in this ORDER BY", SELECT_THE_KEY)
 }
 
-/// What a clause has outside its subqueries.
-#[derive(Default)]
-struct Uses {
-    /// The columns that it names without their table.
-    names: BTreeSet<String>,
-    has_scalar_subquery: bool,
-}
-
-struct Reader<'a> {
-    check: &'a mut dyn FnMut(&ast::Query) -> Result<()>,
-    /// How many subqueries enclose the current place.
-    depth: usize,
-    uses: Uses,
-}
-
-impl Visitor for Reader<'_> {
-    type Break = Error;
-
-    fn pre_visit_query(&mut self, query: &ast::Query) -> ControlFlow<Error> {
-        self.depth += 1;
-        let checked = if self.depth == 1 { (self.check)(query) } else { Ok(()) };
-        checked.map_or_else(ControlFlow::Break, ControlFlow::Continue)
-    }
-
-    fn post_visit_query(&mut self, _: &ast::Query) -> ControlFlow<Error> {
-        self.depth -= 1;
-        ControlFlow::Continue(())
-    }
-
-    fn pre_visit_expr(&mut self, expr: &ast::Expr) -> ControlFlow<Error> {
-        match expr {
-            ast::Expr::Identifier(name) if self.depth == 0 => self.uses.names.extend([normalize(name)]),
-            ast::Expr::Subquery(_) if self.depth == 0 => self.uses.has_scalar_subquery = true,
-            _ => {}
-        }
-        ControlFlow::Continue(())
-    }
+fn wildcard_beside_using() -> Error {
+    refuse("this * beside a join with USING or NATURAL", "list the columns")
 }

@@ -23,6 +23,10 @@ pub struct SelectList {
     pub aliases: BTreeSet<String>,
     /// The names that an item without an alias may get from the left side of a set operation.
     pub borrowed: BTreeSet<String>,
+    /// The input columns that it selects by their table's name.
+    pub qualified: Columns,
+    /// Whether an item without an alias is a subquery, which is named like its own column.
+    has_unnamed_subquery: bool,
     /// Whether it has a `*` without a table's name.
     pub has_wildcard: bool,
 }
@@ -33,11 +37,16 @@ impl SelectList {
         for (place, item) in items.iter().enumerate() {
             match item {
                 SelectItem::UnnamedExpr(expr) => match source(expr, from) {
-                    Some(column) => list.outputs.extend([column.clone()]),
-                    None => unnamed.push(generated_name(expr, from).unwrap_or_else(|| format!("item {place}"))),
+                    Some(column) => list.column(column, expr),
+                    None => {
+                        // A cast is named like its operand, which a query can refer to if that is of no table.
+                        let bare = source(uncast(expr), from).filter(|column| column.relation.is_none());
+                        unnamed.push(bare.map_or_else(|| format!("item {place}"), |column| column.name.clone()));
+                        list.has_unnamed_subquery |= matches!(uncast(expr), ast::Expr::Subquery(_));
+                    }
                 },
                 SelectItem::ExprWithAlias { expr, alias } => match (source(expr, from), normalize(alias)) {
-                    (Some(column), name) if column.name == name => list.outputs.extend([column.clone()]),
+                    (Some(column), name) if column.name == name => list.column(column, expr),
                     (_, name) => list.alias(name),
                 },
                 SelectItem::Wildcard(options) => {
@@ -46,7 +55,9 @@ impl SelectList {
                 }
                 SelectItem::QualifiedWildcard(SelectItemQualifiedWildcardKind::ObjectName(name), options) => {
                     let table = name.0.last().and_then(|part| part.as_ident()).map(normalize).unwrap_or_default();
-                    list.wildcard(from.iter().filter(|column| is_of(column, &table)).cloned().collect(), options)?;
+                    let columns: Columns = from.iter().filter(|column| is_of(column, &table)).cloned().collect();
+                    list.qualified.extend(columns.clone());
+                    list.wildcard(columns, options)?;
                 }
                 _ => {}
             }
@@ -61,15 +72,23 @@ impl SelectList {
 
     /// Whether DataFusion may know an item by this name, other than the input column of that name.
     pub fn computes(&self, name: &str) -> bool {
-        self.aliases.contains(name) || self.borrowed.contains(name)
+        self.aliases.contains(name) || self.borrowed.contains(name) || self.has_unnamed_subquery
     }
 
     pub fn clash(&self, name: &str, clause: &str) -> Error {
         let help = match self.borrowed.contains(name) {
             true => "give each item on the right of the set operation an alias of its own",
-            false => "choose another alias",
+            false if self.aliases.contains(name) => "choose another alias",
+            false => "give each subquery in the select list an alias",
         };
         refuse(format!("`{name}` in {clause}, where it names both an input column and an output"), help)
+    }
+
+    fn column(&mut self, column: &Column, written: &ast::Expr) {
+        self.outputs.insert(column.clone());
+        if matches!(uncast(written), ast::Expr::CompoundIdentifier(_)) {
+            self.qualified.insert(column.clone());
+        }
     }
 
     fn alias(&mut self, name: String) {
@@ -92,7 +111,7 @@ impl SelectList {
     }
 }
 
-fn is_of(column: &Column, table: &str) -> bool {
+pub fn is_of(column: &Column, table: &str) -> bool {
     column.relation.as_ref().is_some_and(|own| own.table() == table)
 }
 
@@ -109,10 +128,9 @@ fn source<'a>(expr: &ast::Expr, from: &'a Columns) -> Option<&'a Column> {
     from.iter().find(|column| column.name == name && table.as_ref().is_none_or(|table| is_of(column, table)))
 }
 
-/// A cast is named like its operand, which a query can refer to if that is a column of no table.
-fn generated_name(expr: &ast::Expr, from: &Columns) -> Option<String> {
+fn uncast(expr: &ast::Expr) -> &ast::Expr {
     match expr {
-        ast::Expr::Nested(inner) | ast::Expr::Cast { expr: inner, .. } => generated_name(inner, from),
-        _ => source(expr, from).filter(|column| column.relation.is_none()).map(|column| column.name.clone()),
+        ast::Expr::Nested(inner) | ast::Expr::Cast { expr: inner, .. } => uncast(inner),
+        other => other,
     }
 }

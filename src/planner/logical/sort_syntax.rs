@@ -1,4 +1,4 @@
-//! Writes each sort key in the way by which DataFusion finds its item of the select list.
+//! Writes each `ORDER BY` in the way by which DataFusion keeps it, and finds its keys in the select list.
 
 use std::ops::ControlFlow;
 
@@ -9,19 +9,34 @@ use crate::error::{Error, Result};
 
 /// Returns whether any key is then computed, and so will be matched to a grouping's keys by its name.
 pub fn respell(query: &mut ast::Query) -> Result<bool> {
-    let mut keys = Keys { any_computed: false };
+    let mut keys = Keys { depth: 0, any_computed: false };
     walk_mut(query, &mut keys)?;
     Ok(keys.any_computed)
 }
 
 struct Keys {
+    /// How many queries enclose the current place.
+    depth: usize,
     any_computed: bool,
 }
 
 impl VisitorMut for Keys {
     type Break = Error;
 
+    fn pre_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<Error> {
+        // In dropping this sort, DataFusion would overlook the LIMIT under it, and drop that one's sort too.
+        let sorts_again = query.order_by.is_some() && matches!(*query.body, ast::SetExpr::Query(_));
+        if self.depth > 0 && sorts_again && query.limit_clause.is_none() {
+            let offset = ast::Offset { value: number(0), rows: ast::OffsetRows::None };
+            query.limit_clause =
+                Some(ast::LimitClause::LimitOffset { limit: None, offset: Some(offset), limit_by: Vec::new() });
+        }
+        self.depth += 1;
+        ControlFlow::Continue(())
+    }
+
     fn post_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<Error> {
+        self.depth -= 1;
         let Some(ast::OrderBy { kind: ast::OrderByKind::Expressions(keys), .. }) = &mut query.order_by else {
             return ControlFlow::Continue(());
         };
@@ -40,7 +55,7 @@ impl VisitorMut for Keys {
 /// An item with an alias is found only by its number, and a bare one over aggregates only by its text.
 fn other_spelling(key: &Expr, items: &[SelectItem]) -> Option<Expr> {
     for (place, item) in items.iter().enumerate() {
-        let number = Expr::value(ast::Value::Number((place + 1).to_string(), false));
+        let number = number(place + 1);
         match item {
             SelectItem::ExprWithAlias { expr, .. } if expr == key && !is_plain(key) => return Some(number),
             SelectItem::UnnamedExpr(expr) if *key == number && is_over_aggregates(expr) => return Some(expr.clone()),
@@ -50,6 +65,10 @@ fn other_spelling(key: &Expr, items: &[SelectItem]) -> Option<Expr> {
         }
     }
     None
+}
+
+fn number(value: usize) -> Expr {
+    Expr::value(ast::Value::Number(value.to_string(), false))
 }
 
 fn is_plain(key: &Expr) -> bool {

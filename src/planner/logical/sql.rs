@@ -32,15 +32,22 @@ pub fn parse(sql: &str, tables: &Tables) -> Result<LogicalPlan> {
 }
 
 pub fn plan_query(query: Box<ast::Query>, tables: &Tables) -> Result<LogicalPlan> {
-    plan_checked(*query, tables, |planner, query| {
-        Ok(planner.sql_statement_to_plan(ast::Statement::Query(query.into()))?)
-    })
+    plan_checked(*query, tables, false, whole_query)
+}
+
+/// The rows of an `INSERT`, whose columns count by their places.
+pub fn plan_source(query: &ast::Query, tables: &Tables) -> Result<LogicalPlan> {
+    plan_checked(query.clone(), tables, true, whole_query)
+}
+
+fn whole_query(planner: &SqlToRel<Catalog>, query: ast::Query) -> Result<LogicalPlan> {
+    Ok(planner.sql_statement_to_plan(ast::Statement::Query(query.into()))?)
 }
 
 /// Each value by itself, in a `query` that is nothing but `VALUES`.
 pub fn plan_values(query: &ast::Query, tables: &Tables) -> Result<Vec<Vec<Expr>>> {
     let not_values = || Error::Internal("another query was taken for VALUES".into());
-    let plan = plan_checked(query.clone(), tables, |planner, query| {
+    let plan = plan_checked(query.clone(), tables, false, |planner, query| {
         let ast::SetExpr::Values(listed) = *query.body else { return Err(not_values()) };
         let schema = Arc::new(DFSchema::empty());
         let value = |value: &ast::Expr| planner.sql_to_expr(value.clone(), &schema, &mut PlannerContext::new());
@@ -54,12 +61,13 @@ pub fn plan_values(query: &ast::Query, tables: &Tables) -> Result<Vec<Vec<Expr>>
 fn plan_checked(
     mut query: ast::Query,
     tables: &Tables,
+    by_place: bool,
     to_plan: impl Fn(&SqlToRel<Catalog>, ast::Query) -> Result<LogicalPlan>,
 ) -> Result<LogicalPlan> {
     check_syntax(&query, tables)?;
     walk(&query, &mut Refusals::default())?;
     let has_computed_keys = sort_syntax::respell(&mut query)?;
-    scopes::check(&query, tables)?;
+    scopes::check(&query, tables, by_place)?;
     let catalog = Catalog { tables, planners: SessionStateDefaults::default_expr_planners() };
     let planner = SqlToRel::new(&catalog);
     let plan = to_plan(&planner, query.clone())?;
@@ -90,7 +98,7 @@ pub fn parse_text(sql: &str) -> Result<Vec<ast::Statement>> {
     let dialect = limits::BoundedDialect::default();
     let tokens = Tokenizer::new(&dialect, sql).tokenize_with_location().map_err(|error| malformed(error.into()))?;
     limits::check_tokens(&tokens)?;
-    syntax::check_numbers(&tokens)?;
+    syntax::check_tokens(&tokens)?;
     let mut parser = Parser::new(&dialect).with_tokens_with_locations(tokens);
     let statements = parser.parse_statements().map_err(malformed)?;
     // The parser stops at a stray END, and would leave out all that a reader sees after it.

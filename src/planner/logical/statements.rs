@@ -196,7 +196,7 @@ impl Target {
                 Ok(LogicalPlan::Values(Values { schema, values: rows.collect::<Result<_>>()? }))
             }
             _ => {
-                let query = sql::plan_query(Box::new(source.clone()), tables)?;
+                let query = sql::plan_source(source, tables)?;
                 let row = row(query.schema().columns().into_iter().map(Expr::Column).collect())?;
                 let named = row.into_iter().enumerate().map(|(place, value)| value.alias(format!("inserted {place}")));
                 Ok(LogicalPlanBuilder::from(query).project(named)?.build()?)

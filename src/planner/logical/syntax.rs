@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use datafusion::sql::sqlparser::ast::{self, Expr, Visitor};
-use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan};
+use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Whitespace};
 
 use super::{allowed, functions, refuse};
 use crate::error::{Error, Result};
@@ -54,6 +54,7 @@ impl Visitor for Refusals {
         if select.into.is_some() {
             return ControlFlow::Break(allowed::not_a_query());
         }
+        let (ast::GroupByExpr::All(modifiers) | ast::GroupByExpr::Expressions(_, modifiers)) = &select.group_by;
         let is_null_test = |item: &ast::SelectItem| {
             matches!(item, ast::SelectItem::ExprWithAlias { alias, .. }
             if ["isnull", "notnull"].contains(&alias.to_string().to_lowercase().as_str()))
@@ -64,6 +65,7 @@ impl Visitor for Refusals {
                 "ISNULL or NOTNULL",
                 "write IS [NOT] NULL, or quote the alias",
             ),
+            (!modifiers.is_empty(), "ROLLUP, CUBE or GROUPING SETS", "use a UNION ALL of plain GROUP BYs"),
             (select.top.is_some(), "TOP", "use LIMIT"),
             (select.prewhere.is_some(), "PREWHERE", USE_WHERE),
             (!select.connect_by.is_empty(), "CONNECT BY", "write out a fixed number of steps as joins"),
@@ -116,13 +118,30 @@ impl Visitor for Refusals {
             Expr::AnyOp { right, .. } | Expr::AllOp { right, .. } => {
                 none_of([(!matches!(**right, Expr::Subquery(_)), "ANY or ALL without a subquery", "use IN, OR or AND")])
             }
-            Expr::Cast { data_type, .. } | Expr::TypedString(ast::TypedString { data_type, .. }) => {
-                check_type(data_type)
+            Expr::Cast { data_type, expr, .. } => {
+                check_type(data_type, if let Expr::Value(literal) = &**expr { Some(&literal.value) } else { None })
             }
+            Expr::TypedString(ast::TypedString { data_type, value, .. }) => {
+                let is_name = matches!(value.value, ast::Value::DoubleQuotedString(_));
+                none_of([(is_name, "a type's name before an alias in double quotes", "write AS between them")])?;
+                check_type(data_type, Some(&value.value))
+            }
+            Expr::AtTimeZone { .. } => ControlFlow::Break(refuse("AT TIME ZONE", "add the offset as an interval")),
             Expr::UnaryOp { op: ast::UnaryOperator::Minus, expr } if let Expr::Interval(interval) = &**expr => {
                 check_negated(interval)
             }
-            Expr::Interval(interval) if matches!(*interval.value, Expr::UnaryOp { .. }) => check_negated(interval),
+            Expr::Interval(interval) => {
+                let is_column = interval.leading_field.is_none() && !interval.value.to_string().contains('\'');
+                none_of([(
+                    is_column,
+                    "INTERVAL without a unit or quotes",
+                    "give it a unit, or quote the column's name",
+                )])?;
+                match *interval.value {
+                    Expr::UnaryOp { .. } => check_negated(interval),
+                    _ => ControlFlow::Continue(()),
+                }
+            }
             _ => ControlFlow::Continue(()),
         }
     }
@@ -157,9 +176,10 @@ fn check_call(call: &ast::Function) -> ControlFlow<Error> {
     ])
 }
 
-/// The parser lets `IS DISTINCT FROM` take all that follows it, and lets `NOT EXISTS` take nothing.
+/// The parser lets `IS DISTINCT FROM` take all that follows it, `NOT EXISTS` take nothing, and `IN` or `BETWEEN` take a
+/// comparison before it.
 fn check_precedence(expr: &Expr) -> ControlFlow<Error> {
-    use ast::BinaryOperator::{And, Or};
+    use ast::BinaryOperator::{And, Eq, Gt, GtEq, Lt, LtEq, NotEq, Or};
     let is_connective = |expr: &Expr| matches!(expr, Expr::BinaryOp { op: And | Or, .. });
     let takes_too_much = matches!(expr, Expr::IsDistinctFrom(_, right) | Expr::IsNotDistinctFrom(_, right)
         if is_connective(right) || tested(right).is_some());
@@ -169,7 +189,10 @@ fn check_precedence(expr: &Expr) -> ControlFlow<Error> {
         Expr::Between { expr, .. } | Expr::InList { expr, .. } | Expr::InSubquery { expr, .. } => Some(&**expr),
         other => tested(other),
     };
+    let takes_comparison = matches!(expr, Expr::Between { .. } | Expr::InList { .. } | Expr::InSubquery { .. })
+        && matches!(first, Some(Expr::BinaryOp { op: Eq | NotEq | Lt | LtEq | Gt | GtEq, .. }));
     none_of([
+        (takes_comparison, "a comparison before IN or BETWEEN", "put one of them in parentheses"),
         (takes_too_much, "IS DISTINCT FROM before AND, OR or IS", "put it in parentheses"),
         (
             matches!(first, Some(Expr::Exists { negated: true, .. })),
@@ -196,12 +219,24 @@ fn tested(expr: &Expr) -> Option<&Expr> {
     }
 }
 
-fn check_type(data_type: &ast::DataType) -> ControlFlow<Error> {
-    use ast::DataType::{Char, Float, String, Varchar};
-    let has_length = matches!(data_type, Varchar(Some(_)) | Char(Some(_)) | String(Some(_)));
+/// `literal` is what is cast, if it is one.
+fn check_type(data_type: &ast::DataType, literal: Option<&ast::Value>) -> ControlFlow<Error> {
+    use ast::DataType::{Char, Decimal, Float, Interval, Numeric, String, Timestamp, Varchar};
+    use ast::ExactNumberInfo::{Precision, PrecisionAndScale};
+    use ast::TimezoneInfo::{Tz, WithTimeZone};
+    let has_length = matches!(data_type, Varchar(Some(_)) | Char(_) | String(Some(_)));
+    // DataFusion keeps only the low byte of each number.
+    let wraps = matches!(data_type, Decimal(size) | Numeric(size)
+        if matches!(size, Precision(128..) | PrecisionAndScale(128.., _) | PrecisionAndScale(_, ..-128 | 128..)));
+    let loses_zone = matches!(data_type, Timestamp(_, Tz | WithTimeZone)) && literal.is_none();
+    let lacks_unit = matches!(data_type, Interval { .. })
+        && literal.is_some_and(|it| !it.to_string().contains(|it: char| it.is_alphabetic() || it == ':'));
     none_of([
-        (has_length, "a cast to text of a given length", "leave the length out, or use left()"),
-        (matches!(data_type, Float(ast::ExactNumberInfo::Precision(25..))), "FLOAT of over 24 bits", "use DOUBLE"),
+        (wraps, "a decimal of so many digits", "use at most 76"),
+        (loses_zone, "a cast to a timestamp with a time zone", "leave it out, or write the time as a literal"),
+        (lacks_unit, "a cast of a bare number to INTERVAL", "give it a unit"),
+        (has_length, "a cast to text of a given length", "use VARCHAR without a length, or left()"),
+        (matches!(data_type, Float(Precision(25..))), "FLOAT of over 24 bits", "use DOUBLE"),
     ])
 }
 
@@ -223,11 +258,27 @@ fn is_wrapped_number(key: &Expr) -> bool {
     }
 }
 
-/// `1_000` would be the number 1 with an alias.
-pub fn check_numbers(tokens: &[TokenWithSpan]) -> Result<()> {
-    for pair in tokens.windows(2) {
-        if let (Token::Number(number, _), Token::Word(word)) = (&pair[0].token, &pair[1].token) {
-            return Err(Error::Input(format!("the query doesn't parse: `{number}{word}` isn't a number")));
+/// Refuses the tokens that other engines read as one, or as several.
+pub fn check_tokens(tokens: &[TokenWithSpan]) -> Result<()> {
+    let malformed = |why: String| Err(Error::Input(format!("the query doesn't parse: {why}")));
+    let mut follows_text = false;
+    for (place, TokenWithSpan { token, .. }) in tokens.iter().enumerate() {
+        match (token, tokens.get(place + 1).map(|next| &next.token)) {
+            // `1_000` would be the number 1 with an alias.
+            (Token::Number(number, _), Some(Token::Word(word))) => {
+                return malformed(format!("`{number}{word}` isn't a number"));
+            }
+            (Token::SingleQuotedString(_), _) if follows_text => {
+                return malformed("two texts follow each other; put || or AS between them".into());
+            }
+            // A reader may see a new line there, which the parser would skip.
+            (Token::Whitespace(Whitespace::SingleLineComment { comment, .. }), _)
+                if comment.trim_end().contains('\r') =>
+            {
+                return malformed("a comment ends with a carriage return alone; end it with a line feed".into());
+            }
+            (Token::Whitespace(_), _) => {}
+            (other, _) => follows_text = matches!(other, Token::SingleQuotedString(_)),
         }
     }
     Ok(())

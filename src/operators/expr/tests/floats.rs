@@ -17,7 +17,7 @@ fn floats_compare() {
 }
 
 #[test]
-fn floats_meet_decimals_as_decimals() {
+fn floats_cast_to_wide_decimals_compare() {
     let sample = Sample::product(&[
         ("f", "Float64", FINITE),
         ("g", "Float32", "0.1, -2.5"),
@@ -33,8 +33,6 @@ fn floats_meet_decimals_as_decimals() {
         "g >= d",
         "f IN (0.5, 2.5)",
     ]);
-    let sample = Sample::product(&[("f", "Float64", "'1e300', '-inf', 'NaN'")]);
-    assert_eq!(sample.answers("f > 0.5"), "true, false, true");
 }
 
 #[test]

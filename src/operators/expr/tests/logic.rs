@@ -54,7 +54,6 @@ fn only_the_branch_that_is_taken_can_fail() {
         "coalesce(a, 6 / b, 9)",
         "coalesce(a, b)",
         "coalesce(NULL, 1, a / 0)",
-        "nvl(a, b)",
         "nullif(a, b)",
         "a / nullif(b, 0)",
     ]);

@@ -9,6 +9,7 @@ mod files;
 mod formats;
 mod output;
 mod owner;
+mod panics;
 mod progress;
 mod public;
 mod query;
@@ -46,14 +47,14 @@ async fn dispatch(command: Command, bars: &Arc<Bars>) -> Result<()> {
     match command {
         Command::Demo => demo::run(bars).await,
         Command::Tpch { scale, out } => tpch::write(scale, &out, bars),
-        Command::Commit(args) => owner::commit(args, bars).await,
-        Command::Append(args) => versions::append(args, bars).await,
+        Command::Commit(args) => panics::held_back(owner::commit(args, bars)).await,
+        Command::Append(args) => panics::held_back(versions::append(args, bars)).await,
         Command::Update(args) => versions::update(args, bars).await,
         Command::History { db } => versions::history(&db, bars).await,
         Command::Prove(args) => owner::prove(args, bars).await,
         Command::Scheduler(args) => cluster::scheduler(args).await,
         Command::Worker(args) => cluster::worker(args).await,
-        Command::Audit { commitment, db } => owner::audit(&commitment, &db, bars).await,
+        Command::Audit { commitment, db } => panics::held_back(owner::audit(&commitment, &db, bars)).await,
         Command::Verify(args) => public::verify(args, bars).await,
         Command::Serve(args) => serve::run(args).await,
         Command::Query(args) => query::query(args, bars).await,

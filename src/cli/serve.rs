@@ -59,6 +59,10 @@ pub async fn run(args: Serve) -> Result<()> {
     let lines = tracing_subscriber::fmt::layer().json().flatten_event(true).with_target(false);
     let lines = lines.with_writer(std::io::stderr).log_internal_errors(false);
     tracing_subscriber::registry().with(lines).with(Targets::new().with_target(LOG_TARGET, Level::INFO)).init();
+    // A panic's own message may quote a value or a count.
+    std::panic::set_hook(Box::new(|report| {
+        tracing::error!(target: LOG_TARGET, place = report.location().map(ToString::to_string), "panicked");
+    }));
 
     let url = format!("{}://{address}", if tls { "grpc+tls" } else { "grpc" });
     tracing::info!(target: LOG_TARGET, url, version, %digest, "listening");

@@ -128,6 +128,18 @@ async fn the_row_groups_say_how_many_rows_a_file_has() {
     assert_mentions(with(of_group, 38).commit().await.unwrap_err(), "hasn't as many rows");
 }
 
+#[test]
+fn a_page_that_makes_the_decoder_panic_is_only_an_error() {
+    let split = WriterProperties::builder().set_dictionary_enabled(false).set_encoding(Encoding::BYTE_STREAM_SPLIT);
+    let mut file = written(&[("n", integers(&[7, 8, 9]))], Some(split.build()));
+    // In Thrift: a data page's header, and its number of values.
+    let count = file.windows(3).position(|bytes| bytes == [0x2c, 0x15, 2 * 3]).unwrap() + 2;
+    file[count] = 2 * 4;
+    let folder = Folder::new().with("t.parquet", file);
+    let printed = crate::common::dfzk(folder.0.path(), 2, &["commit", "data", "--out", "db"]);
+    assert_eq!(printed.stderr, "error: can't read table `t`: `t.parquet`: Parquet error: the file is damaged\n");
+}
+
 #[tokio::test]
 async fn hive_partitions_become_columns() {
     let row = |n| written(&[("n", integers(&[n]))], None);

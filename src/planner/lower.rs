@@ -151,7 +151,7 @@ impl<'a> Lowering<'a> {
                 let mut typed = rows.iter().flat_map(|row| row.iter().zip(listed.schema.fields()));
                 if typed.any(|(value, field)| !value.reads_as(field.data_type())) {
                     return Err(Error::Unsupported(
-                        "VALUES with branches of different types\n  help: cast them to one".into(),
+                        "a value in VALUES that is made of different types\n  help: put a CAST around it".into(),
                     ));
                 }
                 ("ZkValuesExec", String::new(), union::literal_rows(context, rows))

@@ -13,11 +13,12 @@ use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::expr_schema::cast_subquery;
 use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{
-    BinaryExpr, Cast, Expr, ExprSchemable, LogicalPlan, Operator, Projection, Union, Values, cast, lit,
+    BinaryExpr, Cast, Expr, ExprSchemable, LogicalPlan, Operator, Projection, TryCast, Union, Values, cast, lit,
 };
 use datafusion::optimizer::analyzer::type_coercion::TypeCoercionRewriter;
 
 use super::common_type::{self, Meeting};
+use super::refuse;
 use crate::database::encoding::MAX_DIGITS;
 use crate::error::Result;
 
@@ -93,7 +94,7 @@ fn keep_zones(listed: &mut Values) -> Result<()> {
 }
 
 fn in_utc(unit: TimeUnit) -> DataType {
-    DataType::Timestamp(unit, Some("+00:00".into()))
+    DataType::Timestamp(unit, Some(common_type::UTC.into()))
 }
 
 /// The parts of `expr` have been coerced already.
@@ -109,13 +110,19 @@ fn mended(mut expr: Expr, schema: &DFSchema) -> Result<Expr> {
         {
             return Ok(cast(lit(format!("{digits}e{}", scale.unsigned_abs())), DataType::Float64));
         }
-        // Without a zone, the instant would be read again as the local time of a column that has one.
-        Expr::Cast(Cast { expr: text, field })
-            if let DataType::Timestamp(unit, None) = field.data_type()
-                && names_an_instant(text) =>
+        Expr::Cast(Cast { expr: value, field }) | Expr::TryCast(TryCast { expr: value, field })
+            if let DataType::Timestamp(unit, zone) = field.data_type() =>
         {
-            return Ok(cast(std::mem::take(text), in_utc(*unit)));
+            // The SQL planner has sent what seemed a BIGINT by way of seconds. Any other number would count nanoseconds.
+            if *unit == TimeUnit::Nanosecond && value.get_type(schema)?.is_numeric() {
+                return Err(refuse("this cast of a number to a timestamp", "cast it to TIMESTAMP(0) for seconds"));
+            }
+            // Without a zone, the instant would be read again as the local time of a column that has one.
+            if zone.is_none() && names_an_instant(value) {
+                *field = Arc::new(Field::clone(field).with_data_type(in_utc(*unit)));
+            }
         }
+        Expr::AggregateFunction(call) => meet(Meeting::Arithmetic, call.params.args.iter_mut().take(1).collect())?,
         Expr::BinaryExpr(BinaryExpr { left, op, right }) => match op {
             Eq | NotEq | Lt | LtEq | Gt | GtEq | IsDistinctFrom | IsNotDistinctFrom => {
                 meet(Meeting::Comparison, vec![left, right])?;

@@ -49,8 +49,8 @@ pub fn check_assumed_type(assumed: &Field, column: &Column, outer: &DFSchema) ->
     if assumed == actual || assumed.is_string() && actual.is_string() {
         return Ok(());
     }
-    let what = format!("a subquery that uses `{column}`, whose branches have different types");
-    Err(refuse(what, "cast them to one type"))
+    let what = format!("a subquery that uses `{column}`, which is made of values of different types");
+    Err(refuse(what, "put a CAST around the expression that gives it"))
 }
 
 /// For each outer row, the subquery's rows are those of `plan` that meet all the `conditions`.

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use datafusion::common::{Column, TableReference};
 use datafusion::sql::planner::{IdentNormalizer, object_name_to_table_reference};
-use datafusion::sql::sqlparser::ast::{self, JoinConstraint, JoinOperator, Visit};
+use datafusion::sql::sqlparser::ast::{self, JoinConstraint, JoinOperator, SelectItem, Visit};
 
 use super::refuse;
 use super::select_list::{Columns, SelectList, is_of, named};
@@ -60,11 +60,13 @@ impl Scopes<'_> {
             Some(ast::OrderByKind::Expressions(keys)) => &keys[..],
             _ => &[],
         };
-        self.by_place |= keys.iter().any(|key| matches!(key.expr, ast::Expr::Value(_)));
         let columns = match &*query.body {
             ast::SetExpr::Select(select) => self.select(select, keys, left)?,
             _ if self.uses(&query.order_by, left)?.has_subquery => return Err(subquery_as_sort_key()),
-            body => self.body(body, left)?,
+            body => {
+                self.by_place |= keys.iter().any(|key| is_place(&key.expr));
+                self.body(body, left)?
+            }
         };
         self.uses(&query.limit_clause, left)?;
         self.ctes.truncate(known);
@@ -131,7 +133,9 @@ impl Scopes<'_> {
             ast::GroupByExpr::Expressions(keys, _) => Some(&keys[..]),
             ast::GroupByExpr::All(_) => None,
         };
-        self.by_place |= group_keys.into_iter().flatten().any(|key| matches!(key, ast::Expr::Value(_)));
+        let is_wildcard = |item: &_| matches!(item, SelectItem::Wildcard(_) | SelectItem::QualifiedWildcard(..));
+        let mut all_keys = group_keys.into_iter().flatten().chain(keys.iter().map(|key| &key.expr));
+        self.by_place |= select.projection.iter().any(is_wildcard) && all_keys.any(is_place);
         let is_grouped = group_keys.is_none_or(|keys| !keys.is_empty());
         let has_bare_names = is_grouped || from.iter().any(|column| column.relation.is_none());
         for key in keys {
@@ -291,6 +295,10 @@ impl Scopes<'_> {
             false => alias.columns.iter().map(|new| column(normalize(&new.name))).collect(),
         })
     }
+}
+
+fn is_place(key: &ast::Expr) -> bool {
+    matches!(key, ast::Expr::Value(_))
 }
 
 /// Without a common column, DataFusion makes any natural join an inner one.

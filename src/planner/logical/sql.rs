@@ -20,7 +20,8 @@ use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 
 use super::syntax::{self, Refusals};
 use super::{
-    allowed, check_syntax, functions, group_keys, limits, options, refuse, scopes, sort_keys, sort_syntax, walk,
+    allowed, check_syntax, common_type, functions, group_keys, limits, options, refuse, scopes, sort_keys, sort_syntax,
+    walk,
 };
 use crate::error::{Error, Result};
 
@@ -71,6 +72,7 @@ fn plan_checked(
     let catalog = Catalog { tables, planners: SessionStateDefaults::default_expr_planners() };
     let planner = SqlToRel::new(&catalog);
     let plan = to_plan(&planner, query.clone())?;
+    common_type::check_values(&plan)?;
     group_keys::check(&plan, query, |query| to_plan(&planner, query))?;
     if has_computed_keys {
         sort_keys::check_computed(&plan)?;

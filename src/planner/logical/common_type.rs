@@ -23,8 +23,8 @@ pub enum Meeting {
 /// The type that each of the `values` must be cast to, given their present `types`.
 pub fn prepare(meeting: Meeting, values: &[&Expr], types: &[DataType]) -> Result<Vec<DataType>> {
     let has = |test: &dyn Fn(&DataType) -> bool| types.iter().map(plain).any(test);
-    let is_single = values.iter().zip(types).all(|(value, own)| suits_single(value, plain(own)));
-    let float = has(&DataType::is_floating).then_some(if is_single { DataType::Float32 } else { DataType::Float64 });
+    let is_single = || values.iter().zip(types).all(|(value, own)| suits_single(value, plain(own)));
+    let float = has(&DataType::is_floating).then(|| if is_single() { DataType::Float32 } else { DataType::Float64 });
     let zone = types.iter().find_map(|own| match plain(own) {
         DataType::Timestamp(_, Some(zone)) if **zone != *UTC => Some(zone),
         _ => None,

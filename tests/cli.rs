@@ -216,4 +216,7 @@ async fn values_of_every_layout_and_size_are_printed_safely() {
         + r#"{"moment":"9223372036854775807","x":"NaN"},{"moment":null,"x":null}"#;
     assert_eq!(printed("json"), format!("[{rows}]\n"));
     assert!(printed("csv").contains("8210266876799,-inf") && printed("table").contains("| 8210266876799 "));
+
+    let thousands = ["prove", "db", "--sql", "SELECT 0e3 AS a, -2e3 AS b", "--out", "proof", "--format", "json"];
+    assert_eq!(dfzk(folder.path(), 0, &thousands).stdout, "[{\"a\":0,\"b\":-2000}]\n");
 }

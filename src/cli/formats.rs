@@ -32,6 +32,11 @@ fn showable_column(array: &ArrayRef) -> Result<ArrayRef> {
         Dictionary(_, values) if values.is_temporal() => return showable_column(&cast(array, values)?),
         Timestamp(unit, _) | Time32(unit) | Time64(unit) | Duration(unit) => *unit,
         Date64 => TimeUnit::Millisecond,
+        // Arrow would write a zero as `000`, which JSON doesn't allow.
+        Decimal128(_, ..0) | Decimal256(_, ..0) => {
+            let whole = cast(array, &Decimal256(76, 0)).ok().filter(|whole| whole.null_count() == array.null_count());
+            return Ok(whole.unwrap_or_else(|| Arc::clone(array)));
+        }
         _ => return Ok(Arc::clone(array)),
     };
     let per_second = match unit {

@@ -131,7 +131,7 @@ fn explain_and_inspect_need_only_public_files() {
     let at = folder.path();
     fs::remove_dir_all(at.join("db/private")).unwrap();
     let explained = dfzk(at, 0, &["explain", COMMITMENT, "--sql", SQL, "--join-rows", "77"]).stdout;
-    for part in ["ZkAggregateExec", "second-phase", "more than 77 rows", "total Decimal128(30, 2)", &digest] {
+    for part in ["ZkAggregateExec", "second-phase", "the greater of 77 and", "total Decimal128(30, 2)", &digest] {
         assert!(explained.contains(part), "{part} isn't in {explained}");
     }
     let capacity =

@@ -1,31 +1,31 @@
 #![doc = include_str!("../README.md")]
+#![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
-mod backend;
-mod chips;
-mod circuit;
+#[cfg(feature = "flight")]
 mod client;
 pub mod cluster;
 mod database;
-mod error;
+#[cfg(feature = "flight")]
 mod flight;
 #[cfg(test)]
 mod forgery;
-mod operators;
-mod parallel;
-mod planner;
 mod progress;
+#[cfg(feature = "flight")]
 mod server;
 mod session;
 mod versions;
 
+#[cfg(feature = "flight")]
 pub use client::{Answer, Client, Connection, ConnectionBuilder};
-pub use database::{Change, Commitment, CsvOptions, Database, DatabaseBuilder, DateOrder, Digest};
+pub use database::{CsvOptions, Database, DatabaseBuilder, DateOrder};
 pub use datafusion;
-pub use error::{Error, Result};
-pub use progress::Progress;
+use datafusion_zk_circuit::{backend, chips, circuit, parallel};
+use datafusion_zk_prover as prover;
+#[doc(inline)]
+pub use datafusion_zk_verify::{Change, Commitment, Digest, Error, Progress, Proof, Result, Version, Views};
+use datafusion_zk_verify::{error, operators, planner, query};
+#[cfg(feature = "flight")]
 pub use server::{Policy, Server};
-pub use session::{
-    Cost, Explanation, Proof, ProofSink, ProvingContext, ProvingDataFrame, Verifier, Views, WithProving, explain,
-};
-pub use versions::{NextVersion, Version, history};
+pub use session::{Cost, Explanation, ProofSink, ProvingContext, ProvingDataFrame, Verifier, WithProving, explain};
+pub use versions::{NextVersion, history};

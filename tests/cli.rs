@@ -4,6 +4,7 @@ use std::fs;
 use std::path::Path;
 use std::process::Stdio;
 
+use serde_json::Value;
 use tempfile::TempDir;
 
 use crate::common::{command, dfzk};
@@ -44,6 +45,25 @@ fn a_proof_verifies_with_its_query_given_or_shown() {
         r#"{"ward":"north","total":5.50},{"ward":"south","total":12345678901234567.89},{"ward":null,"total":null}"#;
     assert_eq!(json, format!("[{rows}]\n"));
     assert_eq!(dfzk(at, 0, &["audit", COMMITMENT, "db"]).stdout.trim(), digest);
+}
+
+#[test]
+fn an_expected_digest_still_needs_a_true_certificate() {
+    let ((folder, digest), (other, other_digest)) = (proved(&[]), proved(&[]));
+    let verify = |code, flags: &[&str]| dfzk(folder.path(), code, &[&["verify", COMMITMENT, "proof"], flags].concat());
+    assert_eq!(verify(0, &["--expect", &digest, "--format", "csv"]).stdout, CSV);
+    assert!(verify(1, &["--expect", &other_digest]).stderr.contains("not the expected"));
+    assert!(verify(2, &["--expect", &digest, "--trust", &digest]).stderr.contains("cannot be used with"));
+
+    // The digest doesn't cover the certificate.
+    let file = |at: &TempDir| serde_json::from_slice::<Value>(&fs::read(at.path().join(COMMITMENT)).unwrap()).unwrap();
+    for (certificate, cause) in [(file(&other)["certificate"].take(), "is invalid"), (Value::Null, "no certificate")] {
+        let mut changed = file(&folder);
+        changed["certificate"] = certificate;
+        fs::write(folder.path().join(COMMITMENT), changed.to_string()).unwrap();
+        assert!(verify(1, &["--expect", &digest]).stderr.contains(cause));
+        verify(0, &["--trust", &digest]);
+    }
 }
 
 #[test]

@@ -8,9 +8,10 @@ use futures::future::join_all;
 
 use crate::common::{Owner, TOTALS, TOTALS_ANSWER, VISITS, rejection, text};
 
-const COMMITMENT: Range<usize> = 16..48;
-const JOIN_ROWS: usize = 48;
-const SQL: usize = 52;
+const FINGERPRINT: Range<usize> = 16..24;
+const COMMITMENT: Range<usize> = 24..56;
+const JOIN_ROWS: usize = 56;
+const SQL: usize = 60;
 
 fn counted(text: &str) -> Vec<u8> {
     [&(text.len() as u32).to_le_bytes(), text.as_bytes()].concat()
@@ -70,8 +71,17 @@ async fn a_proof_holds_for_no_other_query() {
     for other in [sql.replace("7.00", "7.01"), sql.replace('>', ">="), sql.replace("cost > 7.00", "id < 3")] {
         assert_eq!(owner.run(&other).await.unwrap(), owner.run(sql).await.unwrap());
         assert!(rejection(verifier.verify(&other, &with_text).await).contains("another query"));
-        rejection(verifier.verify(&other, &without).await);
-        rejection(check(&verifier, &with_sql(&with_text, &other)).await);
+        let mut renamed = with_sql(&with_text, &other);
+        for why in [rejection(verifier.verify(&other, &without).await), rejection(check(&verifier, &renamed).await)] {
+            assert!(why.contains("another circuit") && !why.contains("false"), "{why}");
+        }
+
+        // A forger knows the right fingerprint. Without SQL the claims are then equal, and only the keys differ.
+        let fingerprint = owner.context.prove(&other).await.unwrap().to_bytes()[FINGERPRINT].to_vec();
+        for bytes in [&mut renamed, &mut without.to_bytes()] {
+            bytes[FINGERPRINT].copy_from_slice(&fingerprint);
+            assert!(rejection(verifier.verify(&other, &Proof::from_bytes(bytes).unwrap()).await).contains("false"));
+        }
     }
 }
 
@@ -87,6 +97,7 @@ async fn every_field_of_the_statement_is_bound() {
     for (bytes, why) in [
         (changed(8), "format version"),
         (changed(12), "circuit version"),
+        (changed(FINGERPRINT.start), "another circuit"),
         (changed(COMMITMENT.start), "for commitment"),
         // None of these changes the circuit.
         (changed(JOIN_ROWS), "false"),
@@ -96,6 +107,29 @@ async fn every_field_of_the_statement_is_bound() {
         let outcome = async { verifier.verify(TOTALS, &Proof::from_bytes(&bytes)?).await };
         let found = rejection(outcome.await);
         assert!(found.contains(why), "{found}");
+    }
+}
+
+/// Version 2 binds the circuit, and neither the plan's text nor the names inside the query.
+#[tokio::test]
+async fn a_proof_without_sql_holds_for_a_renamed_query() {
+    let owner = Owner::new().await;
+    let proof = owner.context.sql("SELECT max(a.id) AS n FROM visit a").await.unwrap().prove().await.unwrap();
+    assert_eq!(text(&owner.verifier().verify("SELECT max(b.id) AS n FROM visit b", &proof).await.unwrap()), "5");
+}
+
+#[tokio::test]
+async fn a_proof_does_not_pass_for_one_of_another_version() {
+    let owner = Owner::new().await;
+    let bytes = owner.context.prove(TOTALS).await.unwrap().to_bytes();
+    let headed =
+        |format: u8, circuit: u8, rest: &[u8]| [&bytes[..8], &[format, 0, 0, 0, circuit, 0, 0, 0], rest].concat();
+    for (forged, why) in [
+        (headed(1, 1, &bytes[FINGERPRINT.end..]), "false"),
+        (headed(1, 2, &bytes[FINGERPRINT.end..]), "format version 1 has no circuit version 2"),
+        (headed(2, 1, &bytes[FINGERPRINT.start..]), "format version 2 has no circuit version 1"),
+    ] {
+        assert!(rejection(check(&owner.verifier(), &forged).await).contains(why));
     }
 }
 

@@ -1,9 +1,9 @@
 //! The commands and their flags.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args, Parser};
-use datafusion_zk::{Digest, Result};
+use datafusion_zk::{Commitment, Digest, Result, Verifier};
 
 use super::csv::Csv;
 use super::output::Format;
@@ -121,9 +121,8 @@ pub struct Verify {
     /// CREATE VIEW statements. A proof that uses one of these names must have this definition
     #[arg(long, value_name = "FILE")]
     pub views: Option<PathBuf>,
-    /// Require this digest, which you or an auditor have checked, and skip the certificate
-    #[arg(long, value_name = "DIGEST")]
-    pub trust: Option<Digest>,
+    #[command(flatten)]
+    pub pin: Pin,
     #[command(flatten)]
     pub format: Format,
 }
@@ -146,6 +145,30 @@ pub struct Explain {
 }
 
 #[derive(Args)]
+#[group(multiple = false)]
+pub struct Pin {
+    /// Require this digest, such as one from a ledger, and still check the certificate
+    #[arg(long, value_name = "DIGEST")]
+    expect: Option<Digest>,
+    /// Require this digest, which you or an auditor have checked, and skip the certificate
+    #[arg(long, value_name = "DIGEST")]
+    pub trust: Option<Digest>,
+}
+
+impl Pin {
+    /// `is_checked` says that this commitment's certificate is known to hold.
+    pub fn verifier(&self, commitment: Commitment, is_checked: bool) -> Result<Verifier> {
+        let digest = commitment.digest();
+        match (self.trust, self.expect) {
+            (Some(trusted), _) => Verifier::trusting(commitment, trusted),
+            (None, Some(expected)) if !is_checked || expected != digest => Verifier::expecting(commitment, expected),
+            _ if is_checked => Verifier::trusting(commitment, digest),
+            _ => Verifier::new(commitment),
+        }
+    }
+}
+
+#[derive(Args)]
 pub struct JoinRoom {
     /// Make room for at least this many rows in each many-to-many join; the proof discloses the number
     #[arg(long, value_name = "N")]
@@ -164,6 +187,10 @@ pub struct Query {
 }
 
 impl Query {
+    pub fn file(&self) -> Option<&Path> {
+        self.file.as_deref()
+    }
+
     pub fn text(&self) -> Result<Option<String>> {
         self.file.as_deref().map_or_else(|| Ok(self.sql.clone()), |file| files::read_sql(file).map(Some))
     }

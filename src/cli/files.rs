@@ -1,13 +1,12 @@
-//! Reads no more of a file than is allowed, and never leaves one half written. A path may be an `s3://` URL.
+//! Reads no more of a file than is allowed. A path may be an `s3://` URL.
 
 use std::fmt::Display;
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::Read;
 use std::path::Path;
 
 use datafusion_zk::{Commitment, Error, Policy, Proof, Result, Views};
 use encoding_rs::{Encoding, UTF_8};
-use tempfile::NamedTempFile;
 
 use super::s3;
 
@@ -63,48 +62,4 @@ pub fn read_views(path: &Path, commitment: &Commitment) -> Result<Views> {
 pub fn about(path: &Path, error: Error) -> Error {
     let message = format!("{}: {error}", path.display());
     if matches!(error, Error::Rejected(_)) { Error::Rejected(message) } else { Error::Input(message) }
-}
-
-/// Fails before long work if its output couldn't be written afterwards.
-pub fn check_writable(path: &Path) -> Result<()> {
-    if let Some(url) = s3::url(path) {
-        return s3::check(url);
-    }
-    match path.metadata() {
-        Ok(found) if found.is_dir() => Err(failure("write", path, "it is a folder")),
-        Ok(found) if !found.is_file() => Ok(()),
-        _ => draft(path).map(drop),
-    }
-}
-
-pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
-    if let Some(url) = s3::url(path) {
-        return s3::write(url, bytes);
-    }
-    write_with(path, |file| file.write_all(bytes).map_err(|error| failure("write", path, error)))
-}
-
-/// `path` appears, or is replaced, only once `fill` has succeeded.
-pub fn write_with(path: &Path, fill: impl FnOnce(&mut File) -> Result<()>) -> Result<()> {
-    let cannot = |error| failure("write", path, error);
-    // A pipe or a device must be written to, not replaced.
-    if path.metadata().is_ok_and(|found| !found.is_file()) {
-        return fill(&mut File::create(path).map_err(cannot)?);
-    }
-    let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    let mut draft = draft(&target)?;
-    // A file that its owner has made private stays so.
-    if let Ok(earlier) = target.metadata() {
-        draft.as_file().set_permissions(earlier.permissions()).map_err(cannot)?;
-    }
-    fill(draft.as_file_mut())?;
-    draft.persist(&target).map_err(|error| cannot(error.error))?;
-    Ok(())
-}
-
-fn draft(path: &Path) -> Result<NamedTempFile> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    // Created like any other file, where a temporary one would be private to its owner.
-    let draft = tempfile::Builder::new().prefix(".dfzk-").make_in(folder, |path| File::create_new(path));
-    draft.map_err(|error| failure("write", path, error))
 }

@@ -4,6 +4,7 @@ mod args;
 mod cluster;
 mod csv;
 mod demo;
+mod destination;
 mod escape;
 mod files;
 mod formats;

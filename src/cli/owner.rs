@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use datafusion_zk::{Database, ProvingContext, Result};
 
+use super::destination::{Destination, Kind};
 use super::output::{self, note};
 use super::progress::Bars;
 use super::{args, files, session};
@@ -32,7 +33,7 @@ pub async fn commit(args: args::Commit, bars: &Arc<Bars>) -> Result<()> {
 pub async fn prove(args: args::Prove, bars: &Arc<Bars>) -> Result<()> {
     let began = Instant::now();
     let sql = args.query.text()?.unwrap_or_default();
-    files::check_writable(&args.out)?;
+    let out = Destination::new(&args.out, &Kind::Proof, &[args.query.file()])?;
     let options = [
         ("zk.join_rows", args.room.join_rows.map(|rows| rows.to_string())),
         ("zk.cluster", args.on.cluster.clone()),
@@ -45,7 +46,7 @@ pub async fn prove(args: args::Prove, bars: &Arc<Bars>) -> Result<()> {
     let proof = args.on.guard(context.prove(&sql)).await?;
     bars.clear();
     let bytes = proof.to_bytes();
-    files::write(&args.out, &bytes)?;
+    out.write(&bytes)?;
     output::rows(proof.result(), args.format)?;
     note(format!("proved in {:.2?}: {} has {} bytes", began.elapsed(), args.out.display(), bytes.len()));
     Ok(())

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use datafusion_zk::{Commitment, Error, Proof, Result, Verifier, Views};
+use datafusion_zk::{Commitment, Error, Proof, Result, Views};
 
 use super::output::{self, Format, Style, note};
 use super::progress::Bars;
@@ -24,10 +24,7 @@ pub async fn verify(args: args::Verify, bars: &Arc<Bars>) -> Result<()> {
             None => proofs.iter().zip(&args.proofs).try_for_each(|(proof, path)| check_views(&views, proof, path))?,
         }
     }
-    let verifier = match args.trust {
-        Some(trusted) => Verifier::trusting(commitment, trusted),
-        None => Verifier::new(commitment),
-    };
+    let verifier = args.pin.verifier(commitment, false);
     let verifier = verifier.map_err(|error| files::about(&args.commitment, error))?.with_progress(bars.clone());
     let outcomes = verifier.verify_all(&proofs.iter().map(|proof| (sql.as_deref(), proof)).collect::<Vec<_>>()).await?;
     bars.clear();

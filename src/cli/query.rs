@@ -1,12 +1,13 @@
 //! `dfzk query` and `dfzk fetch`, which talk to a server.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use clap::{ArgGroup, Args};
-use datafusion_zk::{Client, Commitment, Connection, Digest, Error, Result, Verifier};
+use datafusion_zk::{Client, Commitment, Connection, Error, Result, Verifier};
 
+use super::destination::{Destination, Kind};
 use super::output::{self, Format, note};
 use super::progress::Bars;
 use super::state::State;
@@ -51,9 +52,8 @@ pub struct Ask {
     /// The definitions of the owner's views, which you have read
     #[arg(long, value_name = "FILE")]
     views: Option<PathBuf>,
-    /// Require this digest, which you or an auditor have checked, and skip the certificate
-    #[arg(long, value_name = "DIGEST")]
-    trust: Option<Digest>,
+    #[command(flatten)]
+    pin: args::Pin,
     /// Where checked certificates and followed versions are remembered [default: in the user's state folder]
     #[arg(long, value_name = "DIR", env = "DFZK_STATE_DIR")]
     state: Option<PathBuf>,
@@ -79,6 +79,10 @@ pub struct Fetch {
 }
 
 impl Remote {
+    fn files(&self) -> [Option<&Path>; 2] {
+        [self.token_file.as_deref(), self.tls_ca.as_deref()]
+    }
+
     async fn connect(&self) -> Result<Connection> {
         let builder = Connection::builder(&self.url).allow_plaintext(self.allow_plaintext);
         let mut builder = builder.timeout(Duration::from_secs(self.timeout.into()));
@@ -100,8 +104,11 @@ impl Remote {
 pub async fn query(args: Ask, bars: &Arc<Bars>) -> Result<()> {
     let began = Instant::now();
     let sql = args.query.text()?.unwrap_or_default();
-    args.out.as_deref().map(files::check_writable).transpose()?;
-    let (given, state) = (files::read_commitment(&args.commitment)?, State::new(args.state.clone()));
+    let state = State::new(args.state.clone());
+    let inputs = [args.query.file(), Some(&*args.commitment), args.views.as_deref(), state.folder().ok()];
+    let inputs = [&inputs[..], &args.remote.files()].concat();
+    let out = args.out.as_deref().map(|path| Destination::new(path, &Kind::Proof, &inputs)).transpose()?;
+    let given = files::read_commitment(&args.commitment)?;
     if !args.follow && state.is_superseded(given.digest())? {
         let help = "give --follow or a newer --commitment, or --state with another folder to ask an old version";
         return Err(Error::Rejected(format!(
@@ -137,8 +144,8 @@ pub async fn query(args: Ask, bars: &Arc<Bars>) -> Result<()> {
         let why = format!("the server has version {version}, but an earlier --follow went past it: a rollback");
         return Err(Error::Rejected(why));
     }
-    if let Some(path) = &args.out {
-        files::write(path, &answer.proof.to_bytes())?;
+    if let Some(out) = out {
+        out.write(&answer.proof.to_bytes())?;
     }
     output::rows(&answer.rows, args.format)?;
     note(format!("verified in {:.2?} against version {version}, commitment {digest}", began.elapsed()));
@@ -148,10 +155,11 @@ pub async fn query(args: Ask, bars: &Arc<Bars>) -> Result<()> {
 /// A verifier that has no certificate left to check.
 async fn trust(commitment: Commitment, args: &Ask, state: &State, bars: &Arc<Bars>) -> Result<Verifier> {
     let digest = commitment.digest();
-    if let Some(trusted) = args.trust.or(state.is_checked(digest).then_some(digest)) {
-        return Verifier::trusting(commitment, trusted);
+    let is_checked = state.is_checked(digest);
+    let verifier = args.pin.verifier(commitment, is_checked)?.with_progress(bars.clone());
+    if is_checked || args.pin.trust.is_some() {
+        return Ok(verifier);
     }
-    let verifier = Verifier::new(commitment)?.with_progress(bars.clone());
     verifier.verify_all(&[]).await?;
     bars.clear();
     if let Err(error) = state.record_checked(digest) {
@@ -161,7 +169,8 @@ async fn trust(commitment: Commitment, args: &Ask, state: &State, bars: &Arc<Bar
 }
 
 pub async fn fetch(args: Fetch) -> Result<()> {
-    args.out.as_deref().map(files::check_writable).transpose()?;
+    let kind = if args.views { Kind::Views } else { Kind::Commitment };
+    let out = args.out.as_deref().map(|path| Destination::new(path, &kind, &args.remote.files())).transpose()?;
     let connection = args.remote.connect().await?;
     let (text, advice) = if args.views {
         let advice = "these are the server's words: read them, or compare them with the owner's, before you pin them";
@@ -175,8 +184,8 @@ pub async fn fetch(args: Fetch) -> Result<()> {
         let advice = format!("version {version} has digest {digest}: confirm that with the owner or an auditor");
         (String::from_utf8_lossy(&commitment.to_json()).into_owned(), advice)
     };
-    match &args.out {
-        Some(path) => files::write(path, text.as_bytes())?,
+    match out {
+        Some(out) => out.write(text.as_bytes())?,
         None => output::line(text.trim_end())?,
     }
     note(advice);

@@ -85,7 +85,7 @@ impl State {
         }
     }
 
-    fn folder(&self) -> Result<&Path> {
+    pub fn folder(&self) -> Result<&Path> {
         self.0
             .as_deref()
             .ok_or_else(|| Error::Input("there is no folder to keep state in\n  help: give --state".into()))
@@ -103,7 +103,7 @@ impl State {
             #[cfg(unix)]
             std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
             builder.recursive(true).create(folder)?;
-            let file = File::create(folder.join("lock"))?;
+            let file = File::options().append(true).create(true).open(folder.join("lock"))?;
             file.lock().map(|()| file)
         };
         lock().map_err(|error| failure("keep state in", folder, error))

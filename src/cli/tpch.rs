@@ -17,7 +17,8 @@ use tpchgen_arrow::{
     CustomerArrow, LineItemArrow, NationArrow, OrderArrow, PartArrow, PartSuppArrow, RegionArrow, SupplierArrow,
 };
 
-use super::files::{self, failure};
+use super::destination::{Destination, Kind};
+use super::files::failure;
 use super::output::note;
 use super::progress::Bars;
 
@@ -52,19 +53,30 @@ pub fn write(scale: f64, out: &Path, bars: &Bars) -> Result<()> {
     if super::s3::url(out).is_some() {
         return Err(Error::Input("`tpch` writes only to a folder on this machine".into()));
     }
-    let queries = out.join("queries");
-    std::fs::create_dir_all(&queries).map_err(|error| failure("create", &queries, error))?;
+    let folder = out.join("queries");
+    std::fs::create_dir_all(&folder).map_err(|error| failure("create", &folder, error))?;
+    // Nothing is written unless all of it may be.
+    let table = |(name, generate): &(&str, Generate)| {
+        Destination::new(&out.join(format!("{name}.parquet")), &Kind::Table(generate(scale).schema()), &[])
+    };
+    let query =
+        |(name, sql): &(&str, &str)| Destination::new(&folder.join(format!("{name}.sql")), &Kind::Text(&[sql]), &[]);
+    let tables = TABLES.iter().map(table).collect::<Result<Vec<_>>>()?;
+    let queries = QUERIES.iter().map(query).collect::<Result<Vec<_>>>()?;
+    let schema_file = Destination::new(&out.join("schema.sql"), &Kind::Text(&[SCHEMA, &without_pair_key()]), &[])?;
+
     bars.begin("generating tables", TABLES.len() as u64);
-    TABLES.par_iter().try_for_each(|(name, generate)| {
-        write_table(&out.join(format!("{name}.parquet")), generate(scale)).inspect(|()| bars.step())
-    })?;
+    TABLES
+        .par_iter()
+        .zip(&tables)
+        .try_for_each(|((_, generate), file)| write_table(file, generate(scale)).inspect(|()| bars.step()))?;
     bars.clear();
-    files::write(&out.join("schema.sql"), schema(scale).as_bytes())?;
-    QUERIES.iter().try_for_each(|(name, sql)| files::write(&queries.join(format!("{name}.sql")), sql.as_bytes()))
+    schema_file.write(schema(scale).as_bytes())?;
+    QUERIES.iter().zip(queries).try_for_each(|((_, sql), file)| file.write(sql.as_bytes()))
 }
 
-fn write_table(path: &Path, batches: Box<dyn RecordBatchReader>) -> Result<()> {
-    files::write_with(path, |file| {
+fn write_table(destination: &Destination, batches: Box<dyn RecordBatchReader>) -> Result<()> {
+    destination.write_with(|file, path| {
         let cannot = |error| failure("write", path, error);
         let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
         let mut writer = ArrowWriter::try_new(file, batches.schema(), Some(properties)).map_err(cannot)?;
@@ -83,6 +95,10 @@ fn schema(scale: f64) -> String {
         return SCHEMA.to_owned();
     }
     note(format!("at scale {scale} partsupp repeats its primary key, so schema.sql doesn't declare it"));
+    without_pair_key()
+}
+
+fn without_pair_key() -> String {
     let lines: Vec<_> = SCHEMA.lines().filter(|line| !line.contains("(ps_partkey, ps_suppkey)")).collect();
     lines.join("\n").replace(",\n);", "\n);") + "\n"
 }

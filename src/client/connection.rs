@@ -16,7 +16,7 @@ use url::{Host, Url};
 use crate::database::{Commitment, Digest};
 use crate::error::{Error, Result, printable};
 use crate::flight::{self, Fault, Handle};
-use crate::session::{Proof, Views};
+use crate::{Proof, Views};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// The largest proof, and its rows again, which Arrow may spread over more bytes.

@@ -12,7 +12,8 @@ pub use connection::{Connection, ConnectionBuilder};
 use crate::database::Commitment;
 use crate::error::{Error, Result};
 use crate::flight::answer;
-use crate::session::{Proof, Verifier, Views, explain};
+use crate::session::{Verifier, explain};
+use crate::{Proof, Views};
 
 /// How often one query may find that the server has moved on.
 const MAX_CATCH_UPS: usize = 8;

@@ -6,9 +6,10 @@ use datafusion::execution::TaskContext;
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
 
 use super::WorkerOptions;
-use crate::backend::{Params, Secrets, Statement};
+use crate::backend::{Params, Statement};
 use crate::error::{Error, Result};
 use crate::progress::Monitor;
+use crate::prover::Secrets;
 
 pub enum Cluster {}
 

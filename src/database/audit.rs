@@ -10,8 +10,9 @@ use super::owner::Database;
 use super::scans::{Part, Stored};
 use super::validate::quoted;
 use super::{certificate, keys, points};
+use crate::backend::key;
 use crate::error::{Error, Result};
-use crate::progress::{Monitor, Progress};
+use crate::progress::{Monitor, Offload, Progress};
 
 impl Database {
     /// Checks in the clear all that a certificate proves: that the snapshot keeps every declared type
@@ -45,14 +46,15 @@ impl Database {
         })
     }
 
-    /// Only well-formed cells come out of the encoder, so equal points rule out all others.
+    /// Only well-formed cells come out of the encoder, so equal points rule out all others. The points are
+    /// halo2curves' work: a fault in the prover's kernels would vouch for the very point that it had made.
     fn recompute(&self, contents: &Contents, monitor: &Monitor) -> Result<()> {
         let (catalog, claimed) = (self.commitment().catalog(), self.commitment().points());
         keys::check(catalog, &certificate::claims(catalog), contents, &contents::numbered).map_err(failed)?;
 
         let lanes = claimed.iter().flat_map(|(&stored, lanes)| (0..lanes.len()).map(move |lane| (stored, lane)));
         let lanes: Vec<(Stored, usize)> = lanes.collect();
-        let points = points::commit(catalog.k, &lanes, contents, self.private(), monitor)?;
+        let points = points::commit(key::commit_lane, catalog.k, &lanes, contents, self.private(), monitor)?;
         let mut compared = lanes.into_iter().zip(points);
         let Some(((stored, _), _)) = compared.find(|((stored, lane), point)| claimed[stored][*lane] != *point) else {
             return Ok(());

@@ -59,7 +59,7 @@ fn ascends(lanes: &[Key]) -> bool {
 
 /// The first row whose key no row of the parent has.
 fn first_dangling(catalog: &Catalog, contents: &Contents, table: usize, key: &ForeignKey) -> Option<usize> {
-    let (widths, lanes) = (common_widths(catalog, table, key), |table: usize| 0..catalog.tables[table].lanes);
+    let (widths, lanes) = (catalog.common_widths(table, key), |table: usize| 0..catalog.tables[table].lanes);
     let parent = Key::of(catalog, contents, key.table, &key.references, &widths, lanes(key.table));
     let parents = RowIndex::new(parent.cells, parent.rows);
     // A single lane's cells are read where they lie.
@@ -69,12 +69,6 @@ fn first_dangling(catalog: &Catalog, contents: &Contents, table: usize, key: &Fo
         runs.find(|run| parents.find(&cells, run[0]).is_none()).map(|run| lane * lane_rows(catalog.k) + run[0])
     };
     parallel::map(lanes(table), dangling).into_iter().flatten().next()
-}
-
-/// For each column of a foreign key, the width at which both sides' text is compared.
-pub fn common_widths(catalog: &Catalog, table: usize, key: &ForeignKey) -> Vec<usize> {
-    let width = |table: usize, column: usize| catalog.tables[table].columns[column].width().unwrap_or(0);
-    key.columns.iter().zip(&key.references).map(|(&a, &b)| width(table, a).max(width(key.table, b))).collect()
 }
 
 struct Key {

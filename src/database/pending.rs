@@ -5,10 +5,10 @@ use arrow::compute::concat;
 use bytes::Bytes;
 use datafusion::error::DataFusionError;
 
-use super::anchored::Opening;
 use super::commitment::{Commitment, Points, Step};
 use super::contents::{self, Contents, RowNames};
 use super::location::Location;
+use super::opening::Opening;
 use super::owner::Database;
 use super::points;
 use super::private::{Lane, Private, snapshot, snapshot_name};
@@ -16,8 +16,8 @@ use super::scans::Stored;
 use super::schema::Catalog;
 use crate::circuit::lane_rows;
 use crate::error::{Error, Result};
-use crate::parallel;
 use crate::progress::Monitor;
+use crate::{parallel, prover};
 
 pub struct Pending {
     pub catalog: Catalog,
@@ -95,7 +95,8 @@ impl Pending {
                 fresh.extend((0..schema.lanes).filter(|&lane| self.is_fresh(table, lane)).map(|lane| (stored, lane)));
             }
         }
-        let points = points::commit(self.catalog.k, &fresh, &self.contents, &self.private, monitor)?;
+        let points =
+            points::commit(prover::commit_lane, self.catalog.k, &fresh, &self.contents, &self.private, monitor)?;
         for ((stored, lane), point) in fresh.into_iter().zip(points) {
             all.entry(stored).or_default()[lane] = point;
         }

@@ -8,18 +8,21 @@ use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::project_schema;
+use datafusion::common::tree_node::Transformed;
+use datafusion::datasource::source_as_provider;
 use datafusion::error::DataFusionError;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::logical_expr::{Expr, TableType};
+use datafusion::logical_expr::{Expr, LogicalPlan, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
 use futures::{StreamExt, TryStreamExt, stream};
 
-use super::commitment::Commitment;
 use super::owner::Database;
 use super::validate::quoted;
+use super::{Commitment, CommittedSource};
 use crate::error::{Error, Result};
+use crate::planner::logical;
 
 /// It declares no constraints, statistics or filter pushdown, so that the optimizer makes the same
 /// plan with the data as without it.
@@ -41,17 +44,21 @@ impl CommittedTable {
         tables.collect()
     }
 
-    pub fn commitment(&self) -> &Commitment {
-        &self.commitment
-    }
-
-    pub fn database(&self) -> Option<&Database> {
-        self.database.as_ref()
-    }
-
-    /// The table's index in the commitment's catalog.
-    pub fn table(&self) -> usize {
-        self.table
+    /// The same plan, with each committed table as the planner knows it. Lowering refuses any other.
+    pub fn as_sources(plan: LogicalPlan) -> Result<LogicalPlan> {
+        // A small plan can stand for a huge tree.
+        logical::check_plan(&plan)?;
+        let replaced = plan.transform_up_with_subqueries(|mut node| {
+            if let LogicalPlan::TableScan(scan) = &mut node
+                && let Ok(provider) = source_as_provider(&scan.source)
+                && let Some(own) = provider.downcast_ref::<Self>()
+            {
+                scan.source = Arc::new(CommittedSource::new(&own.commitment, own.table));
+                return Ok(Transformed::yes(node));
+            }
+            Ok(Transformed::no(node))
+        });
+        Ok(replaced?.data)
     }
 }
 

@@ -16,7 +16,7 @@ use super::validate::quoted;
 use crate::circuit::{Cells, ColumnId};
 use crate::error::{Error, Result};
 use crate::parallel;
-use crate::progress::Monitor;
+use crate::progress::{Monitor, Offload};
 
 /// How many lanes are asked of a store at once.
 const CONCURRENT_READS: usize = 16;

@@ -13,8 +13,8 @@ use base64::engine::general_purpose::STANDARD as BASE64;
 use bytes::Bytes;
 
 use super::{PIECE_BYTES, ipc};
+use crate::Proof;
 use crate::error::{Error, Result};
-use crate::session::Proof;
 
 /// The key of the schema's metadata that holds the proof in base64, for clients such as ADBC that
 /// show no `app_metadata`.

@@ -7,6 +7,7 @@ use super::liar::{Claim, Liar, Target};
 use crate::circuit::{Blueprint, Cells, ColumnId, Witness};
 use crate::database::anchored::Anchored;
 use crate::database::contents::Contents;
+use crate::database::opening;
 
 pub struct Falsehood {
     label: String,
@@ -17,7 +18,7 @@ pub struct Falsehood {
 impl Falsehood {
     /// `None` if the claim is true of these contents, as far as the circuit can tell from an honest witness.
     pub fn new(label: String, circuit: Arc<Anchored>, contents: [&Contents; 2]) -> Option<Self> {
-        let data = circuit.cells(contents);
+        let data = opening::cells(&circuit, contents);
         let target = Self { label, circuit, data };
         let is_true = Liar::new(&target).broken(target.blueprint().outline()).is_empty();
         (!is_true).then_some(target)

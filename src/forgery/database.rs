@@ -3,7 +3,6 @@
 use std::sync::{Arc, LazyLock};
 
 use arrow::array::{ArrayRef, RecordBatch, StringArray};
-use datafusion::catalog::TableProvider;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::SessionContext;
 use object_store::memory::InMemory;
@@ -11,16 +10,17 @@ use tokio::runtime::Runtime;
 use url::Url;
 
 use super::proof::Committed;
-use crate::circuit::{Cells, ColumnId};
+use crate::circuit::{Cells, CircuitVersion, ColumnId};
 use crate::database::contents::{self, Contents};
 use crate::database::pending::Pending;
 use crate::database::scans::Scans;
-use crate::database::{Commitment, CommittedTable, Database};
+use crate::database::{Commitment, CommittedSource, Database, opening};
 use crate::error::Result;
 use crate::planner::{Batch, ProvingPlan, logical};
 
 /// Lanes of 56 rows.
 pub const K: u32 = 6;
+pub const VERSION: CircuitVersion = CircuitVersion::NEWEST;
 
 /// Keys stand between angle brackets, so that they can be left out.
 const SCHEMA: &str = "
@@ -103,14 +103,12 @@ impl Fixture {
     }
 
     pub fn parse(&self, sql: &str) -> Result<LogicalPlan> {
-        let tables = CommittedTable::all(self.commitment(), None).into_iter();
-        let tables: Vec<_> = tables.map(|(name, table)| (name, table as Arc<dyn TableProvider>)).collect();
-        logical::parse(sql, &tables)
+        logical::parse(sql, &CommittedSource::all(self.commitment()))
     }
 
     /// The plan that a verifier makes.
     pub fn plan(&self, query: LogicalPlan) -> Result<ProvingPlan> {
-        ProvingPlan::new(&logical::optimize(query)?, self.commitment(), None)
+        ProvingPlan::new(&logical::optimize(query, VERSION)?, self.commitment(), VERSION, None)
     }
 
     pub fn commitment(&self) -> &Commitment {
@@ -122,9 +120,10 @@ impl Fixture {
         let (commitment, catalog) = (self.commitment(), self.commitment().catalog());
         let all = commitment.points().iter().map(|(&stored, lanes)| (stored, 0..lanes.len()));
         let before = self.runtime.block_on(self.database.read(all.collect())).unwrap();
-        let batch = Batch::new(statements, commitment, None).unwrap();
+        let batch = Batch::new(statements, commitment, VERSION, None).unwrap();
         let mut after = Pending::after(&self.database, catalog.clone(), Vec::new()).unwrap();
-        let tables = batch.effect(catalog).unwrap().rows(&before).unwrap();
+        let effect = batch.effect(catalog).unwrap();
+        let tables = effect.rows(&opening::witness(&effect.circuit, [&before, &Contents::default()]).unwrap()).unwrap();
         for ((table, first), rows) in batch.changed().into_iter().zip(tables) {
             after.write(table, first, rows, &contents::numbered).unwrap();
         }

@@ -6,9 +6,8 @@ use arrow::row::{RowConverter, SortField};
 use super::database::{Fixture, Keys};
 use super::liar::{Claim, Liar, Target};
 use crate::circuit::{Blueprint, Cells, ColumnId, Witness};
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::planner::ProvingPlan;
-use crate::progress::Monitor;
 
 type Rows = Vec<Vec<u8>>;
 
@@ -21,11 +20,17 @@ pub struct Query {
     answers: Vec<Rows>,
 }
 
+/// Runs the query honestly.
+pub fn execute(plan: &ProvingPlan, data: Vec<(ColumnId, Cells)>) -> Result<(RecordBatch, Witness)> {
+    let witness = plan.blueprint().filled_witness(data)?;
+    Ok((plan.result(&witness)?, witness))
+}
+
 impl Query {
     /// A query with one answer. An outermost `ORDER BY` must leave no different rows tied.
     pub fn new(keys: Keys, sql: &str) -> Self {
         let mut query = Self::planned(keys, sql);
-        let executed = query.plan.execute(query.data.clone(), &Monitor::default());
+        let executed = execute(&query.plan, query.data.clone());
         let (result, _) = executed.unwrap_or_else(|error| panic!("{sql}: {error}"));
         query.answers.push(query.rows(&result));
         let (liar, circuit) = (Liar::new(&query), query.plan.circuit(&result).unwrap());
@@ -37,7 +42,7 @@ impl Query {
     /// A query that fails on this data, so that any result at all is false.
     pub fn without_answer(keys: Keys, sql: &str) -> Self {
         let query = Self::planned(keys, sql);
-        let error = query.plan.execute(query.data.clone(), &Monitor::default()).err();
+        let error = execute(&query.plan, query.data.clone()).err();
         assert!(matches!(error, Some(Error::NoAnswer(_))), "{sql}: {error:?}");
         query
     }

@@ -1,4 +1,4 @@
-//! Reads the crate's own source for constraints, so that one which no test reaches can't hide.
+//! Reads the workspace's own source for constraints, so that one which no test reaches can't hide.
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -9,7 +9,7 @@ const MEMOS: [&str; 2] = ["once", "flag_once"];
 const RANGE_CHECKS: [&str; 5] = ["below", "clamp", "exactly", "non_negative", "roughly"];
 
 pub struct File {
-    /// From the crate's root.
+    /// From the workspace's root.
     pub path: String,
     /// Without comments and tests, but with every line in its place.
     pub code: String,
@@ -17,7 +17,7 @@ pub struct File {
 
 pub fn files() -> Vec<File> {
     let (root, mut files) = (Path::new(env!("CARGO_MANIFEST_DIR")), Vec::new());
-    let mut pending = vec!["src".to_owned()];
+    let mut pending = vec!["src".to_owned(), "crates".to_owned()];
     while let Some(path) = pending.pop() {
         if root.join(&path).is_dir() {
             let names = fs::read_dir(root.join(&path)).unwrap().map(|entry| entry.unwrap().file_name());
@@ -104,6 +104,29 @@ fn arguments(rest: &str) -> String {
 
 fn is_word(c: char) -> bool {
     c.is_alphanumeric() || c == '_'
+}
+
+/// The lines that call `Flag::trusted` or `Int::bounded` without a `// HOLDS:` comment just above.
+fn unexplained_claims(text: &str) -> Vec<usize> {
+    let lines: Vec<_> = text.lines().take_while(|line| *line != "mod tests {").map(str::trim).collect();
+    let calls = ["Flag::trusted", "Int::bounded", "Self::trusted", "Self::bounded"];
+    let claims = |line: &str| !line.starts_with("//") && calls.iter().any(|call| line.contains(call));
+    let is_explained = |at: usize| {
+        let mut above = lines[..at].iter().rev().take(7).take_while(|line| !line.is_empty() && !claims(line));
+        above.any(|line| line.starts_with("// HOLDS: "))
+    };
+    (0..lines.len()).filter(|&at| claims(lines[at]) && !is_explained(at)).map(|at| at + 1).collect()
+}
+
+#[test]
+fn every_unchecked_claim_says_why_it_holds() {
+    let sample =
+        "// HOLDS: a gate.\nlet a = Flag::trusted(a);\nlet b = Int::bounded(b, 0, 9);\n\nall.map(Flag::trusted)";
+    assert_eq!(unexplained_claims(sample), [3, 5]);
+    for File { path, .. } in files() {
+        let text = fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(&path)).unwrap();
+        assert_eq!(unexplained_claims(&text), [0; 0], "these lines of {path} need a `// HOLDS:` comment");
+    }
 }
 
 #[test]

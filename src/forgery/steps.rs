@@ -12,16 +12,20 @@ use crate::versions::step::Planned;
 fn false_step(said: &Change, done: &str) -> Option<Falsehood> {
     let fixture = Fixture::get(Keys::Declared);
     let previous = fixture.commitment();
-    let circuit = Planned::new(said, previous).unwrap().circuits(previous.catalog()).unwrap().remove(0);
+    let circuit = Planned::new(said, previous, super::database::VERSION, &mut Default::default())
+        .unwrap()
+        .circuits(previous.catalog())
+        .unwrap()
+        .remove(0);
     Falsehood::new(format!("`{said}` in place of `{done}`"), circuit.into(), fixture.before_and_after(done).each_ref())
 }
 
 fn append(table: &str) -> Change {
-    Change::Append { table: table.into() }
+    Change::append(table.into())
 }
 
 fn update(sql: &str) -> Change {
-    Change::Update { sql: sql.into(), join_rows: None }
+    Change::update(sql.into(), None)
 }
 
 /// Each with the constraint that catches it.

@@ -13,10 +13,11 @@ use tonic::metadata::MetadataMap;
 
 use super::cache::Cache;
 use super::policy::{Client, Listed, Policy};
+use crate::Views;
 use crate::database::Commitment;
 use crate::error::Result;
 use crate::flight::Fault;
-use crate::session::{Explanation, Views, explain};
+use crate::session::{Explanation, explain};
 
 const MINUTE: Duration = Duration::from_secs(60);
 /// A stock client has a query planned when it prepares it, and again when it asks for the ticket.
@@ -100,6 +101,10 @@ impl Account {
         Ok(tables
             .map(|table| Listed { name: table.name.clone(), is_view: false, schema: table.arrow_schema() })
             .collect())
+    }
+
+    pub fn has_policy(&self) -> bool {
+        self.rules.is_some()
     }
 
     /// The statement to prove and what that takes, if the policy allows `sql`. It blocks.

@@ -18,7 +18,7 @@ use super::log::{self, QueryLine};
 use super::newest::{Newest, Version};
 use super::parameters::{self, Template};
 use super::{delivery, proving};
-use crate::database::{Commitment, CommittedTable, Database, Digest};
+use crate::database::{Commitment, CommittedSource, Database, Digest};
 use crate::error::{Error, Result};
 use crate::flight::{self, Fault, Handle};
 use crate::planner::logical;
@@ -83,7 +83,8 @@ impl Host {
             (messages, lease, "cached")
         } else {
             let room = self.gate.room(explanation.cost.prover_memory).await?;
-            let (messages, lease) = proving::prove(database, key.clone(), room, self.time_step, line).await?;
+            let proved = proving::prove(database, key.clone(), room, self.time_step).await;
+            let (messages, lease) = proved.map_err(|error| proving::failure(error, &call.account, line))?;
             // Not before the time step has ended, or asking again would show when the proof was done.
             call.account.cache().insert(key, Arc::clone(&messages));
             (messages, lease, "proved")
@@ -215,8 +216,7 @@ fn template_shape(account: &Account, commitment: &Commitment, sql: &str) -> Resu
     }
     let numbered = template.fill(&names)?;
     let shape = || {
-        let tables = CommittedTable::all(commitment, None).into_iter().map(|(name, table)| (name, table as _));
-        let plan = logical::parse(&account.views().expand(&numbered)?, &tables.collect::<Vec<_>>())?;
+        let plan = logical::parse(&account.views().expand(&numbered)?, &CommittedSource::all(commitment))?;
         let mut types = plan.get_parameter_types()?;
         let field = |name: &String| Field::new(name, types.remove(name).flatten().unwrap_or(DataType::Utf8), true);
         let parameters = Schema::new(names.iter().map(field).collect::<Vec<_>>());

@@ -11,24 +11,24 @@ use tokio::runtime::Handle;
 use tokio::sync::oneshot;
 use tonic::Status;
 
+use super::account::Account;
 use super::cache::{self, Key, Messages};
 use super::delivery;
 use super::gate::{self, Lease, Room};
 use super::log::QueryLine;
+use crate::Proof;
 use crate::database::Database;
 use crate::error::{Error, Result};
 use crate::flight::{Fault, answer};
-use crate::session::{Proof, ProvingContext, ZkOptions};
+use crate::session::{ProvingContext, ZkOptions};
+
+const NO_ANSWER: &str = "the query has no answer, and the owner's policy doesn't tell why\n  \
+    help: a row may overflow, divide by zero or fail a cast, a join may need more join rows, or the result may be \
+    too large";
 
 /// With a `step`, the outcome comes and the room is given up only at a multiple of it. The clock starts
 /// here: a client could move one that ran in the queue, or watch the queue to see the room come free.
-pub async fn prove(
-    database: Database,
-    key: Key,
-    room: Room,
-    step: Option<Duration>,
-    line: &mut QueryLine,
-) -> Result<(Messages, Lease), Status> {
+pub async fn prove(database: Database, key: Key, room: Room, step: Option<Duration>) -> Result<(Messages, Lease)> {
     let (mut sender, receiver) = oneshot::channel();
     // On a thread of its own, since `prove` begins by planning.
     tokio::task::spawn_blocking(move || {
@@ -47,7 +47,12 @@ pub async fn prove(
         drop(room);
         drop(sender.send(outcome.unwrap_or_else(|_| Err(Error::Internal("the prover panicked".into())))));
     });
-    receiver.await.map_err(|_| gate::failed())?.map_err(|error| match error {
+    receiver.await.unwrap_or_else(|_| Err(Error::Internal("the prover stopped".into())))
+}
+
+/// What the client is told when [`prove`] fails.
+pub fn failure(error: Error, account: &Account, line: &mut QueryLine) -> Status {
+    let told = match error {
         // Its text is made from the plan.
         Error::NoAnswer(why) => Fault::NoAnswer.says(why),
         // The plan passed, so these are about the result, and would give away its size.
@@ -61,7 +66,10 @@ pub async fn prove(
                 Some(if let Error::DataFusion(_) = other { "DataFusion failed".into() } else { other.to_string() });
             gate::failed()
         }
-    })
+    };
+    // The data decides which part of a query fails, and in what way. A query with a branch for each value
+    // could read a value off the difference.
+    if account.has_policy() { Fault::NoAnswer.says(NO_ANSWER) } else { told }
 }
 
 fn rest_of_step(elapsed: Duration, step: Duration) -> Duration {

@@ -1,15 +1,9 @@
-//! What a circuit costs, and the largest that a file can make a verifier build.
+//! What a circuit costs to prove.
 
-use crate::backend;
-use crate::circuit::{Circuit, ColumnKind, Expr};
-use crate::error::{Error, Result};
+use datafusion_zk_verify::limits::Counts;
 
-/// Halo2's verifier takes time quadratic in these.
-const MAX_COLUMNS: usize = 40_000;
-/// Terms of all gates and fractions, in all lanes. Halo2 keeps each as a node of a tree.
-const MAX_TERMS: usize = 4_000_000;
-/// Cells of the result and of other public columns, which the verifier commits to.
-const MAX_PUBLIC_CELLS: usize = 4 << 20;
+use crate::circuit::Circuit;
+use crate::{backend, prover};
 
 /// The size of a query's circuit. It follows from public facts alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,66 +32,7 @@ impl Cost {
             columns: counts.first_phase + counts.second_phase,
             second_phase_columns: counts.second_phase,
             argument_bytes: backend::proof_len(circuit),
-            prover_memory: witness.saturating_add(backend::prover_memory(circuit)),
+            prover_memory: witness.saturating_add(prover::memory(circuit)),
         }
     }
-}
-
-/// Counted without laying out the lanes, of which there may be absurdly many.
-#[derive(Default)]
-struct Counts {
-    first_phase: usize,
-    second_phase: usize,
-    public: usize,
-    public_cells: usize,
-    terms: usize,
-}
-
-impl Counts {
-    fn of(circuit: &Circuit) -> Self {
-        let add = |total: &mut usize, each: usize, times| *total = total.saturating_add(each.saturating_mul(times));
-        // The running sum of the bus.
-        let mut counts = Self { second_phase: 1, ..Self::default() };
-        for (column, _) in circuit.columns.iter().zip(circuit.constrained_columns()).filter(|(_, named)| *named) {
-            let lanes = circuit.sheets[column.sheet.0].lanes;
-            match &column.kind {
-                ColumnKind::Public(cells) => {
-                    add(&mut counts.public, 1, lanes);
-                    add(&mut counts.public_cells, cells.len(), 1);
-                }
-                _ => add(&mut counts.first_phase, 1, lanes),
-            }
-        }
-        for sheet in &circuit.sheets {
-            add(&mut counts.second_phase, sheet.fraction_groups().len(), sheet.lanes);
-            add(&mut counts.terms, sheet.expressions().map(Expr::size).fold(0, usize::saturating_add), sheet.lanes);
-        }
-        counts
-    }
-}
-
-/// The prover checks this too, so that it makes no proof that a verifier would refuse.
-pub(crate) fn check_limits(circuit: &Circuit) -> Result<()> {
-    let counts = Counts::of(circuit);
-    let columns = counts.first_phase.saturating_add(counts.second_phase).saturating_add(counts.public);
-    within(columns, MAX_COLUMNS, "columns")?;
-    within(counts.terms, MAX_TERMS, "terms")?;
-    within(counts.public_cells, MAX_PUBLIC_CELLS, "public cells")
-}
-
-/// Bounds the cells of a result before they are made. Those are the public columns still empty.
-pub(super) fn check_result(outline: &Circuit, rows: usize) -> Result<()> {
-    let empty = |kind: &ColumnKind| matches!(kind, ColumnKind::Public(cells) if cells.len() == 0);
-    let width = outline.columns.iter().filter(|column| empty(&column.kind)).count();
-    within(width.saturating_mul(rows), MAX_PUBLIC_CELLS, "public cells")
-}
-
-fn within(count: usize, limit: usize, what: &str) -> Result<()> {
-    if count <= limit {
-        return Ok(());
-    }
-    Err(Error::Unsupported(format!(
-        "a query whose circuit has {count} {what}, where a verifier accepts {limit}\n  \
-         help: ask for fewer rows or columns, lower zk.join_rows, or split the query"
-    )))
 }

@@ -19,26 +19,33 @@ use datafusion::physical_plan::{
 };
 use datafusion::prelude::SessionConfig;
 
+use super::ProofSink;
 use super::cost::Cost;
 use super::extension::Registered;
+use super::node::OperatorExec;
 use super::options::{self, ZkOptions};
-use super::proof::Claim;
-use super::query::Query;
 use super::sink::Folder;
-use super::{Proof, ProofSink};
-use crate::backend::{self, Params, Secrets, Statement};
+use crate::Proof;
+use crate::backend::Statement;
+use crate::circuit::CircuitVersion;
 use crate::cluster::Cluster;
 use crate::database::Database;
 use crate::error::{Error, Result};
-use crate::progress::Monitor;
+use crate::progress::{Monitor, Offload};
+use crate::prover::{self, Secrets};
+use crate::query::{self, Query};
 
 /// Its stream yields the rows only once their proof has been delivered, and dropping it stops the work.
 #[derive(Clone)]
 pub(super) struct ProofExec {
     query: Arc<Query>,
+    /// Before the result's size is known.
+    cost: Cost,
     sql: Option<String>,
     database: Database,
-    operators: Arc<dyn ExecutionPlan>,
+    operators: Arc<OperatorExec>,
+    /// The same, as DataFusion asks for it.
+    child: Arc<dyn ExecutionPlan>,
     delivers_proof: bool,
     properties: Arc<PlanProperties>,
     metrics: ExecutionPlanMetricsSet,
@@ -48,7 +55,8 @@ impl ProofExec {
     pub fn new(optimized: &LogicalPlan, sql: Option<&str>, config: &SessionConfig) -> Result<Self> {
         let database = Registered::of(config).database()?;
         let join_rows = options::join_rows(ZkOptions::of(config.options()).join_rows)?;
-        let query = Query::new(optimized, database.commitment(), join_rows)?;
+        let query = Arc::new(Query::new(optimized, database.commitment(), CircuitVersion::NEWEST, join_rows)?);
+        let operators = OperatorExec::root(&query, Some(&database));
         let properties = PlanProperties::new(
             EquivalenceProperties::new(query.plan.schema()),
             Partitioning::UnknownPartitioning(1),
@@ -56,8 +64,10 @@ impl ProofExec {
             Boundedness::Bounded,
         );
         Ok(Self {
-            operators: query.plan.root(),
-            query: Arc::new(query),
+            cost: Cost::of(query.plan.outline()),
+            query,
+            child: Arc::clone(&operators) as _,
+            operators,
             sql: sql.map(str::to_owned),
             database,
             delivers_proof: true,
@@ -73,14 +83,14 @@ impl ProofExec {
 
     pub async fn prove(&self, task: &TaskContext) -> Result<Proof> {
         let reservation = MemoryConsumer::new("ProofExec").register(task.memory_pool());
-        reserve(&reservation, task, self.query.cost.prover_memory)?;
+        reserve(&reservation, task, self.cost.prover_memory)?;
         let monitor = Monitor::new(Registered::of(task.session_config()).progress);
         let (commitment, scans) = (self.database.commitment(), self.query.plan.scans());
         let k = commitment.catalog().k;
 
         let loading = self.time("load_time");
         let timer = loading.timer();
-        let parameters = monitor.run(move |monitor| Params::load(k, monitor));
+        let parameters = monitor.run(move |monitor| Ok(prover::load_params(k, monitor)?));
         let (params, loaded, cluster) = futures::try_join!(parameters, self.database.load(scans), self.cluster(task))?;
         timer.done();
 
@@ -89,24 +99,24 @@ impl ProofExec {
         let (witness, circuit, result, reservation) = monitor
             .run(move |monitor| {
                 let _timer = running.timer();
-                let (result, witness) = this.query.plan.execute(loaded, monitor)?;
+                let (result, witness) = this.operators.run(loaded, monitor)?;
                 Ok((witness, this.query.circuit(&result)?, result, reservation))
             })
             .await?;
         // A large result takes lanes of its own, which the outline couldn't know.
         reserve(&reservation, task, Cost::of(&circuit).prover_memory)?;
-        let claim = Claim::new(commitment.digest(), self.query.join_rows, self.sql.clone(), &result)?;
+        let claim = self.query.claim(commitment, self.sql.clone(), &result)?;
 
         let (this, proving) = (self.clone(), self.time("prove_time"));
         let prove = move |monitor: &Monitor| {
             let (_timer, _reservation) = (proving.timer(), reservation);
             let scans = this.query.plan.scans();
             let (anchors, blinds) = (this.database.commitment().anchors(scans), this.database.blinds(scans));
-            let statement = Statement { circuit: &circuit, digest: this.query.digest(&claim), anchors: &anchors };
+            let statement = Statement { circuit: &circuit, digest: query::statement_digest(&claim), anchors: &anchors };
             let secrets = Secrets { columns: witness.columns(), blinds: &blinds };
             let argument = match cluster {
                 Some(cluster) => cluster.prove(&params, &statement, &secrets, monitor),
-                None => backend::prove(&params, &statement, &secrets, monitor),
+                None => Ok(prover::prove(&params, &statement, &secrets, monitor)?),
             };
             Proof::new(claim, argument?)
         };
@@ -177,7 +187,7 @@ impl ExecutionPlan for ProofExec {
     }
 
     fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
-        vec![&self.operators]
+        vec![&self.child]
     }
 
     fn benefits_from_input_partitioning(&self) -> Vec<bool> {
@@ -197,7 +207,7 @@ impl ExecutionPlan for ProofExec {
         children: Vec<Arc<dyn ExecutionPlan>>,
     ) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
         match &children[..] {
-            [same] if Arc::ptr_eq(same, &self.operators) => Ok(self),
+            [same] if Arc::ptr_eq(same, &self.child) => Ok(self),
             _ => Err(Error::Unsupported("a proving plan that has been rewritten".into()).into()),
         }
     }
@@ -214,7 +224,7 @@ impl ExecutionPlan for ProofExec {
 
 impl DisplayAs for ProofExec {
     fn fmt_as(&self, format: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
-        let Cost { k, columns, second_phase_columns, argument_bytes, .. } = self.query.cost;
+        let Cost { k, columns, second_phase_columns, argument_bytes, .. } = self.cost;
         let facts = format!(
             "k={k}, columns={columns}, second_phase_columns={second_phase_columns}, argument_bytes={argument_bytes}"
         );

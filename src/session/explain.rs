@@ -1,15 +1,18 @@
 //! What proving a query would take and disclose, worked out from the commitment alone.
 
 use std::fmt;
+use std::sync::Arc;
 
 use arrow::datatypes::SchemaRef;
 use datafusion::common::human_readable_size;
 use datafusion::physical_plan::displayable;
 
-use super::query::{Query, plan_sql};
+use super::node::OperatorExec;
 use super::{Cost, options};
+use crate::circuit::CircuitVersion;
 use crate::database::{Commitment, Digest};
 use crate::error::Result;
+use crate::query::{Query, Question};
 
 /// A query's proving plan, its cost, and what its proof would reveal. `Display` prints all three.
 #[derive(Clone, Debug)]
@@ -26,11 +29,11 @@ pub struct Explanation {
 
 /// Plans `sql` without any data. `join_rows` is as `zk.join_rows`: 0 unless a many-to-many join needs more room.
 pub fn explain(commitment: &Commitment, sql: &str, join_rows: usize) -> Result<Explanation> {
-    let optimized = plan_sql(sql, commitment, None)?;
-    let query = Query::new(&optimized, commitment, options::join_rows(join_rows)?)?;
-    let plan = displayable(query.plan.root().as_ref()).indent(false).to_string();
+    let optimized = Question::Sql(sql.into()).optimized(commitment, CircuitVersion::NEWEST)?;
+    let query = Arc::new(Query::new(&optimized, commitment, CircuitVersion::NEWEST, options::join_rows(join_rows)?)?);
+    let plan = displayable(OperatorExec::root(&query, None).as_ref()).indent(false).to_string();
     let (result, commitment) = (query.plan.schema(), commitment.digest());
-    Ok(Explanation { plan, cost: query.cost, result, commitment, join_rows: query.join_rows })
+    Ok(Explanation { plan, cost: Cost::of(query.plan.outline()), result, commitment, join_rows: query.join_rows })
 }
 
 impl fmt::Display for Explanation {

@@ -6,14 +6,13 @@ use async_trait::async_trait;
 use datafusion::common::TableReference;
 use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
 
-use super::exec::ProofExec;
 use super::install;
 use super::options::check_meaning;
-use super::query::plan_sql;
-use super::{Proof, ProofSink, Sealed};
+use super::physical::ProvedQuery;
+use super::{ProofSink, Sealed};
+use crate::Proof;
 use crate::database::{CommittedTable, Database};
 use crate::error::{Error, Result};
-use crate::planner::logical;
 use crate::progress::Progress;
 
 /// Proving, for a [`SessionContext`] alone.
@@ -62,10 +61,9 @@ impl ProvingContext for SessionContext {
     }
 
     async fn prove(&self, sql: &str) -> Result<Proof> {
-        let task = self.task_ctx();
-        let database = Registered::of(task.session_config()).database()?;
-        let plan = plan_sql(sql, database.commitment(), Some(&database))?;
-        ProofExec::new(&plan, Some(sql), task.session_config())?.prove(&task).await
+        let state = self.state();
+        let database = Registered::of(state.config()).database()?;
+        ProvedQuery::of_sql(sql, database.commitment())?.prove(&state).await
     }
 }
 
@@ -84,7 +82,7 @@ impl ProvingDataFrame for DataFrame {
     async fn prove(self) -> Result<Proof> {
         let (state, plan) = self.into_parts();
         check_meaning(state.config_options())?;
-        ProofExec::new(&logical::optimize(plan)?, None, state.config())?.prove(&state.task_ctx()).await
+        ProvedQuery::of_plan(plan)?.prove(&state).await
     }
 }
 

@@ -2,8 +2,8 @@
 
 use datafusion::common::config::{ConfigExtension, ConfigOptions};
 use datafusion::common::extensions_options;
+use datafusion_zk_verify::proof::MAX_JOIN_ROWS;
 
-use super::proof::MAX_JOIN_ROWS;
 use crate::error::{Error, Result};
 use crate::planner::logical;
 

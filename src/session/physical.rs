@@ -1,4 +1,4 @@
-//! How a query reaches the prover while `zk.prove` is on, past the host's own rules.
+//! How a query reaches the prover, past the host's own rules: as an opaque node, which the [`ProvingPlanner`] plans.
 
 use std::cmp::Ordering;
 use std::fmt;
@@ -23,8 +23,12 @@ use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
 
 use super::exec::ProofExec;
 use super::options::{ZkOptions, check_meaning};
-use crate::error::Error;
+use crate::Proof;
+use crate::circuit::CircuitVersion;
+use crate::database::{Commitment, CommittedTable};
+use crate::error::{self, Error};
 use crate::planner::logical;
+use crate::query::Question;
 
 /// Optimizes a query by the fixed rules, and hides the outcome in a [`ProvedQuery`].
 #[derive(Debug)]
@@ -44,7 +48,7 @@ impl AnalyzerRule for WrapProvedQuery {
             }
             query => {
                 check_meaning(options)?;
-                Ok(LogicalPlan::Extension(Extension { node: Arc::new(ProvedQuery(logical::optimize(query)?)) }))
+                Ok(ProvedQuery::of_plan(query)?.into())
             }
         }
     }
@@ -63,15 +67,45 @@ pub(super) fn needs_proof(plan: &LogicalPlan, options: &ConfigOptions) -> bool {
 
 /// An optimized plan that shows the host's rules no inputs and no expressions.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-struct ProvedQuery(LogicalPlan);
+pub(super) struct ProvedQuery {
+    optimized: LogicalPlan,
+    /// Known only if this crate read the text itself.
+    sql: Option<String>,
+}
 
-fn proved(plan: &LogicalPlan) -> Option<&LogicalPlan> {
+impl ProvedQuery {
+    /// A query that the host has read.
+    pub fn of_plan(plan: LogicalPlan) -> error::Result<Self> {
+        Ok(Self { optimized: logical::optimize(CommittedTable::as_sources(plan)?, CircuitVersion::NEWEST)?, sql: None })
+    }
+
+    pub fn of_sql(sql: &str, commitment: &Commitment) -> error::Result<Self> {
+        let optimized = Question::Sql(sql.into()).optimized(commitment, CircuitVersion::NEWEST)?;
+        Ok(Self { optimized, sql: Some(sql.into()) })
+    }
+
+    /// Plans and runs the query. It needs no planner in the session, which may lack the extension.
+    pub async fn prove(self, session: &dyn Session) -> error::Result<Proof> {
+        let planner = ProvingPlanner::wrapping(None);
+        let plan = PhysicalPlanner::create_physical_plan(&planner, &self.into(), session).await?;
+        let root = plan.downcast_ref::<ProofExec>();
+        root.ok_or_else(|| Error::Internal("a proved query got another plan".into()))?.prove(&session.task_ctx()).await
+    }
+}
+
+impl From<ProvedQuery> for LogicalPlan {
+    fn from(query: ProvedQuery) -> Self {
+        Self::Extension(Extension { node: Arc::new(query) })
+    }
+}
+
+fn proved(plan: &LogicalPlan) -> Option<&ProvedQuery> {
     let LogicalPlan::Extension(extension) = plan else { return None };
-    extension.node.as_any().downcast_ref().map(|ProvedQuery(query)| query)
+    extension.node.as_any().downcast_ref()
 }
 
 /// The proved query that `plan` is, or explains.
-pub(super) fn proved_part(plan: &LogicalPlan) -> Option<&LogicalPlan> {
+pub(super) fn proved_part(plan: &LogicalPlan) -> Option<&ProvedQuery> {
     proved(match plan {
         LogicalPlan::Explain(explain) => &explain.plan,
         LogicalPlan::Analyze(analyze) => &analyze.input,
@@ -81,7 +115,7 @@ pub(super) fn proved_part(plan: &LogicalPlan) -> Option<&LogicalPlan> {
 
 impl PartialOrd for ProvedQuery {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        self.0.partial_cmp(&other.0)
+        (&self.optimized, &self.sql).partial_cmp(&(&other.optimized, &other.sql))
     }
 }
 
@@ -95,7 +129,7 @@ impl UserDefinedLogicalNodeCore for ProvedQuery {
     }
 
     fn schema(&self) -> &DFSchemaRef {
-        self.0.schema()
+        self.optimized.schema()
     }
 
     fn expressions(&self) -> Vec<Expr> {
@@ -104,7 +138,7 @@ impl UserDefinedLogicalNodeCore for ProvedQuery {
 
     fn fmt_for_explain(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str("ProvedQuery")?;
-        self.0.display_indent().to_string().lines().try_for_each(|line| write!(f, "\n  {line}"))
+        self.optimized.display_indent().to_string().lines().try_for_each(|line| write!(f, "\n  {line}"))
     }
 
     fn with_exprs_and_inputs(&self, _: Vec<Expr>, _: Vec<LogicalPlan>) -> Result<Self> {
@@ -128,7 +162,7 @@ impl ProvingPlanner {
 #[async_trait]
 impl PhysicalPlanner for ProvingPlanner {
     async fn create_physical_plan(&self, plan: &LogicalPlan, session: &dyn Session) -> Result<Arc<dyn ExecutionPlan>> {
-        let Some(query) = proved_part(plan) else {
+        let Some(ProvedQuery { optimized: query, sql }) = proved_part(plan) else {
             // The caller may have skipped the analyzer, or a host's optimizer rule may have wrapped the query.
             if needs_proof(plan, session.config_options()) && !matches!(plan, LogicalPlan::Explain(_)) {
                 return Err(Error::Unsupported("a plan that has bypassed the proving rule".into()).into());
@@ -138,7 +172,7 @@ impl PhysicalPlanner for ProvingPlanner {
                 None => DefaultPhysicalPlanner::default().create_physical_plan(plan, session).await,
             };
         };
-        let root = ProofExec::new(query, None, session.config())?;
+        let root = ProofExec::new(query, sql.as_deref(), session.config())?;
         Ok(match plan {
             LogicalPlan::Explain(explain) => Arc::new(explained(explain, query, &root, session.config_options())),
             LogicalPlan::Analyze(analyze) => {

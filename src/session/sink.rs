@@ -9,7 +9,7 @@ use datafusion::execution::runtime_env::RuntimeEnv;
 use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt};
 
-use super::Proof;
+use crate::Proof;
 use crate::error::{Error, Result};
 
 /// Receives the proof of each query that runs while `zk.prove` is on.

@@ -10,13 +10,15 @@ use futures::future::BoxFuture;
 use super::proving::{self, Prepared, Unproved};
 use super::refill::{self, Refill};
 use super::step::{Planned, check_circuit};
+use crate::circuit::CircuitVersion;
+use crate::database::contents::Contents;
 use crate::database::pending::Pending;
 use crate::database::scans::Stored;
 use crate::database::schema::Catalog;
-use crate::database::{Change, CsvOptions, Database, anchored, rows};
+use crate::database::{Change, CsvOptions, Database, opening, rows};
 use crate::error::Result;
 use crate::planner::Batch;
-use crate::progress::{Monitor, Progress};
+use crate::progress::{Monitor, Offload, Progress};
 use crate::session::checked_join_rows;
 
 /// Says how a [`Database`] changes. Each of [`Self::append`], [`Self::append_file`] and [`Self::update`]
@@ -120,15 +122,19 @@ impl NextVersion {
     /// statements run once here, and once more for their proof.
     pub(super) async fn run(&self, context: &SessionContext, sql: &str) -> Result<(Prepared, Vec<Refill>)> {
         let join_rows = checked_join_rows(self.join_rows)?;
-        let batch = Batch::new(sql, self.database.commitment(), join_rows)?;
+        let batch = Batch::new(sql, self.database.commitment(), CircuitVersion::NEWEST, join_rows)?;
         let effect = batch.effect(self.catalog())?;
         check_circuit(&effect.circuit)?;
-        let _memory = anchored::reserve(context, "the update", effect.circuit.prover_memory())?;
+        let _memory = opening::reserve(context, "the update", opening::prover_memory(&effect.circuit))?;
         let earlier = proving::read(&self.database, &effect.circuit.earlier).await?;
-        let (tables, earlier) = self.monitor.run(move |_| Ok((effect.rows(&earlier)?, earlier))).await?;
+        let run = move |_: &Monitor| {
+            let witness = opening::witness(&effect.circuit, [&earlier, &Contents::default()])?;
+            Ok((effect.rows(&witness)?, earlier))
+        };
+        let (tables, earlier) = self.monitor.run(run).await?;
         let refill = |((table, first_lane), batches)| Refill { table, first_lane, batches, kept: None };
         let refills = batch.changed().into_iter().zip(tables).map(refill).collect();
-        let change = Change::Update { sql: sql.into(), join_rows };
+        let change = Change::update(sql.into(), join_rows);
         Ok((Prepared { change, planned: Planned::Update(batch), earlier }, refills))
     }
 
@@ -145,8 +151,11 @@ impl NextVersion {
 
         let columns = schema.parts().map(|part| (Stored { table, part }, open.clone())).collect();
         let earlier = self.database.read(columns).await?;
-        let change = Change::Append { table: schema.name.clone() };
-        Ok((Prepared { change, planned: Planned::Append { table, open }, earlier }, vec![refill]))
+        let change = Change::append(schema.name.clone());
+        Ok((
+            Prepared { change, planned: Planned::Append { table, open, version: CircuitVersion::NEWEST }, earlier },
+            vec![refill],
+        ))
     }
 
     async fn store(
@@ -161,7 +170,7 @@ impl NextVersion {
         let row_names = refill::row_names(self.catalog().k, &refills);
         let pending = self.write(refills, notes).await?;
         let unproved = Unproved::new(&self.database, prepared, pending, &self.monitor).await?;
-        let _memory = anchored::reserve(context, "the proof of the step", unproved.prover_memory())?;
+        let _memory = opening::reserve(context, "the proof of the step", unproved.prover_memory())?;
         let prove = move |monitor: &Monitor| unproved.check_keys(&row_names).and_then(|()| unproved.prove(monitor));
         let (next, pending) = self.monitor.run(prove).await?;
         pending.publish(next, location.clone()).await

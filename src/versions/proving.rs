@@ -3,14 +3,17 @@
 use std::collections::HashMap;
 
 use super::step::Planned;
-use crate::database::anchored::{Anchored, Linked, Opening};
-use crate::database::certificate::{self, Claim, Parts};
+use crate::circuit::{CircuitVersion, StatedCircuit};
+use crate::database::anchored::{Anchored, Linked};
+use crate::database::certificate::{self, Claim};
+use crate::database::certifying::Parts;
 use crate::database::commitment::{Step, step_digest};
 use crate::database::contents::{Contents, RowNames};
+use crate::database::opening::{self, Opening};
 use crate::database::pending::Pending;
 use crate::database::{Change, Commitment, Database, keys};
 use crate::error::{Error, Result};
-use crate::progress::Monitor;
+use crate::progress::{Monitor, Offload};
 
 /// A change that is planned, with the cells of the version before that its circuits are about.
 pub struct Prepared {
@@ -44,7 +47,8 @@ impl Unproved {
     pub async fn new(database: &Database, prepared: Prepared, pending: Pending, monitor: &Monitor) -> Result<Self> {
         let (Prepared { change, planned, earlier }, previous) = (prepared, database.commitment());
         let circuits = planned.circuits(&pending.catalog)?;
-        let step = Step { number: previous.version() + 1, previous: previous.digest(), change };
+        let stated = StatedCircuit::Fingerprinted(CircuitVersion::NEWEST, Anchored::fingerprint(&circuits));
+        let step = Step { number: previous.version() + 1, previous: previous.digest(), change, circuits: stated };
         let commit = move |monitor: &Monitor| Ok((pending.commit(Some(step), monitor)?, pending));
         let (next, mut pending) = monitor.run(commit).await?;
 
@@ -64,7 +68,7 @@ impl Unproved {
 
     /// About the most bytes that [`Self::prove`] allocates at once.
     pub fn prover_memory(&self) -> usize {
-        self.circuits.iter().map(Anchored::prover_memory).fold(self.parts.prover_memory(), usize::max)
+        self.circuits.iter().map(opening::prover_memory).fold(self.parts.prover_memory(), usize::max)
     }
 
     /// Names a row that breaks a key, for which the proofs would be false.
@@ -80,7 +84,7 @@ impl Unproved {
         monitor.begin("proving the step", circuits.len());
         let mut proofs = Vec::new();
         for (part, circuit) in circuits.iter().enumerate() {
-            proofs.push(circuit.prove(step_digest(next.digest(), part), [before, after], monitor)?);
+            proofs.push(opening::prove(circuit, step_digest(next.digest(), part), [before, after], monitor)?);
             monitor.step()?;
         }
         let fresh = parts.prove(after, monitor)?;

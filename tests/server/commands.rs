@@ -42,7 +42,7 @@ async fn each_query_leaves_one_log_line_without_tokens_or_data() {
         dfzk_as(BEN, at, 2, &query(url, "SELECT id FROM visit WHERE ward = 'south'", &[])).stderr.contains("visit")
     );
     assert!(dfzk_as(&BEN[1..], at, 2, &query(url, TOTALS, &[])).stderr.contains("token"));
-    assert!(dfzk_as(ANA, at, 2, &query(url, "SELECT 1 / (id - 2) FROM visit", &[])).stderr.contains("by zero"));
+    assert!(dfzk_as(ANA, at, 2, &query(url, "SELECT 1 / (id - 2) FROM visit", &[])).stderr.contains("no answer"));
 
     let log = server.terminate();
     assert_eq!(outcomes(&log), ["ana proved", "ana cached", "ben refused", "null unauthenticated", "ana no-answer"]);
@@ -99,7 +99,12 @@ async fn only_a_checked_certificate_is_remembered() {
     let trust = ["--trust", &digest];
     ask(stripped.as_bytes(), 0, &trust);
     assert!(ask(stripped.as_bytes(), 1, &[]).stderr.contains("no certificate"));
-    ask(&owner.commitment_json(), 0, &[]);
+    let (expect, other) = (["--expect", &digest], "0".repeat(64));
+    let expect_other = ["--expect", &other];
+    assert!(ask(stripped.as_bytes(), 1, &expect).stderr.contains("no certificate"));
+    ask(&owner.commitment_json(), 0, &expect);
+    assert!(ask(&owner.commitment_json(), 1, &expect_other).stderr.contains("not the expected"));
+    ask(stripped.as_bytes(), 0, &expect);
     assert_eq!(ask(stripped.as_bytes(), 0, &[]).stdout, "n\n5\n");
 }
 

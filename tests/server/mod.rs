@@ -1,7 +1,7 @@
 //! The Flight SQL server and its verifying client.
 
 mod commands;
-mod fixture;
+pub mod fixture;
 mod limits;
 mod lying;
 mod stock;

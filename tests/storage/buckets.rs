@@ -65,12 +65,20 @@ fn a_database_lives_its_whole_life_in_a_bucket() {
     moto.dfzk(1, &["verify", &first, "s3://vault/proofs/2"]);
     assert!(moto.dfzk(0, &["inspect", &first]).stdout.contains(digests[0].trim()));
     moto.dfzk(0, &["explain", &first, "--sql", TOTAL]);
+    // Only a proof that replaces nothing may go where the credentials can't look.
+    for (out, code) in [("s3://vault/proofs/3", 0), ("s3://vault/unreadable", 0), ("s3://vault/unreadable", 2)] {
+        let errors = moto.dfzk(code, &["prove", db, "--sql", TOTAL, "--out", out]).stderr;
+        assert!(code == 0 || errors.contains("may not replace"), "{errors}");
+    }
 
     for (arguments, cause) in [
         (&["commit", "s3://lake/data", "--out", db][..], "already holds a database"),
         (&["commit", "s3://lake/nothing", "--out", "s3://vault/new"], "s3://lake/nothing"),
         (&["commit", "s3://lake/data", "--out", "s3://no-such-bucket/db"], "NoSuchBucket"),
         (&["append", db, "--table", "extra", "s3://lake/nothing.csv"], "s3://lake/nothing.csv"),
+        (&["prove", db, "--sql", TOTAL, "--out", &first], "database's own files"),
+        (&["prove", db, "--sql", TOTAL, "--out", &format!("{db}/history/000009.json")], "database's own files"),
+        (&["prove", db, "--sql", TOTAL, "--out", "s3://lake/more.csv"], "isn't a proof"),
         (&["history", "s3://vault/new"], "holds no database"),
         (&["verify", "s3://vault/nothing.json", "s3://vault/proofs/1"], "no such file"),
         (&["verify", "s3://vault/", "s3://vault/proofs/1"], "is a folder"),

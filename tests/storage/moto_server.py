@@ -22,7 +22,13 @@ BOTH_WRITERS = threading.Barrier(2, timeout=300)
 
 
 def serve(environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
-    """Holds back each write of `race/commitment.json` until a second one has arrived."""
+    """Holds back each write of `race/commitment.json` until a second one has arrived.
+
+    A file named `unreadable` can only be written.
+    """
+    if environ["REQUEST_METHOD"] != "PUT" and environ["PATH_INFO"].endswith("/unreadable"):
+        start_response("403 Forbidden", [("Content-Length", "0")])
+        return []
     if environ["REQUEST_METHOD"] == "PUT" and environ["PATH_INFO"].endswith("/race/commitment.json"):
         BOTH_WRITERS.wait()
     with ONE_AT_A_TIME:

@@ -8,8 +8,10 @@ use datafusion::execution::object_store::{DefaultObjectStoreRegistry, ObjectStor
 use datafusion_zk::{Error, Result};
 use futures::TryStreamExt;
 use object_store::path::Path;
-use object_store::{ObjectStore, ObjectStoreExt};
+use object_store::{ObjectStore, ObjectStoreExt, PutMode};
 use url::Url;
+
+use super::destination::Sight;
 
 /// DataFusion's usual registry, which also makes the store of any bucket that it is asked for.
 #[derive(Debug, Default)]
@@ -34,9 +36,18 @@ pub fn url(path: &std::path::Path) -> Option<&str> {
     path.to_str().filter(|text| text.get(..5).is_some_and(|scheme| scheme.eq_ignore_ascii_case("s3://")))
 }
 
-/// Checks the URL and the settings, without a request.
-pub fn check(url: &str) -> Result<()> {
-    request("write", url, async |_, _| Ok(()))
+/// Looks at a file that is to be written.
+pub fn look(url: &str) -> Result<Sight> {
+    request("write", url, async |store, path| match store.head(path).await {
+        Ok(found) if found.size > 0 => Ok(Sight::Contents),
+        Ok(_) | Err(object_store::Error::NotFound { .. }) => Ok(Sight::Nothing),
+        Err(object_store::Error::PermissionDenied { .. }) => Ok(Sight::Hidden),
+        Err(other) => Err(other),
+    })
+}
+
+pub fn exists(url: &str) -> bool {
+    request("read", url, async |store, path| store.head(path).await).is_ok()
 }
 
 /// At most the first `limit` bytes of a file.
@@ -53,8 +64,9 @@ pub fn read(url: &str, limit: usize) -> Result<Vec<u8>> {
     })
 }
 
-pub fn write(url: &str, bytes: &[u8]) -> Result<()> {
-    request("write", url, async |store, path| store.put(path, bytes.to_vec().into()).await.map(drop))
+pub fn write(url: &str, bytes: &[u8], may_replace: bool) -> Result<()> {
+    let mode = if may_replace { PutMode::Overwrite } else { PutMode::Create };
+    request("write", url, async |store, path| store.put_opts(path, bytes.to_vec().into(), mode.into()).await.map(drop))
 }
 
 /// Blocks as reading a local file does. It has a thread and a runtime of its own, so any thread may call it.
@@ -77,6 +89,9 @@ fn request<T: Send>(
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         runtime.block_on(work(store.as_ref(), &path)).map_err(|why| match why {
             object_store::Error::NotFound { .. } => "there is no such file, or no such bucket".into(),
+            object_store::Error::AlreadyExists { .. } => {
+                "a file is there that these credentials can't read, and so may not replace".into()
+            }
             other => other.into(),
         })
     };

@@ -8,6 +8,7 @@ use std::time::Duration;
 use datafusion::common::runtime::JoinSet;
 use datafusion::execution::TaskContext;
 use datafusion::physical_plan::metrics::{Count, ExecutionPlanMetricsSet, MetricBuilder, Time};
+use datafusion_zk_circuit::error::Error as ProverError;
 use tempfile::TempDir;
 use tokio::runtime::Handle;
 use tokio::sync::RwLockReadGuard;
@@ -16,11 +17,12 @@ use super::folder::Folder;
 use super::job::Jobs;
 use super::network::SchedulerAddress;
 use super::plan::Order;
-use crate::backend::remote::{self, Workers};
-use crate::backend::{Params, Secrets, Statement};
+use crate::backend::{Params, Statement};
 use crate::cluster::{IN_USE, LEFT_BEHIND};
 use crate::error::{Error, Result};
 use crate::progress::Monitor;
+use crate::prover::Secrets;
+use crate::prover::remote::{self, Workers};
 
 /// How often a wait looks whether the proof was cancelled.
 const GLANCE: Duration = Duration::from_millis(50);
@@ -61,7 +63,7 @@ impl Cluster {
         })
     }
 
-    /// Blocks like [`crate::backend::prove`]. Files that can't be removed are an error, as they are private.
+    /// Blocks like [`crate::prover::prove`]. Files that can't be removed are an error, as they are private.
     pub fn prove(
         mut self,
         params: &Params,
@@ -69,8 +71,8 @@ impl Cluster {
         secrets: &Secrets,
         monitor: &Monitor,
     ) -> Result<Vec<u8>> {
-        let proof = remote::prove(&(&self, monitor.quiet()), params, statement, secrets, monitor);
-        match (proof, self.remove_files()) {
+        let proof = remote::prove(&Running(&self, monitor.quiet()), params, statement, secrets, monitor);
+        match (proof.map_err(Error::from), self.remove_files()) {
             (Err(first), Err(then)) => Err(Error::Resources(format!("{first}\nand then: {then}"))),
             (proof, removed) => removed.and(proof),
         }
@@ -103,18 +105,30 @@ impl Cluster {
     }
 }
 
-impl Workers for (&Cluster, Monitor) {
-    fn put(&self, name: &str, bytes: Vec<u8>) -> Result<()> {
+/// A cluster at work on one proof, with the monitor that can cancel it.
+struct Running<'a>(&'a Cluster, Monitor);
+
+/// The prover passes the error on, and it then becomes one of this crate's again.
+fn for_prover(error: Error) -> ProverError {
+    match error {
+        Error::Input(why) => ProverError::Input(why),
+        Error::Cancelled => ProverError::Cancelled,
+        other => ProverError::Resources(other.to_string()),
+    }
+}
+
+impl Workers for Running<'_> {
+    fn put(&self, name: &str, bytes: Vec<u8>) -> Result<(), ProverError> {
         let (cluster, name) = (self.0, name.to_owned());
         cluster.may_have_files.store(true, Ordering::Relaxed);
         cluster.stored_bytes.add(bytes.len());
         // Never abandoned, or the file could arrive after its removal.
         let folder = cluster.folder.clone();
-        cluster.wait(async move { folder.write(&name, bytes).await }, &Monitor::default())
+        cluster.wait(async move { folder.write(&name, bytes).await }, &Monitor::default()).map_err(for_prover)
     }
 
-    fn run(&self, round: &[u8], lanes: usize) -> Result<Vec<Vec<u8>>> {
-        let (cluster, monitor) = self;
+    fn run(&self, round: &[u8], lanes: usize) -> Result<Vec<Vec<u8>>, ProverError> {
+        let Self(cluster, monitor) = self;
         let (jobs, folder, _timer) = (cluster.jobs.clone(), cluster.folder.clone(), cluster.waiting.timer());
         let number = cluster.rounds.fetch_add(1, Ordering::Relaxed);
         let order = Order { folder: folder.url.to_string(), round: round.to_vec(), lanes: lanes as u64, number };
@@ -122,7 +136,7 @@ impl Workers for (&Cluster, Monitor) {
             let portions = jobs.run(order.clone()).await?;
             folder.read_all((0..portions).map(|portion| order.answer_name(portion)).collect()).await
         };
-        let answers: Vec<_> = cluster.wait(answered, monitor)?.into_iter().map(Vec::from).collect();
+        let answers: Vec<_> = cluster.wait(answered, monitor).map_err(for_prover)?.into_iter().map(Vec::from).collect();
         cluster.fetched_bytes.add(answers.iter().map(Vec::len).sum());
         Ok(answers)
     }

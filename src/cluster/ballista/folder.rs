@@ -13,9 +13,9 @@ use rand_core::{OsRng, RngCore};
 use tempfile::TempDir;
 use url::Url;
 
-use crate::backend::remote::Manifest;
 use crate::database::location::refuse_credentials;
 use crate::error::{Error, Result};
+use crate::prover::remote::Manifest;
 
 const CONCURRENT_READS: usize = 8;
 

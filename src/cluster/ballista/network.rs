@@ -10,9 +10,9 @@ use tonic::transport::server::TcpIncoming;
 use tonic::{Code, Status};
 use url::Url;
 
-use crate::backend::remote;
-use crate::circuit;
+use crate::circuit::CircuitVersion;
 use crate::error::{Error, Result};
+use crate::prover::remote;
 
 pub const HEARTBEAT_SECONDS: u64 = 1;
 /// A worker that has been silent for this long is given up, and its task goes to another.
@@ -25,7 +25,7 @@ pub const NEEDS_WORKERS: &str = "dfzk-needs-workers";
 
 /// The first word of each caller's user agent. The scheduler refuses any but its own.
 pub fn version() -> String {
-    format!("dfzk/{}+circuit{}.wire{}", env!("CARGO_PKG_VERSION"), circuit::VERSION, remote::VERSION)
+    format!("dfzk/{}+circuit{}.wire{}", env!("CARGO_PKG_VERSION"), CircuitVersion::NEWEST, remote::VERSION)
 }
 
 /// Bounds every wait on a peer that has gone silent.

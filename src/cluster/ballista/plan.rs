@@ -21,7 +21,7 @@ use prost::Message;
 
 use super::failure;
 use super::task::Tasks;
-use crate::backend::remote::Portion;
+use crate::prover::remote::Portion;
 
 static PORTIONS: LazyLock<SchemaRef> = LazyLock::new(|| {
     Arc::new(Schema::new(["index", "count"].map(|name| Field::new(name, DataType::UInt64, false)).to_vec()))

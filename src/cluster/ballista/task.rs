@@ -8,9 +8,9 @@ use datafusion::execution::runtime_env::RuntimeEnv;
 
 use super::folder::Folder;
 use super::plan::Order;
-use crate::backend::remote::{Manifest, Portion, Share};
 use crate::error::{Error, Result};
-use crate::progress::Monitor;
+use crate::progress::{Monitor, Offload};
+use crate::prover::remote::{Manifest, Portion, Share};
 
 /// How long lanes are kept for a coordinator that died without removing its files.
 const IDLE_TIME: Duration = Duration::from_secs(600);
@@ -63,5 +63,5 @@ impl Tasks {
 async fn load(folder: &Folder, portion: Portion) -> Result<Share> {
     let manifest = Manifest::read(&folder.read(Manifest::NAME).await?)?;
     let files = folder.read_all(manifest.files(portion)).await?;
-    Monitor::default().run(move |monitor| Share::new(manifest, portion, files, monitor)).await
+    Monitor::default().run(move |monitor| Ok(Share::new(manifest, portion, files, monitor)?)).await
 }

@@ -6,9 +6,9 @@ use datafusion::prelude::SessionContext;
 
 use super::csv::CsvOptions;
 use super::ddl::{DeclaredReference, DeclaredTable, invalid};
-use super::names::{find, find_column};
 use super::sheet::{Sheet, Wanted};
 use super::source::Source;
+use crate::database::names::{find, find_column};
 use crate::database::schema::ForeignKey;
 use crate::database::validate::quoted;
 use crate::error::{Error, Result};

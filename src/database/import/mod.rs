@@ -5,7 +5,6 @@ mod csv;
 mod ddl;
 mod draft;
 mod folder;
-mod names;
 mod parquet;
 pub mod rows;
 mod sheet;
@@ -21,20 +20,19 @@ pub use csv::{CsvOptions, DateOrder};
 use datafusion::common::TableReference;
 use datafusion::prelude::SessionContext;
 use futures::future::BoxFuture;
-pub(super) use names::find as find_name;
 use source::Source;
 
-use super::certificate::Parts;
+use super::certifying::Parts;
 use super::location::Location;
 use super::owner::Database;
 use super::pending::Pending;
 use super::schema::Catalog;
 use super::validate::quoted;
-use super::{anchored, certificate, contents, keys};
+use super::{certificate, contents, keys, names, opening};
 use crate::backend::{MAX_K, MIN_K};
 use crate::circuit::lane_rows;
 use crate::error::{Error, Result};
-use crate::progress::{Monitor, Progress};
+use crate::progress::{Monitor, Offload, Progress};
 
 /// Lower lanes would hide too little of a table's size.
 const LOWEST_CHOSEN_K: u32 = 10;
@@ -129,8 +127,7 @@ impl DatabaseBuilder {
             location.check_vacant().await?;
             let import = self.import(context).await?;
             let parts = (!self.skip_certificate).then(|| Parts::all(&import.catalog)).transpose()?;
-            let _memory =
-                anchored::reserve(context, "the certificate", parts.as_ref().map_or(0, Parts::prover_memory))?;
+            let _memory = opening::reserve(context, "the certificate", parts.as_ref().map_or(0, Parts::prover_memory))?;
             let check = |_: &Monitor| {
                 let claims = certificate::claims(&import.catalog);
                 keys::check(&import.catalog, &claims, &import.contents, &contents::numbered).map_err(Error::Input)?;
@@ -146,7 +143,7 @@ impl DatabaseBuilder {
         let mut room = vec![None; names.len()];
         for (name, rows) in &self.padding {
             let unknown = || Error::Input(format!("can't pad {}: no such table is being committed", quoted(name)));
-            room[find_name(&names, name).ok_or_else(unknown)?] = Some(*rows);
+            room[names::find(&names, name).ok_or_else(unknown)?] = Some(*rows);
         }
         if let Some(k) = self.lane_bits.filter(|k| !(MIN_K..=MAX_K).contains(k)) {
             return Err(Error::Input(format!("the lane bits are {k}, but must be from {MIN_K} to {MAX_K}")));

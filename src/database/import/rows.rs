@@ -4,10 +4,10 @@ use arrow::array::RecordBatch;
 use datafusion::prelude::{DataFrame, SessionContext};
 
 use super::csv::CsvOptions;
-use super::names::find_column;
 use super::sheet::{Sheet, Wanted};
 use super::sql_types::SqlType;
 use super::{folder, source};
+use crate::database::names::find_column;
 use crate::database::schema::TableSchema;
 use crate::database::validate::quoted;
 use crate::error::{Error, Result};

@@ -8,9 +8,9 @@ use arrow::datatypes::{DataType, Field, Schema};
 
 use super::convert;
 use super::csv::CsvOptions;
-use super::names::find_column;
 use super::sql_types::SqlType;
 use crate::database::commitment::is_committable;
+use crate::database::names::find_column;
 use crate::database::validate::quoted;
 use crate::error::{Error, Result};
 

@@ -12,12 +12,12 @@ use futures::{StreamExt, TryStreamExt, stream};
 use object_store::ObjectStoreExt;
 
 use super::folder::{DataFile, Files, Format};
-use super::names::find;
 use super::sheet::{Column, Sheet, Wanted};
 use super::{csv, parquet};
+use crate::database::names::find;
 use crate::database::validate::quoted;
 use crate::error::{Error, Result};
-use crate::progress::Monitor;
+use crate::progress::{Monitor, Offload};
 
 const FILES_AT_ONCE: usize = 8;
 

@@ -7,10 +7,10 @@ use arrow::datatypes::DataType;
 use datafusion::logical_expr::binary::comparison_coercion;
 
 use super::convert;
-use super::names::find;
 use super::sheet::{Column, Sheet, Wanted};
 use super::sql_types::SqlType;
 use crate::database::contents::{locate, map_pieces};
+use crate::database::names::find;
 use crate::database::validate::quoted;
 use crate::error::{Error, Result};
 use crate::parallel;

@@ -6,7 +6,7 @@ use rand_core::{OsRng, RngCore};
 use zeroize::{Zeroize, Zeroizing};
 
 use crate::backend::Scalar;
-use crate::database::scans::{Part, Stored};
+use crate::database::scans::Stored;
 use crate::error::{Error, Result};
 
 const HEADER: &[u8] = b"datafusion-zk secret 1\n";
@@ -38,12 +38,8 @@ impl Secret {
     }
 
     pub fn blind(&self, salt: &str, stored: Stored, lane: usize) -> Scalar {
-        let [kind, column, index] = match stored.part {
-            Part::Present => [0, 0, 0],
-            Part::Valid { column } => [1, column, 0],
-            Part::Cell { column, index } => [2, column, index],
-        };
-        let place = [stored.table, kind, column, index, lane].map(|number| (number as u64).to_le_bytes());
+        let [table, kind, column, index] = stored.numbers();
+        let place = [table, kind, column, index, lane].map(|number| (number as u64).to_le_bytes());
         Scalar::from_uniform_bytes(
             self.hash(b"dfzk-blind", &[place.as_flattened(), salt.as_bytes()].concat()).as_array(),
         )

@@ -6,7 +6,8 @@ use arrow::datatypes::{DataType, Int8Type, TimeUnit};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 
 use super::*;
-use crate::backend::{Params, commit_lane};
+use crate::backend::Params;
+use crate::backend::key::commit_lane;
 use crate::error::Error;
 
 /// Commits the table `t`, which has one column `x` of these values.

@@ -7,8 +7,10 @@ use arrow::array::{ArrayRef, FixedSizeBinaryArray, NullArray, RecordBatch};
 use super::*;
 use crate::circuit::check::{self, Constraint, Constraint::Bus, Constraint::Gate};
 use crate::circuit::lane_rows;
-use crate::database::certificate::{Claim, Parts, claims};
+use crate::database::certificate::{Claim, claims};
+use crate::database::certifying::Parts;
 use crate::database::location::Location;
+use crate::database::opening;
 use crate::database::pending::Pending;
 use crate::database::scans::{Part, Stored};
 use crate::error::Error;
@@ -33,7 +35,7 @@ fn set(import: &mut Pending, table: usize, part: Part, row: usize, value: i64) {
 fn broken(import: &Pending) -> BTreeSet<Constraint> {
     let broken = |claim: Claim| {
         let part = claim.circuit(&import.catalog).unwrap();
-        let witness = part.witness([&import.contents; 2]).unwrap();
+        let witness = opening::witness(&part, [&import.contents; 2]).unwrap();
         check::broken(part.blueprint.outline(), &witness)
     };
     claims(&import.catalog).into_iter().flat_map(broken).collect()

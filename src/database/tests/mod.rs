@@ -12,7 +12,7 @@ use object_store::memory::InMemory;
 
 use super::scans::Scans;
 use super::{Commitment, CommittedTable, Database, DatabaseBuilder};
-use crate::circuit::Builder;
+use crate::circuit::{Builder, CircuitVersion};
 use crate::error::Result;
 use crate::progress::Monitor;
 
@@ -65,7 +65,7 @@ async fn query(database: &Database, sql: &str) -> Result<String> {
 
 fn scan(database: &Database, table: usize, columns: &[usize]) -> Scans {
     let catalog = database.commitment().catalog();
-    let (mut builder, mut scans) = (Builder::new(catalog.k), Scans::default());
+    let (mut builder, mut scans) = (Builder::new(catalog.k, CircuitVersion::NEWEST), Scans::default());
     scans.rows(&mut builder, catalog, table);
     for &column in columns {
         scans.column(&mut builder, catalog, table, column);

@@ -1,13 +1,13 @@
 //! Honest proofs about the wrong data.
 
 use super::{Court, query};
-use crate::backend::{prove, prove_reference};
 use crate::circuit::{Cells, ColumnId, Num, check, lane_rows};
 use crate::forgery::certificate::SPOILED;
 use crate::forgery::database::K;
 use crate::forgery::liar::Liar;
+use crate::forgery::query::execute;
 use crate::forgery::steps::FALSE_STEPS;
-use crate::progress::Monitor;
+use crate::prover::{prove, prove_reference};
 
 pub fn ill_formed_data(court: &mut Court) {
     for (part, constraint) in SPOILED.iter() {
@@ -35,7 +35,7 @@ fn data_that_was_not_committed() {
         let mut columns: Vec<Vec<Num>> = cells.iter().map(|cells| cells.slice(0..2 * LANE).iter().collect()).collect();
         change(&mut columns);
         let data = ids.into_iter().zip(columns.into_iter().map(Cells::from_iter)).collect();
-        let (result, witness) = plan.execute(data, &Monitor::default()).unwrap();
+        let (result, witness) = execute(&plan, data).unwrap();
         let circuit = plan.circuit(&result).unwrap();
         assert_eq!(check::broken(&circuit, &witness), [].into(), "only the link can object");
         [prove, prove_reference].map(|prover| committed.verifies(prover, &circuit, &witness))

@@ -52,7 +52,11 @@ pub fn false_groups(court: &mut Court) {
 #[test]
 fn groups_are_sorted_unless_the_result_shows_them_all() {
     let is_sorted = |groupings: usize, fetch: Option<usize>| -> Result<bool> {
-        let mut context = Context::new(Fixture::get(Keys::Undeclared).commitment().catalog(), None);
+        let mut context = Context::new(
+            Fixture::get(Keys::Undeclared).commitment().catalog(),
+            crate::forgery::database::VERSION,
+            None,
+        );
         let mut relation = scan::scan(&mut context, 0, &[0]);
         for _ in 0..groupings {
             relation = grouping::group(&mut context, &relation, &relation.columns, true).groups;

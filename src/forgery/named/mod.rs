@@ -16,8 +16,8 @@ use super::necessity::without;
 use super::proof::Committed;
 use super::query::Query;
 use super::sweep::Findings;
-use crate::backend;
 use crate::circuit::check::{self, Constraint};
+use crate::prover;
 
 /// Hears one family of lies.
 pub struct Court {
@@ -50,10 +50,10 @@ impl Court {
         self.findings.record(liar, &check::faults(&circuit, &witness));
         if self.with_proofs {
             let committed = Committed::to(liar.target);
-            if committed.verifies(backend::prove, &circuit, &witness) {
+            if committed.verifies(prover::prove, &circuit, &witness) {
                 return Err("passes the real verifier".into());
             }
-            if !committed.verifies(backend::prove, &without(circuit, constraints), &witness) {
+            if !committed.verifies(prover::prove, &without(circuit, constraints), &witness) {
                 return Err("fails the real verifier even without those constraints".into());
             }
         }

@@ -8,6 +8,7 @@ use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::{Expr, LogicalPlan};
 
 use super::refuse;
+use crate::circuit::CircuitVersion;
 use crate::error::{Error, Result};
 use crate::planner::logical;
 
@@ -50,7 +51,7 @@ pub fn check_named(plan: &LogicalPlan) -> Result<()> {
 /// The guarantee that doesn't rest on how names resolve: an answer can't depend on a column that the
 /// optimized plan never scans.
 pub fn check_scanned(plan: LogicalPlan) -> Result<()> {
-    logical::optimize(plan)?.apply_with_subqueries(|node| {
+    logical::optimize(plan, CircuitVersion::NEWEST)?.apply_with_subqueries(|node| {
         if let LogicalPlan::TableScan(scan) = node {
             scan.projected_schema.fields().iter().try_for_each(|field| check_field(field))?;
         }

@@ -11,8 +11,8 @@ use toml::Spanned;
 
 use super::token::{self, Token};
 use super::{Client, Policy};
+use crate::Views;
 use crate::error::{Error, Result};
-use crate::session::Views;
 
 const VERSION: u32 = 1;
 

@@ -17,10 +17,11 @@ use arrow::datatypes::SchemaRef;
 
 use self::scope::Scope;
 use self::token::Token;
+use crate::Views;
 use crate::database::Commitment;
 use crate::error::{Error, Result};
 use crate::planner::logical;
-use crate::session::{Explanation, Views, explain};
+use crate::session::{Explanation, explain};
 
 /// What each of a server's clients may ask. Whatever it doesn't allow is refused.
 #[derive(Clone, Debug)]

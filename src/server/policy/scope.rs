@@ -7,19 +7,18 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use arrow::datatypes::{Schema, SchemaRef};
-use datafusion::catalog::TableProvider;
 use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::datasource::empty::EmptyTable;
-use datafusion::logical_expr::LogicalPlan;
+use datafusion::logical_expr::{LogicalPlan, LogicalTableSource, TableSource};
 use datafusion::sql::sqlparser::ast::{self, Visitor};
 
 use super::{Client, Listed, columns, quoted, refuse};
+use crate::Views;
+use crate::circuit::CircuitVersion;
 use crate::database::Commitment;
 use crate::database::schema::{Catalog, TableSchema};
 use crate::error::{Error, Result};
 use crate::planner::logical;
-use crate::session::Views;
-use crate::session::views::{View, normalized, unqualified};
+use datafusion_zk_verify::views::{View, normalized, unqualified};
 
 pub struct Scope<'a> {
     pub catalog: &'a Catalog,
@@ -66,7 +65,7 @@ impl<'a> Scope<'a> {
         let earlier = stand_ins(self.relations.iter().map(|(name, relation)| (name, relation.schema())));
         let plan = logical::plan_query(view.definition()?, &earlier)?;
         // Types and nullability are settled only by then.
-        let schema = Arc::clone(logical::optimize(plan.clone())?.schema().inner());
+        let schema = Arc::clone(logical::optimize(plan.clone(), CircuitVersion::NEWEST)?.schema().inner());
         if !self.reads_protected(&plan)? {
             self.unprotected.insert(view.name.clone());
         }
@@ -150,8 +149,8 @@ impl<'a> Scope<'a> {
     }
 }
 
-fn stand_ins<'n>(schemas: impl Iterator<Item = (&'n String, SchemaRef)>) -> Vec<(String, Arc<dyn TableProvider>)> {
-    schemas.map(|(name, schema)| (name.clone(), Arc::new(EmptyTable::new(schema)) as _)).collect()
+fn stand_ins<'n>(schemas: impl Iterator<Item = (&'n String, SchemaRef)>) -> Vec<(String, Arc<dyn TableSource>)> {
+    schemas.map(|(name, schema)| (name.clone(), Arc::new(LogicalTableSource::new(schema)) as _)).collect()
 }
 
 #[derive(Default)]

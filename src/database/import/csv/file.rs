@@ -9,9 +9,9 @@ use icu_normalizer::ComposingNormalizerBorrowed;
 use super::split::{Row, Rows};
 use super::{CsvOptions, Remark, decode, layout};
 use crate::database::import::folder::{DataFile, Format};
-use crate::database::import::names::{plain, spaceless};
 use crate::database::import::sheet::Wanted;
 use crate::database::limits::MAX_COLUMNS;
+use crate::database::names::{plain, spaceless};
 use crate::database::validate::quoted;
 
 pub const PIECE_ROWS: usize = 8192;

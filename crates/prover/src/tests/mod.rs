@@ -1,0 +1,3 @@
+mod control;
+mod proofs;
+pub mod sample;

@@ -1,0 +1,153 @@
+//! The aggregate functions.
+
+use std::cmp::Ordering;
+
+use arrow::datatypes::DataType;
+
+use crate::chips::link::Link;
+use crate::chips::{compare, divide, extreme, float, median, range};
+use crate::circuit::{Builder, Flag, Int, Num, Rows, number};
+use crate::operators::expr;
+use crate::operators::value::Value;
+
+/// Squares of larger numbers, summed and multiplied by a count, would not fit the field.
+const LARGEST_FOR_VARIANCE: Num = Num::new(1 << 70);
+
+/// What one aggregate ranges over.
+pub struct Members {
+    pub link: Link,
+    /// The rows of the link's `from` that count.
+    pub rows: Rows,
+    /// The rows of the link's `to` that are groups.
+    pub groups: Rows,
+    /// Whether every group is known to have a row that counts.
+    pub never_empty: bool,
+    /// The first argument, which isn't NULL on `rows`. A plain count may have none.
+    pub value: Option<Value>,
+}
+
+/// The aggregate on each group, or why it can't be proved.
+pub fn apply(builder: &mut Builder, name: &str, members: &Members, data_type: &DataType) -> Result<Value, String> {
+    let count = members.link.sum(builder, &members.rows.live.int());
+    if name == "count" {
+        return Ok(Value::number(data_type.clone(), Flag::constant(true), count));
+    }
+    let value = members.value.as_ref().ok_or("it has no argument")?;
+    let any =
+        if members.never_empty { Flag::constant(true) } else { !&compare::is_zero(builder, &members.groups, &count) };
+    let extreme = |builder: &mut Builder, wanted| {
+        // HOLDS: `any` is 0 or 1 on the groups, and `mask` makes it 0 on every other row.
+        let any = Flag::trusted(builder.mask(&members.groups, any.expr()));
+        extreme::of_groups(builder, &members.link, &members.rows, &any, &value.cells, wanted)
+    };
+    let number = |number| Value::number(data_type.clone(), Flag::constant(true), number);
+    let result =
+        |cells| Value { data_type: data_type.clone(), valid: any.clone(), cells, zero_if_null: true, ..value.clone() };
+    match name {
+        "min" => return Ok(result(extreme(builder, Ordering::Less))),
+        "max" => return Ok(result(extreme(builder, Ordering::Greater))),
+        _ if expr::plain(&value.data_type).is_floating() => {
+            return Err("its input is floating-point, and float sums aren't exact\n  \
+                        help: declare the column as DECIMAL(p, s) in schema.sql and commit again"
+                .into());
+        }
+        _ => {}
+    }
+
+    let filled = builder.narrow(&members.groups, &any);
+    let count = count.narrowed(1, count.max().max(Num::ONE));
+    Ok(match name {
+        "sum" => result(vec![sum(builder, members, value)]),
+        "bool_or" | "bool_and" => {
+            let set = sum(builder, members, value);
+            let flag = match name {
+                "bool_or" => !&compare::is_zero(builder, &filled, &set),
+                _ => compare::equal(builder, &filled, &set, &count),
+            };
+            number(flag.int()).or_null(&any)
+        }
+        "avg" => {
+            let sum = sum(builder, members, value);
+            number(quotient(builder, &filled, value, &sum, &count, data_type)).or_null(&any)
+        }
+        "median" => {
+            let value = expr::fit_type(builder, &members.rows, value);
+            // HOLDS: `any` is 0 or 1 on the groups, and `mask` makes it 0 on every other row.
+            let any_here = Flag::trusted(builder.mask(&members.groups, any.expr()));
+            let twice = median::doubled(builder, &members.link, &members.rows, &any_here, value.as_number());
+            number(quotient(builder, &filled, &value, &twice, &Int::constant(2), data_type)).or_null(&any)
+        }
+        "var" | "stddev" | "var_pop" | "stddev_pop" => spread(builder, name, members, value, &count, &any),
+        _ => return Err("that aggregate has no circuit".into()),
+    })
+}
+
+fn sum(builder: &mut Builder, members: &Members, value: &Value) -> Int {
+    // Leave room to scale the sum and to divide it.
+    let is_huge = number::bits(value.as_number().magnitude()) > 160;
+    let value = if is_huge { &expr::fit_type(builder, &members.rows, value) } else { value };
+    total(builder, members, value.as_number())
+}
+
+fn total(builder: &mut Builder, members: &Members, number: &Int) -> Int {
+    let counted = if members.rows == members.link.from { number.clone() } else { members.rows.live.select(number, 0) };
+    members.link.sum(builder, &counted)
+}
+
+/// `dividend / divisor` in `data_type`, for a mean of values like `like`.
+fn quotient(
+    builder: &mut Builder,
+    rows: &Rows,
+    like: &Value,
+    dividend: &Int,
+    divisor: &Int,
+    data_type: &DataType,
+) -> Int {
+    if data_type.is_floating() {
+        let (up, down) = scaling(-scale(&like.data_type));
+        return float::ratio(builder, rows, &(dividend * up), &(divisor * down));
+    }
+    let (up, _) = scaling(scale(data_type) - scale(&like.data_type));
+    let (min, max) = (like.as_number().min(), like.as_number().max());
+    // HOLDS: These are the bounds of the mean on live rows, since each value lies within them. They are false of the
+    // dividend, whose expression is a placeholder here and reaches no constraint.
+    let bounds = Int::bounded(dividend.expr().clone(), min, max) * up;
+    let mean = divide::toward_zero(builder, rows, &(dividend * up), divisor).quotient;
+    // A mean lies between the bounds of its values, which spares the result a range check.
+    mean.narrowed(bounds.min(), bounds.max())
+}
+
+/// The variance is `(n·Σx² − (Σx)²) / (n·n)`, or over `n·(n − 1)` for a sample.
+fn spread(builder: &mut Builder, name: &str, members: &Members, value: &Value, count: &Int, any: &Flag) -> Value {
+    let (x, limit) = (value.as_number(), LARGEST_FOR_VARIANCE);
+    builder
+        .require(&members.rows, format!("overflow: {name} takes at most 21 digits"), [x], move |[x]| x.abs() <= limit);
+    let x = range::clamp(builder, &members.rows, x, -limit, limit);
+    let (sum, squares) = (total(builder, members, &x), total(builder, members, &(&x * &x)));
+    let (defined, freedom) = match name.ends_with("_pop") {
+        true => (any.clone(), count.clone()),
+        false => {
+            let filled = builder.narrow(&members.groups, any);
+            (any.and(&!&compare::is_zero(builder, &filled, &(count - 1))), count - 1)
+        }
+    };
+    let rows = builder.narrow(&members.groups, &defined);
+    let (up, down) = scaling(-scale(&value.data_type));
+    let numerator = (count * squares - &sum * &sum) * up * up;
+    let denominator = count * freedom * down * down;
+    let numerator = numerator.narrowed(0, numerator.max());
+    let denominator = denominator.narrowed(1, denominator.max().max(Num::ONE));
+    let round = if name.starts_with("stddev") { float::root_of_ratio } else { float::ratio };
+    Value::number(DataType::Float64, Flag::constant(true), round(builder, &rows, &numerator, &denominator))
+        .or_null(&defined)
+}
+
+fn scale(data_type: &DataType) -> i32 {
+    expr::scale(data_type).unwrap_or(0)
+}
+
+/// `10^exponent` as a numerator and a denominator. One too large for the field fails its range check.
+fn scaling(exponent: i32) -> (Num, Num) {
+    let power = Num::new(10).checked_pow(exponent.unsigned_abs()).unwrap_or(Num::MAX);
+    if exponent < 0 { (Num::ONE, power) } else { (power, Num::ONE) }
+}

@@ -1,0 +1,146 @@
+//! LIKE and the string functions. Unless it says otherwise, a function's caller types its result.
+
+use arrow::datatypes::DataType;
+use datafusion_expr::binary::BinaryTypeCoercer;
+use datafusion_expr::{BinaryExpr, Expr, Like};
+
+use super::{Compiler, all_valid, constant, forbid, unsupported};
+use crate::chips::text::{self, MAX_STATES, Text, Token, Unit};
+use crate::chips::{compare, interval};
+use crate::circuit::{Builder, Flag, Int, Rows};
+use crate::error::Result;
+use crate::operators::value::Value;
+
+pub const DEFAULT_ESCAPE: char = '\\';
+
+/// The most bytes that a concatenation may be able to hold. Without a limit, a short query could
+/// double a constant again and again.
+const MAX_JOINED_WIDTH: usize = 16_384;
+
+impl Compiler<'_> {
+    pub(super) fn like(&mut self, rows: &Rows, like: &Like) -> Result<Value> {
+        if like.case_insensitive {
+            return Err(unsupported("ILIKE", "use LIKE, once for each spelling"));
+        }
+        self.matches(rows, &like.expr, &like.pattern, like.escape_char.unwrap_or(DEFAULT_ESCAPE))
+    }
+
+    pub(super) fn matches(&mut self, rows: &Rows, subject: &Expr, pattern: &Expr, escape: char) -> Result<Value> {
+        let (subject, pattern) = (self.value(rows, subject)?, self.value(rows, pattern)?);
+        if subject.valid.is(false) || pattern.valid.is(false) {
+            return Ok(Value::null(DataType::Boolean));
+        }
+        matches(self.builder, rows, &subject, &tokens(&constant::string(&pattern, "a LIKE pattern")?, escape))
+    }
+
+    /// `a || b || …`, which is NULL if any part is.
+    pub(super) fn concatenation(&mut self, rows: &Rows, chain: &BinaryExpr) -> Result<Value> {
+        let parts = self.operands(chain)?.into_iter().map(|operand| self.operand_value(rows, operand));
+        let parts = parts.collect::<Result<Vec<_>>>()?;
+        let widest = |so_far: DataType, part: &Value| {
+            BinaryTypeCoercer::new(&so_far, &chain.op, &part.data_type).get_result_type()
+        };
+        let data_type = parts[1..].iter().try_fold(parts[0].data_type.clone(), widest)?;
+        let valid = all_valid(self.builder, rows, &parts);
+        if valid.is(false) {
+            return Ok(Value::null(data_type));
+        }
+        Ok(Value::text(data_type, valid, concat(self.builder, rows, &parts)?))
+    }
+}
+
+/// An escape at the very end stands for itself, as it does in DataFusion.
+fn tokens(pattern: &str, escape: char) -> Vec<Token> {
+    let (mut tokens, mut characters) = (Vec::new(), pattern.chars());
+    while let Some(character) = characters.next() {
+        match character {
+            _ if character == escape => tokens.extend(literal(&characters.next().unwrap_or(escape).to_string())),
+            '%' => tokens.push(Token::Anything),
+            '_' => tokens.push(Token::OneCharacter),
+            _ => tokens.extend(literal(&character.to_string())),
+        }
+    }
+    tokens
+}
+
+fn literal(text: &str) -> impl Iterator<Item = Token> {
+    text.bytes().map(Token::Byte)
+}
+
+fn matches(builder: &mut Builder, rows: &Rows, subject: &Value, pattern: &[Token]) -> Result<Value> {
+    let flag = text::matches(builder, rows, &subject.as_text(), pattern).ok_or_else(|| {
+        let help = "shorten it, or use fewer `_` after a `%`";
+        unsupported(format!("a pattern whose automaton has over {MAX_STATES} states"), help)
+    })?;
+    Ok(Value::boolean(subject.valid.clone(), &flag))
+}
+
+/// `starts_with`, `ends_with` or `contains`, by its name.
+pub fn has(builder: &mut Builder, rows: &Rows, name: &str, subject: &Value, part: &Value) -> Result<Value> {
+    let part = constant::string(part, &format!("a second argument of {name}()"))?;
+    let [before, after] = ["starts_with", "ends_with"].map(|anchored| (name != anchored).then_some(Token::Anything));
+    matches(builder, rows, subject, &before.into_iter().chain(literal(&part)).chain(after).collect::<Vec<_>>())
+}
+
+pub fn length(builder: &mut Builder, rows: &Rows, value: &Value, unit: Unit) -> Value {
+    Value::number(DataType::Int32, value.valid.clone(), text::length(builder, rows, &value.as_text(), unit))
+}
+
+/// `concat()`, to which a NULL is an empty string.
+pub fn concat_skipping_nulls(builder: &mut Builder, rows: &Rows, parts: &[Value]) -> Result<Value> {
+    let present = parts.iter().filter(|part| !part.valid.is(false));
+    let parts: Vec<_> = present.map(|part| Value { cells: part.canonical_cells(), ..part.clone() }).collect();
+    Ok(Value::text(DataType::Utf8, Flag::constant(true), concat(builder, rows, &parts)?))
+}
+
+fn concat(builder: &mut Builder, rows: &Rows, parts: &[Value]) -> Result<Text> {
+    if let Some(other) = parts.iter().find(|part| !part.is_text()) {
+        return Err(unsupported(format!("the concatenation of {}", other.data_type), "cast it to VARCHAR"));
+    }
+    match (parts, parts.iter().map(|part| part.width).sum::<usize>()) {
+        ([], _) => Ok(Text::constant(b"")),
+        ([only], _) => Ok(only.as_text()),
+        (_, ..=MAX_JOINED_WIDTH) => {
+            Ok(text::concat(builder, rows, &parts.iter().map(Value::as_text).collect::<Vec<_>>()))
+        }
+        _ => Err(unsupported(format!("a concatenation of over {MAX_JOINED_WIDTH} bytes"), "select its parts instead")),
+    }
+}
+
+/// Characters count from 1, and those before the first use up `count` too.
+pub fn substring(builder: &mut Builder, rows: &Rows, value: &Value, start: &Value, count: Option<&Value>) -> Value {
+    let valid = all_valid(builder, rows, [value, start].into_iter().chain(count));
+    let count = count.map(|count| {
+        let negative = compare::is_negative(builder, rows, count.as_number());
+        forbid(builder, rows, &valid.and(&negative), "substr() was given a negative count");
+        negative.select(0, count.as_number()).narrowed(0, count.as_number().magnitude())
+    });
+    let text = text::characters(builder, rows, &value.as_text(), &(start.as_number() - 1), count.as_ref());
+    Value::text(value.data_type.clone(), valid, text)
+}
+
+/// The first `count` characters, or if that is negative, all but so many.
+pub fn left(builder: &mut Builder, rows: &Rows, value: &Value, count: &Value) -> Value {
+    let (whole, wanted) = (value.as_text(), count.as_number());
+    let from_end = compare::is_negative(builder, rows, wanted);
+    let end = match from_end.as_constant() {
+        Some(false) => wanted.clone(),
+        _ => from_end.select(text::length(builder, rows, &whole, Unit::Characters), 0) + wanted,
+    };
+    let end = interval::clip(builder, rows, &end, 0.into(), (whole.width as u64).into());
+    let text = text::characters(builder, rows, &whole, &Int::constant(0), Some(&end));
+    Value::text(value.data_type.clone(), value.valid.and(&count.valid), text)
+}
+
+/// The last `count` characters, or if that is negative, all but so many.
+pub fn right(builder: &mut Builder, rows: &Rows, value: &Value, count: &Value) -> Value {
+    let (whole, wanted) = (value.as_text(), count.as_number());
+    let from_start = compare::is_negative(builder, rows, wanted);
+    let text = if from_start.is(true) {
+        text::characters(builder, rows, &whole, &-wanted, None)
+    } else {
+        let start = from_start.select(0, text::length(builder, rows, &whole, Unit::Characters)) - wanted;
+        text::characters(builder, rows, &whole, &start, from_start.is(false).then_some(wanted))
+    };
+    Value::text(value.data_type.clone(), value.valid.and(&count.valid), text)
+}

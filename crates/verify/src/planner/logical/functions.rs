@@ -1,0 +1,101 @@
+//! The built-in functions that a proved query may call.
+
+use std::sync::{Arc, LazyLock};
+
+use datafusion_expr::{AggregateUDF, ScalarUDF};
+use datafusion_functions::{core, datetime, math, string, unicode};
+use datafusion_functions_aggregate::{average, bool_and_or, count, median, min_max, stddev, sum, variance};
+use sqlparser::ast;
+
+use super::refuse;
+use crate::error::{Error, Result};
+
+static SCALARS: LazyLock<Vec<Arc<ScalarUDF>>> = LazyLock::new(|| {
+    vec![
+        math::abs(),
+        unicode::character_length(),
+        core::coalesce(),
+        string::concat(),
+        string::contains(),
+        datetime::date_part(),
+        datetime::date_trunc(),
+        string::ends_with(),
+        unicode::left(),
+        core::nullif(),
+        core::nvl(),
+        string::octet_length(),
+        unicode::right(),
+        math::round(),
+        string::starts_with(),
+        unicode::substr(),
+        unicode::substring(),
+    ]
+});
+
+static AGGREGATES: LazyLock<Vec<Arc<AggregateUDF>>> = LazyLock::new(|| {
+    vec![
+        average::avg_udaf(),
+        bool_and_or::bool_and_udaf(),
+        bool_and_or::bool_or_udaf(),
+        count::count_udaf(),
+        min_max::max_udaf(),
+        median::median_udaf(),
+        min_max::min_udaf(),
+        stddev::stddev_udaf(),
+        stddev::stddev_pop_udaf(),
+        sum::sum_udaf(),
+        variance::var_samp_udaf(),
+        variance::var_pop_udaf(),
+    ]
+});
+
+pub fn scalar(name: &str) -> Option<Arc<ScalarUDF>> {
+    SCALARS.iter().find(|f| f.name() == name || f.aliases().iter().any(|alias| alias == name)).cloned()
+}
+
+pub fn aggregate(name: &str) -> Option<Arc<AggregateUDF>> {
+    AGGREGATES.iter().find(|f| f.name() == name || f.aliases().iter().any(|alias| alias == name)).cloned()
+}
+
+pub fn called(call: &ast::Function) -> String {
+    call.name.to_string().trim_matches('"').to_lowercase()
+}
+
+/// DataFusion wraps a call by a function's other name in an alias, which spells out all its arguments again.
+pub fn is_other_name(name: &str) -> bool {
+    scalar(name).is_some_and(|f| f.name() != name) || aggregate(name).is_some_and(|f| f.name() != name)
+}
+
+/// Functions are compared by implementation, since a host may register its own under any name.
+pub fn check_scalar(function: &Arc<ScalarUDF>) -> Result<()> {
+    check(function.name(), SCALARS.contains(function))
+}
+
+pub fn check_aggregate(function: &Arc<AggregateUDF>) -> Result<()> {
+    check(function.name(), AGGREGATES.contains(function))
+}
+
+fn check(name: &str, built_in: bool) -> Result<()> {
+    if built_in {
+        Ok(())
+    } else if scalar(name).is_some() || aggregate(name).is_some() {
+        Err(refuse(format!("the user-defined function `{name}`"), "call DataFusion's own function of that name"))
+    } else {
+        Err(unprovable(name))
+    }
+}
+
+pub fn unprovable(name: &str) -> Error {
+    let help = match name {
+        "now" | "current_timestamp" | "current_date" | "current_time" | "today" | "random" | "uuid" => {
+            "a verifier would compute another value, so write the value as a literal".to_string()
+        }
+        _ => {
+            let mut names: Vec<_> = SCALARS.iter().map(|f| f.name()).collect();
+            names.extend(AGGREGATES.iter().map(|f| f.name()));
+            names.dedup();
+            format!("apply it to the verified result, or use one of {}", names.join(", "))
+        }
+    };
+    refuse(format!("the function `{name}`"), &help)
+}

@@ -1,0 +1,160 @@
+//! Facts about the conditions of filters and joins.
+
+use arrow::datatypes::{Field, Schema};
+use datafusion_common::tree_node::{Transformed, TreeNode};
+use datafusion_common::{Column, DFSchema, ScalarValue};
+use datafusion_expr::utils::{conjunction, disjunction, split_binary_owned, split_conjunction_owned};
+use datafusion_expr::{BinaryExpr, Cast, Expr, ExprSchemable, Operator, ident};
+
+use crate::circuit::CircuitVersion;
+use crate::error::Result;
+use crate::operators::expr::{FORBID_SECOND_ROW, any_value, can_fail};
+
+/// Splits a condition at its `AND`s, and takes out of each `OR` what all its branches require.
+pub fn conjuncts(condition: Expr, schema: &DFSchema) -> Vec<Expr> {
+    let mut all = Vec::new();
+    for conjunct in split_conjunction_owned(condition) {
+        let mut branches: Vec<_> =
+            split_binary_owned(conjunct.clone(), Operator::Or).into_iter().map(split_conjunction_owned).collect();
+        let mut common = branches.first().cloned().unwrap_or_default();
+        common.retain(|part| branches.iter().all(|branch| branch.contains(part)));
+        // A part that can fail must stay behind the parts that guard it.
+        common.retain(|part| !may_fail(part, schema));
+        if branches.len() < 2 || common.is_empty() {
+            all.push(conjunct);
+            continue;
+        }
+        branches.iter_mut().for_each(|branch| branch.retain(|part| !common.contains(part)));
+        all.extend(common);
+        all.extend(branches.into_iter().map(conjunction).collect::<Option<Vec<_>>>().and_then(disjunction));
+    }
+    all.retain(|conjunct| !matches!(conjunct, Expr::Literal(ScalarValue::Boolean(Some(true)), _)));
+    all
+}
+
+/// Whether `expr` may have no answer. Moved down a plan, it would meet rows that it never saw before.
+///
+/// The casts of an equality between columns don't count, so that it can still be a join's key.
+pub fn may_fail(expr: &Expr, schema: &DFSchema) -> bool {
+    let is_key = matches!(expr, Expr::BinaryExpr(BinaryExpr { left, op: Operator::Eq | Operator::IsNotDistinctFrom, right })
+        if left.any_column_refs() && right.any_column_refs());
+    let fails = |part: &Expr| match part {
+        Expr::BinaryExpr(BinaryExpr { op: Operator::Divide | Operator::Modulo, right, .. }) => !is_never_zero(right),
+        Expr::Cast(cast) => !is_key && cast.expr.any_column_refs() && narrows(cast, schema).unwrap_or(true),
+        Expr::ScalarFunction(call) => match call.name() {
+            "substr" => call.args.get(2).is_some_and(Expr::any_column_refs),
+            name => name == FORBID_SECOND_ROW,
+        },
+        _ => false,
+    };
+    expr.exists(|part| Ok(fails(part))).unwrap_or(true)
+}
+
+fn is_never_zero(divisor: &Expr) -> bool {
+    match divisor {
+        Expr::Literal(value, _) => ScalarValue::new_zero(&value.data_type()).is_ok_and(|zero| zero != *value),
+        // Coercion wraps most literals in a cast, which only widens them.
+        Expr::Cast(cast) => is_never_zero(&cast.expr),
+        _ => false,
+    }
+}
+
+/// Whether a cast's new type lacks some value of the old one.
+fn narrows(cast: &Cast, schema: &DFSchema) -> Result<bool> {
+    let (from, to) = (cast.expr.get_type(schema)?, cast.field.data_type());
+    // Coercion makes this cast to compare a float with a literal, and the comparison leaves it out.
+    if from.is_floating() && to.is_decimal() {
+        return Ok(false);
+    }
+    let Some(value) = any_value(&from) else { return Ok(true) };
+    let schema = DFSchema::try_from(Schema::new(vec![Field::new("value", from, true)]))?;
+    // Where a condition goes is part of every released plan. A cast that version 1 lacks counts as one that can fail.
+    Ok(can_fail(&Expr::Cast(Cast::new(Box::new(ident("value")), to.clone())), &schema, &[&value], CircuitVersion::V1))
+}
+
+/// One side of a join, with the other side to settle which of them a name means.
+#[derive(Clone, Copy)]
+pub struct Side<'a> {
+    pub own: &'a DFSchema,
+    pub other: &'a DFSchema,
+}
+
+impl Side<'_> {
+    pub fn flip(self) -> Self {
+        Self { own: self.other, other: self.own }
+    }
+
+    fn has(self, column: &Column) -> bool {
+        let exactly = |schema: &DFSchema| {
+            schema.iter().any(|(table, field)| table == column.relation.as_ref() && *field.name() == column.name)
+        };
+        exactly(self.own) || (self.own.has_column(column) && !self.other.has_column(column))
+    }
+
+    /// Whether `expr` needs no column but this side's.
+    pub fn covers(self, expr: &Expr) -> bool {
+        expr.column_refs().into_iter().all(|column| self.has(column))
+    }
+
+    /// The two halves of `own op other`, whichever way round it is written.
+    pub fn key_pair(self, expr: &Expr, equality: Operator) -> Option<(Expr, Expr)> {
+        let Expr::BinaryExpr(BinaryExpr { left, op, right }) = expr else { return None };
+        if *op != equality || !left.any_column_refs() || !right.any_column_refs() || may_fail(expr, self.own) {
+            return None;
+        }
+        let spans = |(own, other): &(&Expr, &Expr)| self.covers(own) && self.flip().covers(other);
+        let (own, other) = [(&**left, &**right), (right, left)].into_iter().find(spans)?;
+        Some((own.clone(), other.clone()))
+    }
+
+    /// Whether `condition` can't be true when all this side's columns are NULL.
+    pub fn is_required_by(self, condition: &Expr) -> bool {
+        match condition {
+            Expr::BinaryExpr(BinaryExpr { left, op: Operator::And, right }) => {
+                self.is_required_by(left) || self.is_required_by(right)
+            }
+            Expr::BinaryExpr(BinaryExpr { left, op: Operator::Or, right }) => {
+                self.is_required_by(left) && self.is_required_by(right)
+            }
+            Expr::IsNotNull(value) | Expr::IsTrue(value) | Expr::IsFalse(value) => self.makes_null(value),
+            other => self.makes_null(other),
+        }
+    }
+
+    fn makes_null(self, expr: &Expr) -> bool {
+        use Operator::{Divide, Eq, Gt, GtEq, Lt, LtEq, Minus, Modulo, Multiply, NotEq, Plus};
+        match expr {
+            Expr::Column(column) => self.has(column),
+            Expr::BinaryExpr(BinaryExpr {
+                left,
+                op: Eq | NotEq | Lt | LtEq | Gt | GtEq | Plus | Minus | Multiply | Divide | Modulo,
+                right,
+            }) => self.makes_null(left) || self.makes_null(right),
+            Expr::Not(value) | Expr::Negative(value) => self.makes_null(value),
+            Expr::Cast(cast) => self.makes_null(&cast.expr),
+            Expr::Like(like) => self.makes_null(&like.expr),
+            Expr::Between(between) => self.makes_null(&between.expr),
+            Expr::InList(list) => !list.list.is_empty() && self.makes_null(&list.expr),
+            _ => false,
+        }
+    }
+}
+
+/// Restates `condition` over a node's input, if each column of `output` that it names is only a
+/// copy of one there. `sources` has the expression behind each of the first output columns.
+pub fn restate(condition: &Expr, output: &DFSchema, sources: &[Expr]) -> Result<Option<Expr>> {
+    let source = |column: &Column| {
+        let mut source = sources.get(output.maybe_index_of_column(column)?)?;
+        while let Expr::Alias(alias) = source {
+            source = &alias.expr;
+        }
+        matches!(source, Expr::Column(_)).then(|| source.clone())
+    };
+    if !condition.column_refs().into_iter().all(|column| source(column).is_some()) {
+        return Ok(None);
+    }
+    let restated = condition.clone().transform_up(|expr| {
+        Ok(expr.try_as_col().and_then(source).map_or_else(|| Transformed::no(expr), Transformed::yes))
+    });
+    Ok(Some(restated?.data))
+}

@@ -1,0 +1,218 @@
+//! Turns each `INSERT`, `UPDATE` and `DELETE` into a query, whose rows the table gains or becomes.
+
+use std::sync::Arc;
+
+use arrow::datatypes::{Field, Schema, SchemaRef};
+use datafusion_common::{DFSchema, ScalarValue};
+use datafusion_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Values, cast, ident, when};
+use sqlparser::ast;
+
+use super::scopes::normalize;
+use super::sql::{self, Tables};
+use super::{Arrangement, check_syntax, optimize_arranged, refuse};
+use crate::circuit::CircuitVersion;
+use crate::error::{Error, Result};
+
+/// What one statement does to a table.
+pub struct Edit {
+    /// Its place among the given tables.
+    pub table: usize,
+    /// Whether the rows are added to the table's own, rather than taking their place.
+    pub adds: bool,
+    /// An optimized query with the table's columns and types. It reads the tables as they were before.
+    pub rows: LogicalPlan,
+}
+
+/// Plans a batch, without running any part of it.
+pub fn parse_statements(
+    text: &str,
+    tables: &Tables,
+    version: CircuitVersion,
+    arrangement: &mut Arrangement,
+) -> Result<Vec<Edit>> {
+    let statements = sql::parse_text(text)?;
+    if statements.is_empty() {
+        return Err(Error::Input("there is no statement to apply".into()));
+    }
+    // Before anything copies or prints a tree, and with one budget for the whole batch.
+    check_syntax(&statements, tables)?;
+    statements.iter().map(|statement| plan(statement, tables, version, arrangement)).collect()
+}
+
+fn plan(
+    statement: &ast::Statement,
+    tables: &Tables,
+    version: CircuitVersion,
+    arrangement: &mut Arrangement,
+) -> Result<Edit> {
+    // The parser knows dozens of further clauses. Any of them makes the statement print differently.
+    let only = |understood: String, form: &str| match statement.to_string() == understood {
+        true => Ok(()),
+        false => Err(refuse("a statement with such a clause", &format!("write it as {form}"))),
+    };
+    let filter = |selection: &Option<ast::Expr>| selection.as_ref().map_or(String::new(), |is| format!(" WHERE {is}"));
+    let (table, adds, rows) = match statement {
+        ast::Statement::Insert(ast::Insert {
+            table: ast::TableObject::TableName(name),
+            columns,
+            source: Some(source),
+            ..
+        }) => {
+            let list = if columns.is_empty() { String::new() } else { format!("({}) ", listed(columns)) };
+            only(format!("INSERT INTO {name} {list}{source}"), "INSERT INTO table (columns) VALUES … or SELECT …")?;
+            let target = Target::named(name, tables)?;
+            (target.table, true, target.insert(columns, source, tables)?)
+        }
+        ast::Statement::Update(ast::Update { table, assignments, selection, .. }) => {
+            let understood = format!("UPDATE {table} SET {}{}", listed(assignments), filter(selection));
+            only(understood, "UPDATE table SET column = value, … WHERE …, with subqueries if need be")?;
+            let values = assignments.iter().map(|assignment| &assignment.value);
+            let target = Target::new(table, selection, values, tables)?;
+            (target.table, false, target.update(assignments)?)
+        }
+        ast::Statement::Delete(ast::Delete { from: ast::FromTable::WithFromKeyword(from), selection, .. })
+            if let [table] = &from[..] =>
+        {
+            only(format!("DELETE FROM {table}{}", filter(selection)), "DELETE FROM table WHERE …")?;
+            let Target { table, input, condition, .. } = Target::new(table, selection, [], tables)?;
+            (table, false, LogicalPlanBuilder::from(input).filter(condition.is_not_true())?.build()?)
+        }
+        _ => return Err(refuse("a change by such a statement", "use INSERT INTO, UPDATE and DELETE FROM")),
+    };
+    Ok(Edit { table, adds, rows: optimize_arranged(rows, version, arrangement)? })
+}
+
+/// Cast even if the types seem equal: until it is coerced, a `CASE` passes for the type of its first branch.
+fn stored(value: &Expr, column: &Field) -> Expr {
+    cast(value.clone(), column.data_type().clone())
+}
+
+fn listed(items: &[impl ToString]) -> String {
+    items.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ")
+}
+
+/// The table that a statement changes, and the statement's expressions over its rows.
+struct Target {
+    table: usize,
+    schema: SchemaRef,
+    input: Arc<LogicalPlan>,
+    condition: Expr,
+    values: Vec<Expr>,
+}
+
+impl Target {
+    /// Plans `SELECT condition, values FROM table`, so that names and subqueries mean what they do in a query.
+    fn new<'a>(
+        table: &ast::TableWithJoins,
+        condition: &Option<ast::Expr>,
+        values: impl IntoIterator<Item = &'a ast::Expr>,
+        tables: &Tables,
+    ) -> Result<Self> {
+        let condition = condition.clone().unwrap_or_else(|| ast::Expr::value(ast::Value::Boolean(true)));
+        let item = |(place, expr): (usize, ast::Expr)| ast::SelectItem::ExprWithAlias {
+            expr,
+            alias: ast::Ident::with_quote('"', format!("value {place} of the statement")),
+        };
+        let mut query = sql::parse_query("SELECT 1")?;
+        if let ast::SetExpr::Select(select) = &mut *query.body {
+            select.projection =
+                [condition].into_iter().chain(values.into_iter().cloned()).enumerate().map(item).collect();
+            select.from = vec![table.clone()];
+        }
+        let not_one_table =
+            || refuse("a change with a join or an aggregate of its own", "name one table, and use subqueries");
+        let LogicalPlan::Projection(projection) = sql::plan_query(query, tables)? else { return Err(not_one_table()) };
+        let source = match &*projection.input {
+            LogicalPlan::SubqueryAlias(alias) => &*alias.input,
+            other => other,
+        };
+        let LogicalPlan::TableScan(scan) = source else { return Err(not_one_table()) };
+        let table = tables.iter().position(|(name, _)| name == scan.table_name.table()).ok_or_else(not_one_table)?;
+        let mut values: Vec<Expr> = projection.expr.into_iter().map(Expr::unalias).collect();
+        Ok(Self { table, schema: scan.source.schema(), input: projection.input, condition: values.remove(0), values })
+    }
+
+    fn named(name: &ast::ObjectName, tables: &Tables) -> Result<Self> {
+        let ast::SetExpr::Select(mut template) = *sql::parse_query("SELECT 1 FROM t")?.body else {
+            return Err(Error::Internal("a SELECT parsed as something else".into()));
+        };
+        if let ast::TableFactor::Table { name: own, .. } = &mut template.from[0].relation {
+            *own = name.clone();
+        }
+        Self::new(&template.from[0], &None, [], tables)
+    }
+
+    /// For each of the table's columns, its place among the names, if it has one.
+    fn places<'a>(&self, names: impl IntoIterator<Item = &'a ast::ObjectName>) -> Result<Vec<Option<usize>>> {
+        let mut places = vec![None; self.schema.fields().len()];
+        for (place, name) in names.into_iter().enumerate() {
+            let column = match &name.0[..] {
+                [ast::ObjectNamePart::Identifier(only)] => self.schema.index_of(&normalize(only)).ok(),
+                _ => None,
+            };
+            let column = column.ok_or_else(|| Error::Input(format!("the table has no column `{name}`")))?;
+            if places[column].replace(place).is_some() {
+                return Err(Error::Input(format!("a statement sets the column `{name}` twice")));
+            }
+        }
+        Ok(places)
+    }
+
+    /// Every row, with its new values where the condition is true. Only those rows evaluate them.
+    fn update(self, assignments: &[ast::Assignment]) -> Result<LogicalPlan> {
+        let names = assignments.iter().map(|assignment| match &assignment.target {
+            ast::AssignmentTarget::ColumnName(name) => Ok(name),
+            ast::AssignmentTarget::Tuple(_) => Err(refuse("an assignment to several columns", "set each by itself")),
+        });
+        let places = self.places(names.collect::<Result<Vec<_>>>()?)?;
+        let columns: Vec<Expr> = self.input.schema().columns().into_iter().map(Expr::Column).collect();
+        let mut touched = String::from("touched");
+        while self.schema.index_of(&touched).is_ok() {
+            touched.push('_');
+        }
+        let marked = columns.iter().cloned().chain([self.condition.is_true().alias(&touched)]);
+        let marked = LogicalPlanBuilder::from(Arc::clone(&self.input)).project(marked)?;
+
+        let mut row = Vec::new();
+        for ((column, field), place) in columns.into_iter().zip(self.schema.fields()).zip(places) {
+            row.push(match place {
+                None => column,
+                Some(place) => {
+                    let value = stored(&self.values[place], field);
+                    when(ident(&touched), value).otherwise(column)?.alias(field.name())
+                }
+            });
+        }
+        Ok(marked.project(row)?.build()?)
+    }
+
+    /// The new rows. A column that isn't named is NULL.
+    fn insert(&self, names: &[ast::ObjectName], source: &ast::Query, tables: &Tables) -> Result<LogicalPlan> {
+        let all = || (0..self.schema.fields().len()).map(Some).collect();
+        let places = if names.is_empty() { all() } else { self.places(names)? };
+        let row = |given: Vec<Expr>| -> Result<Vec<Expr>> {
+            let (found, wanted) = (given.len(), places.iter().flatten().count());
+            if found != wanted {
+                return Err(Error::Input(format!("an INSERT has {found} values for {wanted} columns")));
+            }
+            let null = Expr::Literal(ScalarValue::Null, None);
+            let values = places.iter().map(|place| place.map_or(&null, |place| &given[place]));
+            Ok(values.zip(self.schema.fields()).map(|(value, field)| stored(value, field)).collect())
+        };
+        match &*source.body {
+            // Each value goes straight to its column's type. As a query, VALUES would first give them a common one.
+            ast::SetExpr::Values(values) if values.to_string() == source.to_string() => {
+                let rows = sql::plan_values(source, tables)?.into_iter().map(row);
+                let fields = self.schema.fields().iter().map(|field| Field::clone(field).with_nullable(true));
+                let schema = Arc::new(DFSchema::try_from(Schema::new(fields.collect::<Vec<_>>()))?);
+                Ok(LogicalPlan::Values(Values { schema, values: rows.collect::<Result<_>>()? }))
+            }
+            _ => {
+                let query = sql::plan_source(source, tables)?;
+                let row = row(query.schema().columns().into_iter().map(Expr::Column).collect())?;
+                let named = row.into_iter().enumerate().map(|(place, value)| value.alias(format!("inserted {place}")));
+                Ok(LogicalPlanBuilder::from(query).project(named)?.build()?)
+            }
+        }
+    }
+}

@@ -1,0 +1,11 @@
+//! From SQL to one optimized plan, and from that to a tree of operators and their circuit.
+
+mod effect;
+pub mod logical;
+mod lower;
+mod node;
+mod plan;
+
+pub use effect::{Batch, Effect};
+pub use node::{Node, NodeCost, NodeKind};
+pub use plan::ProvingPlan;

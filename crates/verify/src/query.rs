@@ -1,0 +1,90 @@
+//! The steps from a query to a statement, which prover and verifier share.
+
+use arrow::array::{RecordBatch, RecordBatchOptions};
+use datafusion_expr::LogicalPlan;
+
+use crate::circuit::{Circuit, CircuitVersion};
+use crate::database::{Commitment, CommittedSource};
+use crate::error::Result;
+use crate::limits;
+use crate::planner::{ProvingPlan, logical};
+use crate::proof::Claim;
+
+/// A query as somebody gave it.
+#[derive(Clone)]
+pub enum Question {
+    Sql(String),
+    /// Not optimized. It may scan only [`CommittedSource`]s.
+    Plan(Box<LogicalPlan>),
+}
+
+impl Question {
+    pub fn optimized(&self, commitment: &Commitment, version: CircuitVersion) -> Result<LogicalPlan> {
+        logical::optimize(self.read(commitment)?, version)
+    }
+
+    /// Today's reading, which serves every circuit version.
+    pub(crate) fn read(&self, commitment: &Commitment) -> Result<LogicalPlan> {
+        match self {
+            Self::Sql(sql) => logical::parse(sql, &CommittedSource::all(commitment)),
+            Self::Plan(plan) => Ok(LogicalPlan::clone(plan)),
+        }
+    }
+}
+
+/// A query that is planned against a commitment, and whose circuit is within the limits.
+pub struct Query {
+    pub plan: ProvingPlan,
+    pub join_rows: Option<usize>,
+}
+
+impl Query {
+    pub fn new(
+        optimized: &LogicalPlan,
+        commitment: &Commitment,
+        version: CircuitVersion,
+        join_rows: Option<usize>,
+    ) -> Result<Self> {
+        let plan = ProvingPlan::new(optimized, commitment, version, join_rows)?;
+        limits::check_circuit(plan.outline())?;
+        Ok(Self { plan, join_rows })
+    }
+
+    /// The circuit that is satisfiable only if `result` is this query's answer.
+    pub fn circuit(&self, result: &RecordBatch) -> Result<Circuit> {
+        limits::check_result(self.plan.outline(), result.num_rows())?;
+        let circuit = self.plan.circuit(result)?;
+        limits::check_circuit(&circuit)?;
+        Ok(circuit)
+    }
+
+    /// What a proof of `result` says before its argument.
+    pub fn claim(&self, commitment: &Commitment, sql: Option<String>, result: &RecordBatch) -> Result<Claim> {
+        let circuit = (self.plan.outline().version, self.plan.fingerprint());
+        Claim::new(circuit, commitment.digest(), self.join_rows, sql, result)
+    }
+
+    /// A proof's rows under the plan's schema, which also says which columns can't be NULL.
+    pub fn typed(&self, result: &RecordBatch) -> Result<RecordBatch> {
+        let options = RecordBatchOptions::new().with_row_count(Some(result.num_rows()));
+        Ok(RecordBatch::try_new_with_options(self.plan.schema(), result.columns().to_vec(), &options)?)
+    }
+}
+
+/// What opens the transcript of a proof: the hash of every byte before its argument.
+///
+/// # Soundness
+/// The query is bound through its circuit. The verifier derives the key from its own plan, and Halo2 hashes that
+/// key, with every gate and public cell, into the transcript. So do the points of the scanned columns.
+pub fn statement_digest(claim: &Claim) -> [u8; 32] {
+    hash_statement(&[claim.bytes()])
+}
+
+pub(crate) fn hash_statement(parts: &[&[u8]]) -> [u8; 32] {
+    let mut hash = blake2b_simd::Params::new().hash_length(32).personal(b"dfzk statement").to_state();
+    for part in parts {
+        hash.update(&(part.len() as u64).to_le_bytes()).update(part);
+    }
+    let hash = hash.finalize();
+    std::array::from_fn(|index| hash.as_bytes()[index])
+}

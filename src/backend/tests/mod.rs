@@ -1,4 +1,0 @@
-mod control;
-mod parameters;
-mod proofs;
-pub mod sample;

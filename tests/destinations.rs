@@ -37,6 +37,13 @@ async fn a_proof_replaces_only_a_proof_or_an_empty_file() {
     for out in ["db/history/000002.json", "db/private/new", "db/history/../private/lock"] {
         refused(out, "database's own files");
     }
+    for command in [&["tpch"][..], &["commit", "."]] {
+        for out in ["db/history", "db/history/000002.json", "db/private/a/b"] {
+            assert_refused(at, &[command, &["--out", out]].concat(), "database's own files");
+        }
+    }
+    assert!(!at.join("db/history/000002.json").exists());
+    ["notes.txt/", "notes.txt/.", "new/"].into_iter().for_each(|out| refused(out, "can't write"));
     refused("./query.sql", "an input");
     refused("notes.txt", "isn't a proof");
     refused("copy.json", "isn't a proof");
@@ -52,7 +59,7 @@ async fn a_proof_replaces_only_a_proof_or_an_empty_file() {
 
     fs::write(at.join("empty"), "").unwrap();
     fs::create_dir(at.join("history")).unwrap();
-    for out in ["empty", "empty", "db/beside.proof", "history/1.proof"] {
+    for out in ["empty", "empty", "db/history/../beside.proof", "history/1.proof"] {
         dfzk(at, 0, &["prove", "db", "--sql", TOTALS, "--out", out]);
         dfzk(at, 0, &["verify", "copy.json", out]);
     }

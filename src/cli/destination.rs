@@ -1,11 +1,11 @@
 //! Where a command writes its output, which is never over a database's files, an input, or a file of another kind.
 
 use std::fs::{self, File};
-use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::io::{ErrorKind, Write};
+use std::path::{Component, Path, PathBuf};
 
 use arrow::datatypes::SchemaRef;
-use datafusion_zk::{Commitment, Result, Views};
+use datafusion_zk::{Commitment, Error, Result, Views};
 use parquet::arrow::arrow_reader::ArrowReaderMetadata;
 use tempfile::NamedTempFile;
 
@@ -34,16 +34,17 @@ pub enum Sight {
 }
 
 /// A path or an `s3://` URL that may be written. Make it before long work, so that none is wasted.
-pub struct Destination {
+pub struct OutputFile {
     path: PathBuf,
     /// False if a bucket wouldn't show what it has there.
     may_replace: bool,
 }
 
-impl Destination {
+impl OutputFile {
     /// `inputs` are the files that the command reads, and folders whose files it keeps.
     pub fn new(path: &Path, kind: &Kind, inputs: &[Option<&Path>]) -> Result<Self> {
-        let refuse = |why: &str| Err(failure("write", path, format!("{why}\n  help: give another --out")));
+        let refuse = |why: &str| Err(refusal(path, why));
+        refuse_inside_database(path)?;
         let sight = match s3::url(path) {
             Some(url) => s3::look(url)?,
             None => match path.metadata() {
@@ -51,14 +52,15 @@ impl Destination {
                 // A pipe or a device holds nothing that could be lost.
                 Ok(found) if !found.is_file() => return Ok(Self { path: path.into(), may_replace: true }),
                 Ok(found) if found.len() > 0 => Sight::Contents,
+                Err(error) if error.kind() != ErrorKind::NotFound => return Err(failure("write", path, error)),
+                // `resolved` would take the name without its ending.
+                _ if ["/", "/."].iter().any(|end| path.as_os_str().as_encoded_bytes().ends_with(end.as_bytes())) => {
+                    return Err(failure("write", path, "it names a folder"));
+                }
                 _ => Sight::Nothing,
             },
         };
         let target = resolved(path);
-        // A link may lead into a database, or a database's folder may be a link to somewhere else.
-        if is_in_database(path) || is_in_database(&target) {
-            return refuse("it is among a database's own files");
-        }
         if inputs.iter().flatten().any(|input| target.starts_with(resolved(input))) {
             return refuse("it is an input of this command");
         }
@@ -129,10 +131,26 @@ impl Kind<'_> {
     }
 }
 
-/// Without links and `..`, even if the file doesn't exist yet.
+/// For a file or a folder that is to be written.
+pub fn refuse_inside_database(path: &Path) -> Result<()> {
+    // A link may lead into a database, or one of a database's folders may be a link to somewhere else.
+    let is_plain = !path.components().any(|part| part == Component::ParentDir);
+    if (is_plain && is_in_database(path)) || (s3::url(path).is_none() && is_in_database(&resolved(path))) {
+        return Err(refusal(path, "it is among a database's own files"));
+    }
+    Ok(())
+}
+
+fn refusal(path: &Path, why: &str) -> Error {
+    failure("write", path, format!("{why}\n  help: give another --out"))
+}
+
+/// Without links and `..`, as far as it exists.
 fn resolved(path: &Path) -> PathBuf {
-    let in_folder = || Some(fs::canonicalize(folder_of(path)).ok()?.join(path.file_name()?));
-    fs::canonicalize(path).ok().or_else(in_folder).unwrap_or_else(|| path.into())
+    fs::canonicalize(path).unwrap_or_else(|_| match path.file_name() {
+        Some(name) if s3::url(path).is_none() => resolved(folder_of(path)).join(name),
+        _ => path.into(),
+    })
 }
 
 /// A copy of the public files alone isn't the database, so `fetch` may keep one up to date.

@@ -6,13 +6,14 @@ use std::time::Instant;
 
 use datafusion_zk::{Database, ProvingContext, Result};
 
-use super::destination::{Destination, Kind};
+use super::destination::{Kind, OutputFile, refuse_inside_database};
 use super::output::{self, note};
 use super::progress::Bars;
 use super::{args, files, session};
 
 pub async fn commit(args: args::Commit, bars: &Arc<Bars>) -> Result<()> {
     let began = Instant::now();
+    refuse_inside_database(Path::new(args.out.strip_prefix("file://").unwrap_or(&args.out)))?;
     let context = session::standard()?;
     let builder = Database::builder().folder(&context, &args.data).await?;
     let mut builder = builder.csv(args.csv.options()).certificate(!args.no_certificate).progress(bars.clone());
@@ -33,7 +34,7 @@ pub async fn commit(args: args::Commit, bars: &Arc<Bars>) -> Result<()> {
 pub async fn prove(args: args::Prove, bars: &Arc<Bars>) -> Result<()> {
     let began = Instant::now();
     let sql = args.query.text()?.unwrap_or_default();
-    let out = Destination::new(&args.out, &Kind::Proof, &[args.query.file()])?;
+    let out = OutputFile::new(&args.out, &Kind::Proof, &[args.query.file()])?;
     let options = [
         ("zk.join_rows", args.room.join_rows.map(|rows| rows.to_string())),
         ("zk.cluster", args.on.cluster.clone()),

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use clap::{ArgGroup, Args};
 use datafusion_zk::{Client, Commitment, Connection, Error, Result, Verifier};
 
-use super::destination::{Destination, Kind};
+use super::destination::{Kind, OutputFile};
 use super::output::{self, Format, note};
 use super::progress::Bars;
 use super::state::State;
@@ -107,7 +107,7 @@ pub async fn query(args: Ask, bars: &Arc<Bars>) -> Result<()> {
     let state = State::new(args.state.clone());
     let inputs = [args.query.file(), Some(&*args.commitment), args.views.as_deref(), state.folder().ok()];
     let inputs = [&inputs[..], &args.remote.files()].concat();
-    let out = args.out.as_deref().map(|path| Destination::new(path, &Kind::Proof, &inputs)).transpose()?;
+    let out = args.out.as_deref().map(|path| OutputFile::new(path, &Kind::Proof, &inputs)).transpose()?;
     let given = files::read_commitment(&args.commitment)?;
     if !args.follow && state.is_superseded(given.digest())? {
         let help = "give --follow or a newer --commitment, or --state with another folder to ask an old version";
@@ -170,7 +170,7 @@ async fn trust(commitment: Commitment, args: &Ask, state: &State, bars: &Arc<Bar
 
 pub async fn fetch(args: Fetch) -> Result<()> {
     let kind = if args.views { Kind::Views } else { Kind::Commitment };
-    let out = args.out.as_deref().map(|path| Destination::new(path, &kind, &args.remote.files())).transpose()?;
+    let out = args.out.as_deref().map(|path| OutputFile::new(path, &kind, &args.remote.files())).transpose()?;
     let connection = args.remote.connect().await?;
     let (text, advice) = if args.views {
         let advice = "these are the server's words: read them, or compare them with the owner's, before you pin them";

@@ -17,7 +17,7 @@ use tpchgen_arrow::{
     CustomerArrow, LineItemArrow, NationArrow, OrderArrow, PartArrow, PartSuppArrow, RegionArrow, SupplierArrow,
 };
 
-use super::destination::{Destination, Kind};
+use super::destination::{Kind, OutputFile, refuse_inside_database};
 use super::files::failure;
 use super::output::note;
 use super::progress::Bars;
@@ -54,16 +54,17 @@ pub fn write(scale: f64, out: &Path, bars: &Bars) -> Result<()> {
         return Err(Error::Input("`tpch` writes only to a folder on this machine".into()));
     }
     let folder = out.join("queries");
+    refuse_inside_database(&folder)?;
     std::fs::create_dir_all(&folder).map_err(|error| failure("create", &folder, error))?;
     // Nothing is written unless all of it may be.
     let table = |(name, generate): &(&str, Generate)| {
-        Destination::new(&out.join(format!("{name}.parquet")), &Kind::Table(generate(scale).schema()), &[])
+        OutputFile::new(&out.join(format!("{name}.parquet")), &Kind::Table(generate(scale).schema()), &[])
     };
     let query =
-        |(name, sql): &(&str, &str)| Destination::new(&folder.join(format!("{name}.sql")), &Kind::Text(&[sql]), &[]);
+        |(name, sql): &(&str, &str)| OutputFile::new(&folder.join(format!("{name}.sql")), &Kind::Text(&[sql]), &[]);
     let tables = TABLES.iter().map(table).collect::<Result<Vec<_>>>()?;
     let queries = QUERIES.iter().map(query).collect::<Result<Vec<_>>>()?;
-    let schema_file = Destination::new(&out.join("schema.sql"), &Kind::Text(&[SCHEMA, &without_pair_key()]), &[])?;
+    let schema_file = OutputFile::new(&out.join("schema.sql"), &Kind::Text(&[SCHEMA, &without_pair_key()]), &[])?;
 
     bars.begin("generating tables", TABLES.len() as u64);
     TABLES
@@ -75,7 +76,7 @@ pub fn write(scale: f64, out: &Path, bars: &Bars) -> Result<()> {
     QUERIES.iter().zip(queries).try_for_each(|((_, sql), file)| file.write(sql.as_bytes()))
 }
 
-fn write_table(destination: &Destination, batches: Box<dyn RecordBatchReader>) -> Result<()> {
+fn write_table(destination: &OutputFile, batches: Box<dyn RecordBatchReader>) -> Result<()> {
     destination.write_with(|file, path| {
         let cannot = |error| failure("write", path, error);
         let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();

@@ -42,7 +42,7 @@ impl Contents {
     pub fn column(&self, k: u32, stored: Stored, lanes: Range<usize>) -> Cells {
         let lane = |lane| self.0.get(&(stored, lane)).cloned().unwrap_or_else(|| Vec::new().into());
         let mut pieces: Vec<Cells> = lanes.map(lane).collect();
-        pieces.truncate(pieces.iter().rposition(|piece| piece.len() > 0).map_or(0, |last| last + 1));
+        pieces.truncate(pieces.iter().rposition(|piece| !piece.is_empty()).map_or(0, |last| last + 1));
         pieces.iter_mut().rev().skip(1).for_each(|piece| *piece = piece.slice(0..lane_rows(k)));
         Cells::concat(&pieces)
     }

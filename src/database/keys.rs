@@ -39,12 +39,13 @@ pub fn check(catalog: &Catalog, claims: &[Claim], contents: &Contents, rows: Row
 
 /// The first row whose key an earlier one has, and that earlier row.
 fn first_repeat(catalog: &Catalog, contents: &Contents, table: usize, columns: &[usize]) -> Option<(usize, usize)> {
-    let (key, lanes) = (|lanes| Key::of(catalog, contents, table, columns, &[], lanes), 0..catalog.tables[table].lanes);
+    let (key, lanes) =
+        (|lanes| KeyCells::of(catalog, contents, table, columns, &[], lanes), 0..catalog.tables[table].lanes);
     // Tables are often stored in the order of their key, and then need no index.
     if ascends(&parallel::map(lanes.clone(), |lane| key(lane..lane + 1))) {
         return None;
     }
-    let Key { cells, rows } = key(lanes);
+    let KeyCells { cells, rows } = key(lanes);
     let first = RowIndex::new(cells.clone(), rows.clone());
     if first.key_count() == rows.len() {
         return None;
@@ -52,7 +53,7 @@ fn first_repeat(catalog: &Catalog, contents: &Contents, table: usize, columns: &
     rows.par_iter().find_map_first(|&row| Some((row, first.find(&cells, row).filter(|&first| first != row)?)))
 }
 
-fn ascends(lanes: &[Key]) -> bool {
+fn ascends(lanes: &[KeyCells]) -> bool {
     let rows = lanes.iter().flat_map(|lane| lane.rows.iter().map(|&row| (&lane.cells, row)));
     rows.is_sorted_by(|&(left, a), &(right, b)| compare(left, a, right, b).is_lt())
 }
@@ -60,24 +61,24 @@ fn ascends(lanes: &[Key]) -> bool {
 /// The first row whose key no row of the parent has.
 fn first_dangling(catalog: &Catalog, contents: &Contents, table: usize, key: &ForeignKey) -> Option<usize> {
     let (widths, lanes) = (catalog.common_widths(table, key), |table: usize| 0..catalog.tables[table].lanes);
-    let parent = Key::of(catalog, contents, key.table, &key.references, &widths, lanes(key.table));
+    let parent = KeyCells::of(catalog, contents, key.table, &key.references, &widths, lanes(key.table));
     let parents = RowIndex::new(parent.cells, parent.rows);
     // A single lane's cells are read where they lie.
     let dangling = |lane: usize| {
-        let Key { cells, rows } = Key::of(catalog, contents, table, &key.columns, &widths, lane..lane + 1);
+        let KeyCells { cells, rows } = KeyCells::of(catalog, contents, table, &key.columns, &widths, lane..lane + 1);
         let mut runs = rows.chunk_by(|&a, &b| compare(&cells, a, &cells, b).is_eq());
         runs.find(|run| parents.find(&cells, run[0]).is_none()).map(|run| lane * lane_rows(catalog.k) + run[0])
     };
     parallel::map(lanes(table), dangling).into_iter().flatten().next()
 }
 
-struct Key {
+struct KeyCells {
     cells: Vec<Cells>,
     /// Those with no NULL in the key.
     rows: Vec<usize>,
 }
 
-impl Key {
+impl KeyCells {
     /// Rows count from the first of the `lanes`. Text is brought to `widths`, where those are given.
     fn of(
         catalog: &Catalog,

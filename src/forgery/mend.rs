@@ -2,11 +2,11 @@
 
 use super::dice::Dice;
 use super::liar::{Edit, Liar, fraction};
-use crate::circuit::check::{Cause, Fault};
+use crate::circuit::check::{Cause, Violation};
 use crate::circuit::{Atom, ColumnId, ColumnKind, Expr, Num, number};
 
 /// Edits that make one of the faults go away, though they may cause others.
-pub fn mend(liar: &Liar, faults: &[Fault], dice: &mut Dice) -> Vec<Edit> {
+pub fn mend(liar: &Liar, faults: &[Violation], dice: &mut Dice) -> Vec<Edit> {
     let Some(fault) = dice.pick(faults) else { return Vec::new() };
     let wishes = match fault.cause {
         Cause::Gate(zero) => vec![(zero.clone(), Num::ZERO)],

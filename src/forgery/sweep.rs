@@ -8,7 +8,7 @@ use super::dice::Dice;
 use super::liar::{Claim, Liar, Target, steps};
 use super::mend::mend;
 use super::moves::{Terrain, perturb};
-use crate::circuit::check::{self, Constraint, Fault, Site};
+use crate::circuit::check::{self, Constraint, Site, Violation};
 use crate::circuit::{ColumnId, SheetId};
 
 /// A column gets no more lies than this for as long as none of them has changed the claim.
@@ -55,7 +55,7 @@ impl Findings {
     }
 
     /// Notes what stopped a false claim.
-    pub fn record(&mut self, liar: &Liar, faults: &[Fault]) {
+    pub fn record(&mut self, liar: &Liar, faults: &[Violation]) {
         self.false_claims += 1;
         let Some(first) = faults.first() else { return self.forgeries.push(liar.to_string()) };
         if faults.iter().all(|fault| fault.constraint == first.constraint) {

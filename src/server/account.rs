@@ -12,7 +12,7 @@ use tonic::Status;
 use tonic::metadata::MetadataMap;
 
 use super::cache::Cache;
-use super::policy::{Client, Listed, Policy};
+use super::policy::{ClientRules, Listed, Policy};
 use crate::Views;
 use crate::database::Commitment;
 use crate::error::Result;
@@ -32,7 +32,7 @@ pub enum Accounts {
 }
 
 pub struct Account {
-    rules: Option<Client>,
+    rules: Option<ClientRules>,
     /// The places in the queue that this client may still take.
     pub share: Arc<Semaphore>,
     pub planner: Arc<Semaphore>,
@@ -53,7 +53,7 @@ impl Accounts {
         };
         let Some(policy) = policy else { return Self::Open(account(None, 1)) };
         let count = policy.clients().len();
-        let named = |client: &Client| (client.name().to_owned(), account(Some(client.clone()), count));
+        let named = |client: &ClientRules| (client.name().to_owned(), account(Some(client.clone()), count));
         let accounts = policy.clients().iter().map(named).collect();
         Self::Guarded(policy, accounts)
     }
@@ -85,7 +85,7 @@ pub fn token(headers: &MetadataMap) -> Option<String> {
 
 impl Account {
     pub fn name(&self) -> Option<&str> {
-        self.rules.as_ref().map(Client::name)
+        self.rules.as_ref().map(ClientRules::name)
     }
 
     pub fn views(&self) -> Views {
@@ -135,7 +135,7 @@ impl Account {
     }
 
     fn count(&self, recent: &Recent, times: usize, spare: usize) -> Result<(), Status> {
-        let Some(rate) = self.rules.as_ref().and_then(Client::rate).map(NonZeroU32::get) else { return Ok(()) };
+        let Some(rate) = self.rules.as_ref().and_then(ClientRules::rate).map(NonZeroU32::get) else { return Ok(()) };
         recent.add(times.saturating_mul(rate as usize).saturating_add(spare)).map_err(|wait| {
             let seconds = wait.as_secs() + 1;
             Fault::RateLimited.says(format!(

@@ -15,7 +15,7 @@ use super::account::Account;
 use super::cache::{self, Key};
 use super::gate::{self, Gate};
 use super::log::{self, QueryLine};
-use super::newest::{Newest, Version};
+use super::newest::{Newest, Served};
 use super::parameters::{self, Template};
 use super::{delivery, proving};
 use crate::database::{Commitment, CommittedSource, Database, Digest};
@@ -47,7 +47,7 @@ struct Admitted {
 }
 
 /// The schemas of a statement's result and parameters.
-pub struct Shape {
+pub struct Signature {
     pub result: SchemaRef,
     pub parameters: Schema,
 }
@@ -103,7 +103,7 @@ impl Host {
     }
 
     /// The policy judges a query with placeholders once it has their values.
-    pub async fn prepare(&self, call: &Call, handle: Handle) -> Result<Shape, Status> {
+    pub async fn prepare(&self, call: &Call, handle: Handle) -> Result<Signature, Status> {
         self.plan_only(call, Ok(handle), async |database, handle| {
             let (account, commitment, sql) =
                 (Arc::clone(&call.account), database.commitment().clone(), handle.sql.clone());
@@ -113,7 +113,7 @@ impl Host {
                 return Ok(shape);
             }
             let Admitted { explanation, .. } = self.admit(call, database, handle).await?;
-            Ok(Shape { result: explanation.result, parameters: Schema::empty() })
+            Ok(Signature { result: explanation.result, parameters: Schema::empty() })
         })
         .await
     }
@@ -175,7 +175,7 @@ impl Host {
     }
 
     /// The newest version. Finding it reads the database's location, so it counts against the rate.
-    pub async fn look(&self, call: &Call) -> Result<Version, Status> {
+    pub async fn look(&self, call: &Call) -> Result<Served, Status> {
         call.account.count_look()?;
         self.newest.get().await
     }
@@ -208,7 +208,7 @@ impl Host {
 }
 
 /// `None` if `sql` has no placeholders. A parameter whose type doesn't follow from its use is text.
-fn template_shape(account: &Account, commitment: &Commitment, sql: &str) -> Result<Option<Shape>, Status> {
+fn template_shape(account: &Account, commitment: &Commitment, sql: &str) -> Result<Option<Signature>, Status> {
     let template = Template::new(sql)?;
     let names: Vec<_> = (1..=template.count()).map(|number| format!("${number}")).collect();
     if names.is_empty() {
@@ -220,7 +220,7 @@ fn template_shape(account: &Account, commitment: &Commitment, sql: &str) -> Resu
         let mut types = plan.get_parameter_types()?;
         let field = |name: &String| Field::new(name, types.remove(name).flatten().unwrap_or(DataType::Utf8), true);
         let parameters = Schema::new(names.iter().map(field).collect::<Vec<_>>());
-        Ok(Shape { result: Arc::clone(plan.schema().inner()), parameters })
+        Ok(Signature { result: Arc::clone(plan.schema().inner()), parameters })
     };
     shape().map(Some).map_err(unplannable)
 }

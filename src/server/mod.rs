@@ -26,7 +26,7 @@ use futures::{FutureExt, StreamExt};
 use gate::Gate;
 use host::Host;
 use log::QueryLine;
-use newest::{Newest, Version};
+use newest::{Newest, Served};
 pub use policy::Policy;
 use tonic::Request;
 use tonic::service::interceptor::InterceptedService;
@@ -128,7 +128,7 @@ impl Server {
         if self.queue == 0 || self.concurrent_proofs == 0 {
             return Err(Error::Input("the queue and the number of proofs at a time must be at least 1".into()));
         }
-        self.spare_memory(&Version::of(self.database.clone()))?;
+        self.spare_memory(&Served::of(self.database.clone()))?;
         self.transport().map(drop)
     }
 
@@ -143,7 +143,7 @@ impl Server {
             self.check(listener.local_addr().map_err(unusable)?)?;
             listener.set_nonblocking(true).map_err(unusable)?;
             let listener = tokio::net::TcpListener::from_std(listener).map_err(unusable)?;
-            let (transport, version) = (self.transport()?, Version::of(self.database.clone()));
+            let (transport, version) = (self.transport()?, Served::of(self.database.clone()));
             let spare = self.spare_memory(&version)?;
             let cache_bytes = MAX_CACHE_BYTES.min(spare / 8);
             let host = Arc::new(Host {
@@ -188,7 +188,7 @@ impl Server {
     }
 
     /// What is left for the caches and the calls.
-    fn spare_memory(&self, version: &Version) -> Result<usize> {
+    fn spare_memory(&self, version: &Served) -> Result<usize> {
         // The commitment in hand, and the one that is read to see if it is still the newest.
         let base = BASE_MEMORY + 4 * version.bytes;
         self.memory_limit.checked_sub(base).filter(|&spare| spare > 0).ok_or_else(|| {

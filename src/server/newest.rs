@@ -14,7 +14,7 @@ use crate::database::{Commitment, Database};
 pub struct Newest(Arc<Mutex<Known>>);
 
 struct Known {
-    version: Version,
+    version: Served,
     /// When the last look at the database's location began.
     as_of: Instant,
     /// Whether that look failed, so that a lasting failure is logged once.
@@ -22,26 +22,26 @@ struct Known {
 }
 
 #[derive(Clone)]
-pub struct Version {
+pub struct Served {
     pub database: Database,
     /// The length of its commitment's file.
     pub bytes: usize,
 }
 
-impl Version {
+impl Served {
     pub fn of(database: Database) -> Self {
         Self { bytes: database.commitment().to_json().len(), database }
     }
 }
 
 impl Newest {
-    pub fn new(version: Version) -> Self {
+    pub fn new(version: Served) -> Self {
         Self(Arc::new(Mutex::new(Known { version, as_of: Instant::now(), failing: false })))
     }
 
     /// A version no older than any that was complete before this call, unless the location can't be
     /// read. Calls that wait together share one look.
-    pub async fn get(&self) -> Result<Version, Status> {
+    pub async fn get(&self) -> Result<Served, Status> {
         let asked = Instant::now();
         let mut known = Arc::clone(&self.0).lock_owned().await;
         if known.as_of > asked {
@@ -71,7 +71,7 @@ impl Known {
             (Ok(Some(database)), _) => {
                 let (version, digest) = (database.commitment().version(), database.commitment().digest());
                 tracing::info!(target: log::TARGET, version, %digest, "new version");
-                self.version = Version::of(database.clone());
+                self.version = Served::of(database.clone());
             }
             (Err(cause), false) => {
                 tracing::warn!(target: log::TARGET, version = served.version(), cause, "keeping this version")

@@ -35,7 +35,7 @@ async fn under_a_policy_every_query_without_an_answer_gets_the_same_text() {
         "SELECT count(*) FROM visit a JOIN visit b ON a.patient = b.patient".into(),
     ];
     let texts = async |server: Server| {
-        let connection = Connection::builder(&serve(server)).token(TOKEN).connect().await.unwrap();
+        let connection = Connection::builder(serve(server)).token(TOKEN).connect().await.unwrap();
         let (client, mut texts) = (Client::new(connection, hospital.verifier()), BTreeSet::new());
         for sql in &queries {
             match client.query(sql).await {

@@ -12,7 +12,7 @@ use rand_core::RngCore;
 use crate::Secrets;
 use crate::backend::key::multiply;
 use crate::backend::shape::Shape;
-use crate::backend::transcript::{Writer, challenge};
+use crate::backend::transcript::{TranscriptWriter, challenge};
 use crate::backend::{Params, Scalar};
 use crate::error::{Error, Result};
 
@@ -26,7 +26,7 @@ pub fn prove(
     params: &Params,
     differences: &[Difference],
     mut rng: impl RngCore,
-    transcript: &mut Writer,
+    transcript: &mut TranscriptWriter,
 ) -> io::Result<()> {
     if differences.is_empty() {
         return Ok(());

@@ -13,7 +13,7 @@ use rand_chacha::ChaCha20Rng;
 
 use crate::Secrets;
 use crate::anchoring::{self, Difference};
-use crate::backend::gates::{self, Columns};
+use crate::backend::gates::{self, Halo2Columns};
 use crate::backend::shape::{BLINDING_ROWS, BOUNDARY, BUILT_IN_FIXED, ENDS, ROW, SELECTOR, Shape};
 use crate::backend::transcript::{self, unwritable};
 use crate::backend::{Params, Point, Scalar, Statement, fresh_rng, key};
@@ -88,7 +88,7 @@ struct Assignment<'a> {
 }
 
 impl<'a> plonk::Circuit<Scalar> for Assignment<'a> {
-    type Config = Option<Columns>;
+    type Config = Option<Halo2Columns>;
     type FloorPlanner = SimpleFloorPlanner;
     type Params = Option<&'a Shape<'a>>;
 
@@ -124,7 +124,7 @@ impl<'a> plonk::Circuit<Scalar> for Assignment<'a> {
 }
 
 impl Assignment<'_> {
-    fn assign_fixed(&self, config: &Columns, region: &mut Region<Scalar>) {
+    fn assign_fixed(&self, config: &Halo2Columns, region: &mut Region<Scalar>) {
         let k = self.shape.circuit.k;
         let (selector, omega) = (key::selector_coefficients(k), key::root_of_unity(k));
         let mut point = Scalar::ONE;
@@ -144,7 +144,7 @@ impl Assignment<'_> {
         }
     }
 
-    fn assign_advice(&self, columns: &[Option<&Cells>], config: &Columns, region: &mut Region<Scalar>) {
+    fn assign_advice(&self, columns: &[Option<&Cells>], config: &Halo2Columns, region: &mut Region<Scalar>) {
         let shape = self.shape;
         for (column, &place) in config.advice.iter().zip(&shape.witnesses) {
             let cells = columns[place.column.0].map(|cells| shape.lane_cells(place, cells));
@@ -160,7 +160,7 @@ impl Assignment<'_> {
 
         let mut steps = vec![Scalar::ZERO; lane_rows(shape.circuit.k)];
         for (sheet, lane) in shape.lanes() {
-            let rows = Rows { shape, columns, sheet, challenges };
+            let rows = RowEvaluator { shape, columns, sheet, challenges };
             let sums = parallel::map(&shape.groups[sheet.0], |group| rows.sums(group, lane));
             for (group, sums) in sums.into_iter().enumerate() {
                 for (row, sum) in sums.into_iter().enumerate() {
@@ -178,14 +178,14 @@ impl Assignment<'_> {
 }
 
 /// Evaluates a sheet's expressions one row at a time, straight from their definition.
-struct Rows<'a> {
+struct RowEvaluator<'a> {
     shape: &'a Shape<'a>,
     columns: &'a [Option<&'a Cells>],
     sheet: SheetId,
     challenges: [Scalar; 3],
 }
 
-impl Rows<'_> {
+impl RowEvaluator<'_> {
     fn sums(&self, group: &[&Fraction], lane: usize) -> Vec<Scalar> {
         let [alpha, beta, gamma] = self.challenges;
         let (first, step) = self.shape.positions(self.sheet, lane);

@@ -47,7 +47,7 @@ pub enum Basis {
 }
 
 /// What committing needs beyond the generators. Each part is loaded on first use.
-struct Multiples {
+struct Precomputed {
     /// Copies of the generators in memory that is quicker to read at random, for heights without tables.
     unshifted: [OnceLock<Option<Pages>>; 2],
     shifted: [OnceLock<Option<Pages>>; 2],
@@ -55,8 +55,8 @@ struct Multiples {
 }
 
 /// By height. The generators of a height are always the same.
-static MULTIPLES: [Multiples; MAX_K as usize + 1] = [const {
-    Multiples {
+static MULTIPLES: [Precomputed; MAX_K as usize + 1] = [const {
+    Precomputed {
         unshifted: [const { OnceLock::new() }; 2],
         shifted: [const { OnceLock::new() }; 2],
         comb: OnceLock::new(),

@@ -8,7 +8,7 @@ use crate::database::{Commitment, CommittedSource};
 use crate::error::Result;
 use crate::limits;
 use crate::planner::{ProvingPlan, logical};
-use crate::proof::Claim;
+use crate::proof::ProofClaim;
 
 /// A query as somebody gave it.
 #[derive(Clone)]
@@ -59,9 +59,9 @@ impl Query {
     }
 
     /// What a proof of `result` says before its argument.
-    pub fn claim(&self, commitment: &Commitment, sql: Option<String>, result: &RecordBatch) -> Result<Claim> {
+    pub fn claim(&self, commitment: &Commitment, sql: Option<String>, result: &RecordBatch) -> Result<ProofClaim> {
         let circuit = (self.plan.outline().version, self.plan.fingerprint());
-        Claim::new(circuit, commitment.digest(), self.join_rows, sql, result)
+        ProofClaim::new(circuit, commitment.digest(), self.join_rows, sql, result)
     }
 
     /// A proof's rows under the plan's schema, which also says which columns can't be NULL.
@@ -76,7 +76,7 @@ impl Query {
 /// # Soundness
 /// The query is bound through its circuit. The verifier derives the key from its own plan, and Halo2 hashes that
 /// key, with every gate and public cell, into the transcript. So do the points of the scanned columns.
-pub fn statement_digest(claim: &Claim) -> [u8; 32] {
+pub fn statement_digest(claim: &ProofClaim) -> [u8; 32] {
     hash_statement(&[claim.bytes()])
 }
 

@@ -4,7 +4,7 @@ use crate::circuit::CircuitVersion;
 use crate::database::{Commitment, CommittedSource};
 use crate::error::{Error, Result};
 use crate::planner::logical::{self, Arrangement};
-use crate::proof::Claim;
+use crate::proof::ProofClaim;
 use crate::query::{Question, hash_statement};
 
 /// Enough for a sort key of four hidden columns. It bounds what a false proof can cost its verifier.
@@ -23,7 +23,7 @@ pub fn plan_text(question: &Question, commitment: &Commitment, arrangement: &mut
     Ok(logical::optimize_arranged(released, CircuitVersion::V1, arrangement)?.display_indent().to_string())
 }
 
-pub(crate) fn statement_digest(claim: &Claim, plan_text: &str) -> [u8; 32] {
+pub(crate) fn statement_digest(claim: &ProofClaim, plan_text: &str) -> [u8; 32] {
     hash_statement(&[claim.bytes(), plan_text.as_bytes()])
 }
 
@@ -34,8 +34,13 @@ pub(crate) fn statement_digest(claim: &Claim, plan_text: &str) -> [u8; 32] {
 pub(crate) fn in_any_arrangement<T>(mut attempt: impl FnMut(&mut Arrangement) -> Result<T>) -> Result<T> {
     let mut first = Arrangement::default();
     let outcome = attempt(&mut first);
-    (1..first.count().min(MAX_ARRANGEMENTS)).fold(outcome, |outcome, number| match outcome {
-        Err(Error::Rejected(_)) => attempt(&mut Arrangement::nth(number)),
-        settled => settled,
-    })
+    // A data frame may have been written with its columns in any order.
+    let others = (1..first.count().min(MAX_ARRANGEMENTS)).map(Arrangement::nth);
+    others.chain((first.count() > MAX_ARRANGEMENTS).then_some(Arrangement::AS_GIVEN)).fold(
+        outcome,
+        |outcome, mut other| match outcome {
+            Err(Error::Rejected(_)) => attempt(&mut other),
+            settled => settled,
+        },
+    )
 }

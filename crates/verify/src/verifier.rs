@@ -166,35 +166,29 @@ impl Verifier {
         }
         let (claim, version) = (proof.claim(), proof.claim().circuit().version());
         self.commitment.refuse_older(version)?;
-        let Reading { question, optimized } = self.reading(request)?;
-        if version > CircuitVersion::V1 {
-            return self.rows(request, &optimized, query::statement_digest(claim), check);
+        let stated = proof.sql().map(|sql| blame(QUERY, || self.read(Question::Sql(sql.into()), proof))).transpose()?;
+        let Some(PlannedQuestion { question, optimized }) = request.wanted.as_ref().or(stated.as_ref()) else {
+            return Err(Error::Input("the proof doesn't hold its SQL, so the query must be given".into()));
+        };
+        if stated.as_ref().is_some_and(|stated| stated.optimized != *optimized) {
+            return Err(Error::Rejected("the proof is for another query".into()));
         }
+        if version > CircuitVersion::V1 {
+            return self.rows(request, optimized, query::statement_digest(claim), check);
+        }
+        let as_proved = stated.as_ref().map_or(question, |stated| &stated.question);
         v1::in_any_arrangement(|arrangement| {
             let mut same = *arrangement;
-            let text = blame(QUERY, || v1::plan_text(&question, &self.commitment, arrangement))?;
+            let text = blame(QUERY, || v1::plan_text(as_proved, &self.commitment, arrangement))?;
             let digest = v1::statement_digest(claim, &text);
-            if arrangement.count() == 1 {
-                return self.rows(request, &optimized, digest, &mut check);
+            if arrangement.is_the_only_one() {
+                return self.rows(request, optimized, digest, &mut check);
             }
             // `check` may put off its verdict, which is needed before the next attempt.
             let arranged =
                 blame(QUERY, || logical::optimize_arranged(question.read(&self.commitment)?, version, &mut same))?;
             self.rows(request, &arranged, digest, |statement| Ok(backend::verify(params, statement, proof.argument())?))
         })
-    }
-
-    /// The prover's own query, if that is known and is the wanted one. Otherwise the wanted one.
-    fn reading(&self, Request { wanted, proof }: &Request) -> Result<Reading> {
-        let stated = proof.sql().map(|sql| blame(QUERY, || self.read(Question::Sql(sql.into()), proof))).transpose()?;
-        match (wanted, stated) {
-            (Some(wanted), Some(stated)) if wanted.optimized != stated.optimized => {
-                Err(Error::Rejected("the proof is for another query".into()))
-            }
-            (_, Some(stated)) => Ok(stated),
-            (Some(wanted), None) => Ok(wanted.clone()),
-            (None, None) => Err(Error::Input("the proof doesn't hold its SQL, so the query must be given".into())),
-        }
     }
 
     /// Derives the statement that the proof must be for, and hands it to `check`.
@@ -218,20 +212,22 @@ impl Verifier {
         Ok(vec![rows])
     }
 
-    fn read(&self, question: Question, proof: &Proof) -> Result<Reading> {
-        Ok(Reading { optimized: question.optimized(&self.commitment, proof.claim().circuit().version())?, question })
+    fn read(&self, question: Question, proof: &Proof) -> Result<PlannedQuestion> {
+        Ok(PlannedQuestion {
+            optimized: question.optimized(&self.commitment, proof.claim().circuit().version())?,
+            question,
+        })
     }
 }
 
 /// One proof, and the query that the caller wants it to be for.
 pub struct Request {
-    wanted: Option<Reading>,
+    wanted: Option<PlannedQuestion>,
     proof: Proof,
 }
 
 /// A question with its plan, at a proof's circuit version.
-#[derive(Clone)]
-struct Reading {
+struct PlannedQuestion {
     question: Question,
     optimized: LogicalPlan,
 }

@@ -71,7 +71,7 @@ impl Cluster {
         secrets: &Secrets,
         monitor: &Monitor,
     ) -> Result<Vec<u8>> {
-        let proof = remote::prove(&Running(&self, monitor.quiet()), params, statement, secrets, monitor);
+        let proof = remote::prove(&ClusterAtWork(&self, monitor.quiet()), params, statement, secrets, monitor);
         match (proof.map_err(Error::from), self.remove_files()) {
             (Err(first), Err(then)) => Err(Error::Resources(format!("{first}\nand then: {then}"))),
             (proof, removed) => removed.and(proof),
@@ -106,7 +106,7 @@ impl Cluster {
 }
 
 /// A cluster at work on one proof, with the monitor that can cancel it.
-struct Running<'a>(&'a Cluster, Monitor);
+struct ClusterAtWork<'a>(&'a Cluster, Monitor);
 
 /// The prover passes the error on, and it then becomes one of this crate's again.
 fn for_prover(error: Error) -> ProverError {
@@ -117,7 +117,7 @@ fn for_prover(error: Error) -> ProverError {
     }
 }
 
-impl Workers for Running<'_> {
+impl Workers for ClusterAtWork<'_> {
     fn put(&self, name: &str, bytes: Vec<u8>) -> Result<(), ProverError> {
         let (cluster, name) = (self.0, name.to_owned());
         cluster.may_have_files.store(true, Ordering::Relaxed);

@@ -6,7 +6,7 @@ use datafusion::prelude::SessionContext;
 
 use super::csv::CsvOptions;
 use super::ddl::{DeclaredReference, DeclaredTable, invalid};
-use super::sheet::{Sheet, Wanted};
+use super::sheet::{RawTable, Wanted};
 use super::source::Source;
 use crate::database::names::{find, find_column};
 use crate::database::schema::ForeignKey;
@@ -17,7 +17,7 @@ use crate::progress::Monitor;
 /// A table whose values have their committed types.
 pub struct Draft {
     pub name: String,
-    pub sheet: Sheet,
+    pub sheet: RawTable,
     /// The declared length of each column.
     pub lengths: Vec<Option<usize>>,
     pub keys: Vec<Vec<usize>>,
@@ -80,7 +80,7 @@ fn wanted(table: &str, declared: &DeclaredTable, csv: &CsvOptions, notes: &mut V
 }
 
 impl Draft {
-    fn new(name: &str, sheet: Sheet, declared: &DeclaredTable) -> Result<Self> {
+    fn new(name: &str, sheet: RawTable, declared: &DeclaredTable) -> Result<Self> {
         let lengths = vec![None; sheet.columns.len()];
         let mut draft =
             Self { name: name.into(), sheet, lengths, keys: Vec::new(), foreign_keys: Vec::new(), primary_key: None };

@@ -15,20 +15,20 @@ use parquet::file::metadata::{FileMetaData, ParquetMetaData, RowGroupMetaData};
 
 use super::convert::losslessly;
 use super::folder::DataFile;
-use super::sheet::{Column, Sheet, Wanted};
+use super::sheet::{RawColumn, RawTable, Wanted};
 use crate::database::validate::quoted;
 use crate::error::Result;
 use crate::parallel;
 
 const BATCH_ROWS: usize = 8192;
 
-pub fn read(files: Vec<(DataFile, Bytes)>, wanted: &Wanted, notes: &mut Vec<String>) -> Result<Vec<Sheet>> {
+pub fn read(files: Vec<(DataFile, Bytes)>, wanted: &Wanted, notes: &mut Vec<String>) -> Result<Vec<RawTable>> {
     let read = |(file, bytes): (DataFile, Bytes)| {
         // The decoder panics on some damaged pages.
         let read = catch_unwind(AssertUnwindSafe(|| read_file(&bytes, wanted)));
         let read = read.unwrap_or_else(|_| Err(ParquetError::General("the file is damaged".into())));
         let (sheet, far) = read.map_err(|why| wanted.unreadable(format!("{}: {why}", quoted(&file.name))))?;
-        Ok((Sheet { origin: file.name, ..sheet }, far))
+        Ok((RawTable { origin: file.name, ..sheet }, far))
     };
     let read: Vec<Result<_>> = parallel::map(files, read);
     let (mut sheets, far): (Vec<_>, Vec<Vec<String>>) = read.into_iter().collect::<Result<_>>()?;
@@ -51,11 +51,11 @@ pub fn read(files: Vec<(DataFile, Bytes)>, wanted: &Wanted, notes: &mut Vec<Stri
 }
 
 /// The rows, and the names of the columns that had to be read in microseconds.
-fn read_file(bytes: &Bytes, wanted: &Wanted) -> Result<(Sheet, Vec<String>), ParquetError> {
+fn read_file(bytes: &Bytes, wanted: &Wanted) -> Result<(RawTable, Vec<String>), ParquetError> {
     let metadata = ArrowReaderMetadata::load(bytes, ArrowReaderOptions::new())?;
     let schema = transform_schema_to_view(metadata.schema());
     let (places, left_out) = wanted.select(&schema);
-    let mut sheet = Sheet { left_out, ..decode(bytes, &metadata, &schema, &places)? };
+    let mut sheet = RawTable { left_out, ..decode(bytes, &metadata, &schema, &places)? };
 
     // Spark and Hive write times as INT96, which is read as nanoseconds and silently wraps.
     let mut far = Vec::new();
@@ -75,7 +75,12 @@ fn read_file(bytes: &Bytes, wanted: &Wanted) -> Result<(Sheet, Vec<String>), Par
 }
 
 /// Reads the row groups on every core.
-fn decode(bytes: &Bytes, file: &ArrowReaderMetadata, schema: &Schema, places: &[usize]) -> Result<Sheet, ParquetError> {
+fn decode(
+    bytes: &Bytes,
+    file: &ArrowReaderMetadata,
+    schema: &Schema,
+    places: &[usize],
+) -> Result<RawTable, ParquetError> {
     let (version, columns) =
         (file.metadata().file_metadata().version(), file.metadata().file_metadata().schema_descr_ptr());
     let options = ArrowReaderOptions::new().with_schema(Arc::new(schema.clone()));
@@ -94,7 +99,7 @@ fn decode(bytes: &Bytes, file: &ArrowReaderMetadata, schema: &Schema, places: &[
         Ok(batches)
     };
     let groups = parallel::map(file.metadata().row_groups(), read).into_iter().collect::<Result<Vec<_>, _>>()?;
-    Ok(Sheet::new(&schema.project(places)?, &groups.concat(), Vec::new()))
+    Ok(RawTable::new(&schema.project(places)?, &groups.concat(), Vec::new()))
 }
 
 fn in_microseconds(data_type: &DataType) -> Option<DataType> {
@@ -102,7 +107,7 @@ fn in_microseconds(data_type: &DataType) -> Option<DataType> {
     Some(DataType::Timestamp(TimeUnit::Microsecond, zone.clone()))
 }
 
-fn has_wrapped(nanos: &Column, micros: &Column) -> bool {
+fn has_wrapped(nanos: &RawColumn, micros: &RawColumn) -> bool {
     let differs = |(nanos, micros): (&ArrayRef, &ArrayRef)| {
         let nanos = nanos.as_primitive_opt::<TimestampNanosecondType>().into_iter().flatten().flatten();
         let micros = micros.as_primitive_opt::<TimestampMicrosecondType>().into_iter().flatten().flatten();

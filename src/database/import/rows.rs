@@ -4,7 +4,7 @@ use arrow::array::RecordBatch;
 use datafusion::prelude::{DataFrame, SessionContext};
 
 use super::csv::CsvOptions;
-use super::sheet::{Sheet, Wanted};
+use super::sheet::{RawTable, Wanted};
 use super::sql_types::SqlType;
 use super::{folder, source};
 use crate::database::names::find_column;
@@ -34,7 +34,7 @@ fn wanted(table: &TableSchema, csv: CsvOptions) -> Wanted {
     Wanted { table: table.name.clone(), columns: columns.collect(), csv, is_committed: true }
 }
 
-fn arrange(mut sheet: Sheet, table: &TableSchema) -> Result<Vec<RecordBatch>> {
+fn arrange(mut sheet: RawTable, table: &TableSchema) -> Result<Vec<RecordBatch>> {
     let (name, names) = (quoted(&table.name), sheet.names());
     let mut places = Vec::new();
     for column in &table.columns {

@@ -26,16 +26,16 @@ pub struct Wanted {
 
 /// The rows of a file or of a table, in pieces.
 #[derive(Default)]
-pub struct Sheet {
+pub struct RawTable {
     /// The file's name, if it is one.
     pub origin: String,
     /// The rows in each piece.
     pub lengths: Vec<usize>,
-    pub columns: Vec<Column>,
+    pub columns: Vec<RawColumn>,
     pub left_out: Vec<(String, DataType)>,
 }
 
-pub struct Column {
+pub struct RawColumn {
     pub name: String,
     pub data_type: DataType,
     pub nullable: bool,
@@ -95,9 +95,9 @@ fn values_type(field: &Field) -> &DataType {
     }
 }
 
-impl Sheet {
+impl RawTable {
     pub fn new(schema: &Schema, batches: &[RecordBatch], left_out: Vec<(String, DataType)>) -> Self {
-        let column = |(place, field): (usize, &Arc<Field>)| Column {
+        let column = |(place, field): (usize, &Arc<Field>)| RawColumn {
             name: field.name().clone(),
             data_type: values_type(field).clone(),
             nullable: field.is_nullable() || values_type(field).is_null(),
@@ -113,7 +113,7 @@ impl Sheet {
 
     /// Every field is nullable, so that whoever checks for NULLs can name their rows.
     pub fn batches(&self) -> Result<Vec<RecordBatch>> {
-        let field = |column: &Column| Field::new(&column.name, column.data_type.clone(), true);
+        let field = |column: &RawColumn| Field::new(&column.name, column.data_type.clone(), true);
         let schema = Arc::new(Schema::new(self.columns.iter().map(field).collect::<Vec<_>>()));
         let batch = |(piece, &rows): (usize, &usize)| {
             let arrays = self.columns.iter().map(|column| column.arrays[piece].clone()).collect();

@@ -12,7 +12,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use object_store::ObjectStoreExt;
 
 use super::folder::{DataFile, Files, Format};
-use super::sheet::{Column, Sheet, Wanted};
+use super::sheet::{RawColumn, RawTable, Wanted};
 use super::{csv, parquet};
 use crate::database::names::find;
 use crate::database::validate::quoted;
@@ -35,7 +35,7 @@ impl Source {
         }
     }
 
-    pub async fn read(&self, context: &SessionContext, wanted: &Wanted, notes: &mut Vec<String>) -> Result<Sheet> {
+    pub async fn read(&self, context: &SessionContext, wanted: &Wanted, notes: &mut Vec<String>) -> Result<RawTable> {
         match self {
             Self::Files(_, files) => read_files(files, wanted, notes).await,
             Self::Registered(reference) => read_table(context, reference, wanted, notes).await,
@@ -48,7 +48,7 @@ async fn read_table(
     reference: &TableReference,
     wanted: &Wanted,
     notes: &mut Vec<String>,
-) -> Result<Sheet> {
+) -> Result<RawTable> {
     let unknown = |_| Error::Input(format!("no table named {} is registered", quoted(&reference.to_string())));
     let provider = context.table_provider(reference.clone()).await.map_err(unknown)?;
     let (places, left_out) = wanted.select(&provider.schema());
@@ -56,18 +56,18 @@ async fn read_table(
     let scan = provider.scan(&state, Some(&places), &[], None);
     let batches = async { collect_partitioned(scan.await?, state.task_ctx()).await }.await;
     let batches = batches.map_err(|why| wanted.unreadable(Error::from(why)))?.concat();
-    let sheet = Sheet::new(&provider.schema().project(&places)?, &batches, left_out);
-    on_rayon(wanted, notes, move |wanted, notes| Sheet::stack(&[sheet], wanted, notes)).await
+    let sheet = RawTable::new(&provider.schema().project(&places)?, &batches, left_out);
+    on_rayon(wanted, notes, move |wanted, notes| RawTable::stack(&[sheet], wanted, notes)).await
 }
 
-pub async fn read_frame(frame: DataFrame, wanted: &Wanted, notes: &mut Vec<String>) -> Result<Sheet> {
+pub async fn read_frame(frame: DataFrame, wanted: &Wanted, notes: &mut Vec<String>) -> Result<RawTable> {
     let schema = Arc::clone(frame.schema().inner());
     let (places, left_out) = wanted.select(&schema);
     let (state, plan) = frame.into_parts();
     let batches = DataFrame::new(in_order(state), plan).collect_partitioned().await?;
     let batches = batches.iter().flatten().map(|batch| batch.project(&places));
-    let sheet = Sheet::new(&schema.project(&places)?, &batches.collect::<Result<Vec<_>, _>>()?, left_out);
-    on_rayon(wanted, notes, move |wanted, notes| Sheet::stack(&[sheet], wanted, notes)).await
+    let sheet = RawTable::new(&schema.project(&places)?, &batches.collect::<Result<Vec<_>, _>>()?, left_out);
+    on_rayon(wanted, notes, move |wanted, notes| RawTable::stack(&[sheet], wanted, notes)).await
 }
 
 /// One partition keeps the rows in the source's order, so that errors can name them. Rows that are
@@ -80,7 +80,7 @@ fn in_order(mut state: SessionState) -> SessionState {
     state
 }
 
-pub async fn read_files(files: &Files, wanted: &Wanted, notes: &mut Vec<String>) -> Result<Sheet> {
+pub async fn read_files(files: &Files, wanted: &Wanted, notes: &mut Vec<String>) -> Result<RawTable> {
     let fetch = |file: DataFile| {
         let store = Arc::clone(&files.store);
         async move {
@@ -99,20 +99,20 @@ pub async fn read_files(files: &Files, wanted: &Wanted, notes: &mut Vec<String>)
             _ => return Err(wanted.unreadable("its folder mixes Parquet and CSV files")),
         };
         sheets.iter_mut().zip(&files).for_each(|(sheet, file)| add_partitions(sheet, file, wanted));
-        Sheet::stack(&sheets, wanted, notes)
+        RawTable::stack(&sheets, wanted, notes)
     };
     on_rayon(wanted, notes, read).await
 }
 
 /// Adds a column of text for each `column=value` in the file's path, unless the file has that column.
-fn add_partitions(sheet: &mut Sheet, file: &DataFile, wanted: &Wanted) {
+fn add_partitions(sheet: &mut RawTable, file: &DataFile, wanted: &Wanted) {
     let known: Vec<&str> = wanted.columns.iter().map(|(name, _)| name.as_str()).collect();
     let outer = file.outer_partitions.iter().filter(|(name, _)| wanted.is_committed && find(&known, name).is_some());
     for (name, value) in file.partitions.iter().chain(outer.rev()) {
         if find(&sheet.names(), name).is_none() {
             let piece = |&rows: &usize| Arc::new(StringArray::from(vec![value.as_deref(); rows])) as ArrayRef;
             let arrays = sheet.lengths.iter().map(piece).collect();
-            sheet.columns.push(Column { name: name.clone(), data_type: DataType::Utf8, nullable: true, arrays });
+            sheet.columns.push(RawColumn { name: name.clone(), data_type: DataType::Utf8, nullable: true, arrays });
         }
     }
 }
@@ -120,8 +120,8 @@ fn add_partitions(sheet: &mut Sheet, file: &DataFile, wanted: &Wanted) {
 async fn on_rayon(
     wanted: &Wanted,
     notes: &mut Vec<String>,
-    work: impl FnOnce(&Wanted, &mut Vec<String>) -> Result<Sheet> + Send + 'static,
-) -> Result<Sheet> {
+    work: impl FnOnce(&Wanted, &mut Vec<String>) -> Result<RawTable> + Send + 'static,
+) -> Result<RawTable> {
     let (wanted, mut own) = (wanted.clone(), Vec::new());
     let (sheet, own) = Monitor::default().run(move |_| Ok((work(&wanted, &mut own)?, own))).await?;
     notes.extend(own);

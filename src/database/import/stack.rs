@@ -7,7 +7,7 @@ use arrow::datatypes::DataType;
 use datafusion::logical_expr::binary::comparison_coercion;
 
 use super::convert;
-use super::sheet::{Column, Sheet, Wanted};
+use super::sheet::{RawColumn, RawTable, Wanted};
 use super::sql_types::SqlType;
 use crate::database::contents::{locate, map_pieces};
 use crate::database::names::find;
@@ -15,7 +15,7 @@ use crate::database::validate::quoted;
 use crate::error::{Error, Result};
 use crate::parallel;
 
-impl Sheet {
+impl RawTable {
     /// The sheets one below the other, with columns matched by name and brought to their declared types.
     pub fn stack(sheets: &[Self], wanted: &Wanted, notes: &mut Vec<String>) -> Result<Self> {
         let own: Vec<_> = sheets.iter().map(Self::names).collect();
@@ -74,11 +74,11 @@ pub fn align<'a>(files: &[Vec<&'a str>]) -> (Vec<&'a str>, Vec<Vec<Option<usize>
 
 fn stack_column(
     name: &str,
-    parts: &[(&Sheet, Option<&Column>)],
+    parts: &[(&RawTable, Option<&RawColumn>)],
     declared: Option<&SqlType>,
     wanted: &Wanted,
     notes: &mut Vec<String>,
-) -> Result<Column> {
+) -> Result<RawColumn> {
     let mut arrays = Vec::new();
     for (sheet, column) in parts {
         match column {
@@ -118,7 +118,7 @@ fn stack_column(
     }
     notes.extend(BTreeSet::from_iter(types.iter().filter_map(|own| time_note(name, own, &data_type, wanted))));
     let arrays = converted.into_iter().map(|(array, _)| array).collect();
-    Ok(Column { name: name.into(), data_type, nullable, arrays })
+    Ok(RawColumn { name: name.into(), data_type, nullable, arrays })
 }
 
 /// What is assumed of values that become dates or times.

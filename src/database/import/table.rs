@@ -4,7 +4,7 @@ use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::DataType;
 
 use super::draft::Draft;
-use super::sheet::Column;
+use super::sheet::RawColumn;
 use crate::chips::text::DIGITS_PER_CELL;
 use crate::database::contents::{locate, map_pieces};
 use crate::database::encoding::{BadValue, Encoding, byte_strings};
@@ -18,16 +18,16 @@ const CHARACTER_BYTES: usize = 4;
 /// The caller sets the number of lanes, and checks for NULLs.
 pub fn import(draft: Draft) -> Result<(TableSchema, Vec<RecordBatch>)> {
     let Draft { name, sheet, lengths, keys, foreign_keys, .. } = draft;
-    let column = |(column, length): (&Column, Option<usize>)| {
+    let column = |(column, length): (&RawColumn, Option<usize>)| {
         let encoding = encoding(column, length).map_err(|bad| Error::Input(locate(&name, &column.name, &bad)))?;
-        let Column { name, data_type, nullable, .. } = column;
+        let RawColumn { name, data_type, nullable, .. } = column;
         Ok(ColumnSchema { name: name.clone(), data_type: data_type.clone(), nullable: *nullable, encoding })
     };
     let columns = sheet.columns.iter().zip(lengths).map(column).collect::<Result<_>>()?;
     Ok((TableSchema { name, columns, keys, foreign_keys, lanes: 1, sealed: 0 }, sheet.batches()?))
 }
 
-fn encoding(Column { data_type, arrays, .. }: &Column, length: Option<usize>) -> Result<Encoding, BadValue> {
+fn encoding(RawColumn { data_type, arrays, .. }: &RawColumn, length: Option<usize>) -> Result<Encoding, BadValue> {
     match Encoding::of(data_type, 1) {
         Some(Encoding::Text { utf8, .. }) if !matches!(data_type, DataType::FixedSizeBinary(_)) => {
             let longest = map_pieces(arrays, |array| longest(array, length, utf8))?.into_iter().max().unwrap_or(0);

@@ -35,7 +35,7 @@ fn data_that_was_not_committed() {
         let mut columns: Vec<Vec<Num>> = cells.iter().map(|cells| cells.slice(0..2 * LANE).iter().collect()).collect();
         change(&mut columns);
         let data = ids.into_iter().zip(columns.into_iter().map(Cells::from_iter)).collect();
-        let (result, witness) = execute(&plan, data).unwrap();
+        let (result, witness) = execute(plan, data).unwrap();
         let circuit = plan.circuit(&result).unwrap();
         assert_eq!(check::broken(&circuit, &witness), [].into(), "only the link can object");
         [prove, prove_reference].map(|prover| committed.verifies(prover, &circuit, &witness))

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::token::{self, Token};
-use super::{Client, Policy};
+use super::{ClientRules, Policy};
 use crate::Views;
 use crate::error::{Error, Result};
 
@@ -71,7 +71,7 @@ pub fn read(text: &str) -> Result<Policy> {
     let views = Views::parse(&file.views)?;
     let client = |(name, entry): (String, Entry)| {
         entry.check(&views).map_err(|why| Error::Input(format!("in the policy for `{name}`: {why}")))?;
-        Ok(Client {
+        Ok(ClientRules {
             name,
             token: Token::new(entry.token.get_ref()),
             granted: &entry.tables | &entry.views,

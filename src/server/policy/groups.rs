@@ -14,7 +14,7 @@ use datafusion::logical_expr::{Aggregate, BinaryExpr, Expr, ExprSchemable, Logic
 
 use super::lineage::{Author, Lineage};
 use super::refuse;
-use super::rows::{Column, Facts, Source};
+use super::rows::{Facts, Source, TracedColumn};
 use super::scope::Scope;
 use crate::error::{Error, Result};
 
@@ -35,7 +35,7 @@ struct Total {
 
 struct Argument {
     text: String,
-    column: Column,
+    column: TracedColumn,
     is_nullable: bool,
 }
 
@@ -140,7 +140,7 @@ impl Rule<'_> {
         self.check_sizes(&totals, &large.filter(|total| total.is_count).collect::<Vec<_>>(), facts, &repeated)
     }
 
-    fn total(&self, call: &Expr, input: &LogicalPlan, columns: &[Column]) -> Result<Total> {
+    fn total(&self, call: &Expr, input: &LogicalPlan, columns: &[TracedColumn]) -> Result<Total> {
         let unaliased = call.clone().unalias_nested().data;
         let text = unaliased.human_display().to_string();
         let refuse = |why: &str, help: &str| self.refuse(format!("`{text}` {why}"), help);

@@ -13,7 +13,7 @@ use datafusion::logical_expr::utils::{grouping_set_to_exprlist, split_conjunctio
 use datafusion::logical_expr::{BinaryExpr, Distinct, Expr, Join, JoinType, LogicalPlan, Operator};
 
 use super::groups::Rule;
-use super::rows::{Column, Facts, Source, Values};
+use super::rows::{Facts, Source, TracedColumn, Values};
 use super::scope::Relation;
 use crate::database::schema::TableSchema;
 use crate::error::{Error, Result};
@@ -41,7 +41,7 @@ impl<'a> Lineage<'a> {
     }
 
     /// The columns of `plan`, whose sources and facts are added to those so far.
-    pub fn trace(&mut self, plan: &LogicalPlan, author: Author) -> Result<Vec<Column>> {
+    pub fn trace(&mut self, plan: &LogicalPlan, author: Author) -> Result<Vec<TracedColumn>> {
         let first = self.facts.sources.len();
         match (plan, author) {
             (LogicalPlan::TableScan(scan), _) => self.relation(scan.table_name.table()),
@@ -87,7 +87,7 @@ impl<'a> Lineage<'a> {
         }
     }
 
-    pub fn relation(&mut self, name: &str) -> Result<Vec<Column>> {
+    pub fn relation(&mut self, name: &str) -> Result<Vec<TracedColumn>> {
         let rule = self.rule;
         if self.facts.sources.len() >= MAX_SOURCES {
             return Err(rule.refuse(format!("an aggregate reads more than {MAX_SOURCES} tables"), "join fewer"));
@@ -114,7 +114,7 @@ impl<'a> Lineage<'a> {
         }
     }
 
-    fn table(&mut self, table: &TableSchema) -> Vec<Column> {
+    fn table(&mut self, table: &TableSchema) -> Vec<TracedColumn> {
         let (tables, is_protected) = (&self.rule.scope.catalog.tables, self.rule.scope.is_protected(&table.name));
         let (row, mut columns) = self.facts.add_source(&table.name, is_protected, table.columns.len());
         for (index, column) in columns.iter_mut().enumerate() {
@@ -136,7 +136,7 @@ impl<'a> Lineage<'a> {
         columns
     }
 
-    fn join(&mut self, join: &Join, author: Author) -> Result<Vec<Column>> {
+    fn join(&mut self, join: &Join, author: Author) -> Result<Vec<TracedColumn>> {
         let first = self.facts.sources.len();
         let mut columns = self.trace(&join.left, author)?;
         let (second, not_null) = (self.facts.sources.len(), self.facts.not_null.clone());
@@ -168,7 +168,13 @@ impl<'a> Lineage<'a> {
     }
 
     /// Notes what holds on the rows that meet a condition.
-    fn condition(&mut self, condition: &Expr, schema: &DFSchema, columns: &[Column], author: Author) -> Result<()> {
+    fn condition(
+        &mut self,
+        condition: &Expr,
+        schema: &DFSchema,
+        columns: &[TracedColumn],
+        author: Author,
+    ) -> Result<()> {
         use Operator::{Eq, Gt, GtEq, Lt, LtEq, NotEq};
         let place = |expr: &Expr| schema.maybe_index_of_column(expr.try_as_col()?);
         let (operands, is_equality) = match condition {
@@ -198,13 +204,19 @@ impl<'a> Lineage<'a> {
     }
 
     /// Notes that the client chooses or groups rows by `expr`.
-    pub fn examine(&mut self, expr: &Expr, schema: &DFSchema, columns: &[Column]) -> Result<()> {
+    pub fn examine(&mut self, expr: &Expr, schema: &DFSchema, columns: &[TracedColumn]) -> Result<()> {
         let column = self.column(expr, schema, columns, Author::Client)?;
         self.examined.extend(column.made_of);
         Ok(())
     }
 
-    pub fn column(&mut self, expr: &Expr, schema: &DFSchema, columns: &[Column], author: Author) -> Result<Column> {
+    pub fn column(
+        &mut self,
+        expr: &Expr,
+        schema: &DFSchema,
+        columns: &[TracedColumn],
+        author: Author,
+    ) -> Result<TracedColumn> {
         let input = |column| Ok(&columns[schema.index_of_column(column)?]);
         match expr {
             Expr::Alias(alias) => return self.column(&alias.expr, schema, columns, author),
@@ -235,7 +247,12 @@ impl<'a> Lineage<'a> {
 
     /// A view's groups replace the sources from `first` on. If each protected row is in just one group,
     /// so many groups hold at least as many of those rows.
-    fn groups(&mut self, first: usize, keys: Vec<Column>, totals: Vec<Column>) -> Result<Vec<Column>> {
+    fn groups(
+        &mut self,
+        first: usize,
+        keys: Vec<TracedColumn>,
+        totals: Vec<TracedColumn>,
+    ) -> Result<Vec<TracedColumn>> {
         let key: Values = keys.iter().map(|key| key.value).collect();
         let members = self.facts.sources.split_off(first);
         let protected: Vec<_> = members.iter().filter(|source| source.is_protected).collect();
@@ -248,7 +265,7 @@ impl<'a> Lineage<'a> {
         let (row, fresh) = self.facts.add_source(name, !protected.is_empty(), totals.len());
         self.facts.settle(key.clone(), [row]);
         self.facts.settle([row], key);
-        let keys = keys.into_iter().map(|key| Column { sources: BTreeSet::from([row]), ..key });
+        let keys = keys.into_iter().map(|key| TracedColumn { sources: BTreeSet::from([row]), ..key });
         Ok(keys.chain(fresh).collect())
     }
 }

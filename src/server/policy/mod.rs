@@ -26,7 +26,7 @@ use crate::session::{Explanation, explain};
 /// What each of a server's clients may ask. Whatever it doesn't allow is refused.
 #[derive(Clone, Debug)]
 pub struct Policy {
-    clients: Vec<Client>,
+    clients: Vec<ClientRules>,
     views: Views,
     unprotected: BTreeSet<String>,
     time_step: Option<Duration>,
@@ -34,7 +34,7 @@ pub struct Policy {
 
 /// One client's rules.
 #[derive(Clone, Debug)]
-pub struct Client {
+pub struct ClientRules {
     name: String,
     token: Token,
     /// The tables and views that it may name.
@@ -71,7 +71,7 @@ impl Policy {
         self.check(commitment)?;
         let Some(client) = self.clients().iter().find(|known| known.name() == client) else {
             // The name isn't repeated, as it may be a token given by mistake.
-            let known = quoted(self.clients().iter().map(Client::name));
+            let known = quoted(self.clients().iter().map(ClientRules::name));
             return Err(Error::Input(format!("the policy has no client of that name; its clients are {known}")));
         };
         client.admit(commitment, sql, join_rows).map(|(statement, _)| statement)
@@ -97,11 +97,11 @@ impl Policy {
     }
 
     /// The client whose token this is. The time taken doesn't depend on which, or on how much of it matches.
-    pub(crate) fn authenticate(&self, token: &str) -> Option<&Client> {
+    pub(crate) fn authenticate(&self, token: &str) -> Option<&ClientRules> {
         self.clients.get(Token::new(token).position_in(self.clients.iter().map(|client| &client.token))?)
     }
 
-    pub(crate) fn clients(&self) -> &[Client] {
+    pub(crate) fn clients(&self) -> &[ClientRules] {
         &self.clients
     }
 
@@ -111,7 +111,7 @@ impl Policy {
     }
 }
 
-impl Client {
+impl ClientRules {
     pub fn name(&self) -> &str {
         &self.name
     }

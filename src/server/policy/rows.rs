@@ -19,7 +19,7 @@ pub struct Source {
 }
 
 #[derive(Clone)]
-pub struct Column {
+pub struct TracedColumn {
     pub value: usize,
     /// This value, and all those that it is computed from.
     pub made_of: Values,
@@ -47,7 +47,7 @@ pub struct Facts {
 
 impl Facts {
     /// The new source's row, and its columns.
-    pub fn add_source(&mut self, name: &str, is_protected: bool, columns: usize) -> (usize, Vec<Column>) {
+    pub fn add_source(&mut self, name: &str, is_protected: bool, columns: usize) -> (usize, Vec<TracedColumn>) {
         let row = self.fresh();
         self.sources.push(Source { name: name.into(), row, is_protected, is_padded: false });
         self.identifiers.extend(is_protected.then(|| (Values::from([row]), name.into())));
@@ -55,12 +55,12 @@ impl Facts {
         self.settle([row], values.iter().copied());
         let column = |value| {
             let (made_of, sources) = (Values::from([value]), Values::from([row]));
-            Column { value, made_of, sources, copies: BTreeSet::new(), is_owners: true }
+            TracedColumn { value, made_of, sources, copies: BTreeSet::new(), is_owners: true }
         };
         (row, values.into_iter().map(column).collect())
     }
 
-    pub fn computed(&mut self, inputs: &[&Column], is_owners: bool) -> Column {
+    pub fn computed(&mut self, inputs: &[&TracedColumn], is_owners: bool) -> TracedColumn {
         let value = self.fresh();
         let sources: Values = inputs.iter().flat_map(|input| &input.sources).copied().collect();
         // An expression can give a value for a row that isn't there, which would count as one more.
@@ -68,7 +68,7 @@ impl Facts {
             self.settle(inputs.iter().map(|input| input.value), [value]);
         }
         let made_of = inputs.iter().flat_map(|input| &input.made_of).copied().chain([value]).collect();
-        Column { value, made_of, sources, copies: BTreeSet::new(), is_owners }
+        TracedColumn { value, made_of, sources, copies: BTreeSet::new(), is_owners }
     }
 
     pub fn settle(&mut self, given: impl IntoIterator<Item = usize>, settled: impl IntoIterator<Item = usize>) {

@@ -11,7 +11,7 @@ use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::logical_expr::{LogicalPlan, LogicalTableSource, TableSource};
 use datafusion::sql::sqlparser::ast::{self, Visitor};
 
-use super::{Client, Listed, columns, quoted, refuse};
+use super::{ClientRules, Listed, columns, quoted, refuse};
 use crate::Views;
 use crate::circuit::CircuitVersion;
 use crate::database::Commitment;
@@ -73,7 +73,7 @@ impl<'a> Scope<'a> {
         Ok(())
     }
 
-    pub fn of_client(commitment: &'a Commitment, client: &Client) -> Result<Self> {
+    pub fn of_client(commitment: &'a Commitment, client: &ClientRules) -> Result<Self> {
         let mut scope = Self::of_owner(commitment, &client.views, &client.unprotected)?;
         for name in &client.granted {
             let schema = scope.get(name)?.schema();

@@ -6,6 +6,7 @@ use arrow::compute::concat_batches;
 use arrow::row::{RowConverter, SortField};
 use datafusion::common::tree_node::Transformed;
 use datafusion::datasource::provider_as_source;
+use datafusion::execution::SessionStateBuilder;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::physical_plan::collect;
 use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
@@ -78,7 +79,7 @@ impl Fixture {
         concat_batches(&plan.schema(), &collect(plan, self.context.task_ctx()).await.unwrap()).unwrap()
     }
 
-    /// With none of DataFusion's logical rules, so that it is the very same subplan.
+    /// With none of DataFusion's optimizer rules, so that it is the very same subplan.
     async fn plain(&self, plan: LogicalPlan) -> RecordBatch {
         let tables = CommittedTable::all(self.database.commitment(), Some(&self.database));
         let with_rows = plan.transform_up_with_subqueries(|mut node| {
@@ -88,7 +89,8 @@ impl Fixture {
             }
             Ok(Transformed::yes(node))
         });
-        let (plan, state) = (with_rows.unwrap().data, self.context.state());
+        let state = SessionStateBuilder::from(self.context.state()).with_physical_optimizer_rules(Vec::new()).build();
+        let plan = with_rows.unwrap().data;
         self.batch(DefaultPhysicalPlanner::default().create_physical_plan(&plan, &state).await.unwrap()).await
     }
 }

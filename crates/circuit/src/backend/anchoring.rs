@@ -10,7 +10,7 @@ use halo2_proofs::transcript::TranscriptRead;
 use halo2curves::ff::Field;
 
 use super::shape::Shape;
-use super::transcript::{Reader, challenge};
+use super::transcript::{TranscriptReader, challenge};
 use super::{Params, Point, Scalar, Statement};
 use crate::circuit::layout::RESERVED_ROWS;
 use crate::circuit::{ColumnId, lane_rows};
@@ -50,7 +50,7 @@ pub fn read(
     params: &Params,
     shape: &Shape,
     anchors: &[Point],
-    transcript: &mut Reader,
+    transcript: &mut TranscriptReader,
 ) -> io::Result<Vec<(Scalar, Point)>> {
     if anchors.is_empty() {
         return Ok(Vec::new());

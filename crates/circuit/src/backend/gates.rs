@@ -11,7 +11,7 @@ use halo2_proofs::plonk::{self, Advice, Challenge, Column, ConstraintSystem, Fir
 use halo2_proofs::poly::Rotation;
 
 use super::Scalar;
-use super::shape::{BOUNDARY, ENDS, ROW, SELECTOR, Shape, Slot};
+use super::shape::{BOUNDARY, ENDS, Halo2Column, ROW, SELECTOR, Shape};
 use crate::circuit::layout::{Fraction, MAX_DEGREE};
 use crate::circuit::number::to_field;
 use crate::circuit::{Atom, Expr, Num, SheetId};
@@ -22,14 +22,14 @@ type Expression = plonk::Expression<Scalar>;
 pub const DEGREE: usize = MAX_DEGREE + 1;
 
 #[derive(Clone)]
-pub struct Columns {
+pub struct Halo2Columns {
     pub advice: Vec<Column<Advice>>,
     pub fixed: Vec<Column<Fixed>>,
     /// The bus's α, β and γ.
     pub challenges: [Challenge; 3],
 }
 
-pub fn configure(system: &mut ConstraintSystem<Scalar>, shape: &Shape) -> Columns {
+pub fn configure(system: &mut ConstraintSystem<Scalar>, shape: &Shape) -> Halo2Columns {
     // Halo2 would otherwise cap the degree at the value of an environment variable.
     system.set_minimum_degree(DEGREE);
     let mut advice: Vec<_> = (0..shape.first_phase_count()).map(|_| system.advice_column_in(FirstPhase)).collect();
@@ -39,26 +39,26 @@ pub fn configure(system: &mut ConstraintSystem<Scalar>, shape: &Shape) -> Column
 
     system.create_gate("circuit", |cells| {
         let mut query = |slot, rotation| match slot {
-            Slot::Advice(index) => cells.query_advice(advice[index], rotation),
-            Slot::Fixed(index) => cells.query_fixed(fixed[index], rotation),
+            Halo2Column::Advice(index) => cells.query_advice(advice[index], rotation),
+            Halo2Column::Fixed(index) => cells.query_fixed(fixed[index], rotation),
         };
         let queries = Queries {
             shape,
-            advice: (0..advice.len()).map(|index| query(Slot::Advice(index), Rotation::cur())).collect(),
-            fixed: (0..fixed.len()).map(|index| query(Slot::Fixed(index), Rotation::cur())).collect(),
+            advice: (0..advice.len()).map(|index| query(Halo2Column::Advice(index), Rotation::cur())).collect(),
+            fixed: (0..fixed.len()).map(|index| query(Halo2Column::Fixed(index), Rotation::cur())).collect(),
             below: shape.rotated.iter().map(|&slot| (slot, query(slot, Rotation::next()))).collect(),
             challenges: challenges.map(Expression::Challenge),
         };
         queries.constraints()
     });
-    Columns { advice, fixed, challenges }
+    Halo2Columns { advice, fixed, challenges }
 }
 
 struct Queries<'a> {
     shape: &'a Shape<'a>,
     advice: Vec<Expression>,
     fixed: Vec<Expression>,
-    below: BTreeMap<Slot, Expression>,
+    below: BTreeMap<Halo2Column, Expression>,
     challenges: [Expression; 3],
 }
 
@@ -68,14 +68,14 @@ impl Queries<'_> {
         let on = |selector: usize, zero| times(self.fixed[selector].clone(), zero);
         let mut constraints = Vec::new();
         for (sheet, lane) in shape.lanes() {
-            let lane = Lane { queries: self, sheet, lane };
+            let lane = LaneQueries { queries: self, sheet, lane };
             let gates = shape.circuit.sheets[sheet.0].gates.iter().map(|gate| lane.expr(&gate.zero));
             let sums = (0..shape.groups[sheet.0].len()).map(|group| lane.sum_gate(group));
             constraints.extend(gates.chain(sums).map(|zero| on(SELECTOR, zero)));
         }
 
         // The running sum grows by every sum in its row, and starts and ends at zero.
-        let running = Slot::Advice(shape.running_sum());
+        let running = Halo2Column::Advice(shape.running_sum());
         let after = total(self.advice[shape.first_phase_count()..].to_vec());
         constraints.push(on(SELECTOR, minus(after, self.below[&running].clone())));
         constraints.push(on(ENDS, self.here(running)));
@@ -86,21 +86,21 @@ impl Queries<'_> {
         constraints
     }
 
-    fn here(&self, slot: Slot) -> Expression {
+    fn here(&self, slot: Halo2Column) -> Expression {
         match slot {
-            Slot::Advice(index) => self.advice[index].clone(),
-            Slot::Fixed(index) => self.fixed[index].clone(),
+            Halo2Column::Advice(index) => self.advice[index].clone(),
+            Halo2Column::Fixed(index) => self.fixed[index].clone(),
         }
     }
 }
 
-struct Lane<'a> {
+struct LaneQueries<'a> {
     queries: &'a Queries<'a>,
     sheet: SheetId,
     lane: usize,
 }
 
-impl Lane<'_> {
+impl LaneQueries<'_> {
     /// `h·Π dᵢ − Σ nᵢ·Π_{j≠i} dⱼ`, nested as `((h·d₁ − n₁)·d₂ − n₂·d₁)·d₃ − n₃·d₁·d₂` to stay short.
     fn sum_gate(&self, group: usize) -> Expression {
         let shape = self.queries.shape;

@@ -24,7 +24,7 @@ pub const BLINDING_ROWS: usize = 6;
 
 /// A Halo2 column, by its index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Slot {
+pub enum Halo2Column {
     Advice(usize),
     Fixed(usize),
 }
@@ -47,21 +47,21 @@ pub struct Shape<'a> {
     /// Each sheet's groups of fractions, the longest tuples last.
     pub groups: Vec<Vec<Vec<&'a Fraction>>>,
     /// The columns that are also opened one row down, in order. The running sum is one of them.
-    pub rotated: Vec<Slot>,
+    pub rotated: Vec<Halo2Column>,
     /// Where each constrained column's first lane is.
-    slots: BTreeMap<ColumnId, Slot>,
+    slots: BTreeMap<ColumnId, Halo2Column>,
     /// The advice index of each sheet's first sum, and then that of the running sum.
     first_sums: Vec<usize>,
 }
 
 impl<'a> Shape<'a> {
     pub fn of(circuit: &'a Circuit) -> Result<Self> {
-        let Names { constrained, looked_ahead } = check(circuit)?;
+        let NamedColumns { constrained, looked_ahead } = check(circuit)?;
         let (mut witnesses, mut publics, mut slots) = (Vec::new(), Vec::new(), BTreeMap::new());
         for column in constrained {
             let (slot, list) = match circuit.column(column).kind {
-                ColumnKind::Public(_) => (Slot::Fixed(BUILT_IN_FIXED + publics.len()), &mut publics),
-                _ => (Slot::Advice(witnesses.len()), &mut witnesses),
+                ColumnKind::Public(_) => (Halo2Column::Fixed(BUILT_IN_FIXED + publics.len()), &mut publics),
+                _ => (Halo2Column::Advice(witnesses.len()), &mut witnesses),
             };
             slots.insert(column, slot);
             list.extend((0..sheet_of(circuit, column).lanes).map(|lane| ColumnLane { column, lane }));
@@ -79,8 +79,8 @@ impl<'a> Shape<'a> {
         }
 
         let with_lanes = looked_ahead.into_iter().filter(|&column| sheet_of(circuit, column).lanes > 0);
-        let mut rotated: Vec<Slot> = with_lanes.map(|column| slots[&column]).collect();
-        rotated.push(Slot::Advice(first_sums[circuit.sheets.len()]));
+        let mut rotated: Vec<Halo2Column> = with_lanes.map(|column| slots[&column]).collect();
+        rotated.push(Halo2Column::Advice(first_sums[circuit.sheets.len()]));
         rotated.sort_unstable();
         Ok(Self { circuit, witnesses, publics, groups, rotated, slots, first_sums })
     }
@@ -123,15 +123,15 @@ impl<'a> Shape<'a> {
         self.circuit.sheets[sheet.0].gates.len() + self.groups[sheet.0].len()
     }
 
-    pub fn cell(&self, column: ColumnId, lane: usize) -> Slot {
+    pub fn cell(&self, column: ColumnId, lane: usize) -> Halo2Column {
         match self.slots[&column] {
-            Slot::Advice(first) => Slot::Advice(first + lane),
-            Slot::Fixed(first) => Slot::Fixed(first + lane),
+            Halo2Column::Advice(first) => Halo2Column::Advice(first + lane),
+            Halo2Column::Fixed(first) => Halo2Column::Fixed(first + lane),
         }
     }
 
     /// Where a lane finds the column's next row, and whether it must look one row down there.
-    pub fn next(&self, column: ColumnId, lane: usize) -> (Slot, bool) {
+    pub fn next(&self, column: ColumnId, lane: usize) -> (Halo2Column, bool) {
         let wraps = lane + 1 == sheet_of(self.circuit, column).lanes;
         (self.cell(column, if wraps { 0 } else { lane + 1 }), wraps)
     }
@@ -192,19 +192,19 @@ fn sheet_of(circuit: &Circuit, column: ColumnId) -> &Sheet {
 }
 
 #[derive(Default)]
-struct Names {
+struct NamedColumns {
     constrained: BTreeSet<ColumnId>,
     looked_ahead: BTreeSet<ColumnId>,
 }
 
 /// Refuses a circuit that breaks a rule of [`crate::circuit::layout`], and lists the columns it names.
-fn check(circuit: &Circuit) -> Result<Names> {
+fn check(circuit: &Circuit) -> Result<NamedColumns> {
     let require = |holds: bool, name: &str, fault: &str| match holds {
         true => Ok(()),
         false => Err(Error::Internal(format!("malformed circuit: `{name}` {fault}"))),
     };
     require((MIN_K..=MAX_K).contains(&circuit.k), "k", "is out of range")?;
-    let mut names = Names::default();
+    let mut names = NamedColumns::default();
     let mut tuple_lengths = BTreeMap::new();
     for (index, sheet) in circuit.sheets.iter().enumerate() {
         for gate in &sheet.gates {

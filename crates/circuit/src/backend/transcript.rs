@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::parallel;
 
 pub type Challenge = Challenge255<Point>;
-pub type Writer = Blake2bWrite<Vec<u8>, Point, Challenge>;
+pub type TranscriptWriter = Blake2bWrite<Vec<u8>, Point, Challenge>;
 
 pub fn encode_point(point: &Point) -> [u8; 32] {
     let mut bytes = [0; 32];
@@ -46,8 +46,8 @@ fn protocol(version: CircuitVersion) -> &'static [u8; 32] {
 
 /// A transcript that has absorbed the statement. Halo2 adds the verifying key next, which fixes the
 /// circuit and with it the number of anchors.
-pub fn begin(statement: &Statement, anchors: &[Point]) -> Result<Writer> {
-    let mut transcript = Writer::init(Vec::new());
+pub fn begin(statement: &Statement, anchors: &[Point]) -> Result<TranscriptWriter> {
+    let mut transcript = TranscriptWriter::init(Vec::new());
     for bytes in [&statement.digest, protocol(statement.circuit.version)] {
         // In halves, as 32 bytes don't fit in one scalar.
         for half in bytes.chunks(16) {
@@ -72,16 +72,16 @@ pub fn unwritable(error: io::Error) -> Error {
 }
 
 /// Reads a proof, refusing any encoding but the canonical one.
-pub struct Reader<'a> {
-    hash: Writer,
+pub struct TranscriptReader<'a> {
+    hash: TranscriptWriter,
     words: &'a [[u8; 32]],
     read: usize,
     commitments: Vec<Point>,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> TranscriptReader<'a> {
     /// Decodes the proof's first `commitments` points at once, on every core.
-    pub fn new(hash: Writer, proof: &'a [u8], commitments: usize) -> Option<Self> {
+    pub fn new(hash: TranscriptWriter, proof: &'a [u8], commitments: usize) -> Option<Self> {
         let (words, []) = proof.as_chunks() else { return None };
         let commitments = parallel::map(words.get(..commitments)?, decode_point).into_iter().collect::<Option<_>>()?;
         Some(Self { hash, words, read: 0, commitments })
@@ -102,7 +102,7 @@ impl<'a> Reader<'a> {
     }
 }
 
-impl Transcript<Point, Challenge> for Reader<'_> {
+impl Transcript<Point, Challenge> for TranscriptReader<'_> {
     fn squeeze_challenge(&mut self) -> Challenge {
         self.hash.squeeze_challenge()
     }
@@ -116,7 +116,7 @@ impl Transcript<Point, Challenge> for Reader<'_> {
     }
 }
 
-impl halo2::TranscriptRead<Point, Challenge> for Reader<'_> {
+impl halo2::TranscriptRead<Point, Challenge> for TranscriptReader<'_> {
     fn read_point(&mut self) -> io::Result<Point> {
         let decoded = self.commitments.get(self.read).copied();
         let word = self.word()?;

@@ -10,7 +10,7 @@ use halo2_proofs::poly::ipa::strategy::GuardIPA;
 use halo2curves::ff::Field;
 
 use super::shape::Shape;
-use super::transcript::{self, Reader};
+use super::transcript::{self, TranscriptReader};
 use super::{Params, Point, Scalar, Statement, anchoring, fresh_rng, key};
 use crate::error::{Error, Result};
 
@@ -47,7 +47,12 @@ impl<'a> Accumulator<'a> {
         let hash = transcript::begin(statement, &anchors)?;
         let (stock, (key, reader)) = rayon::join(
             || self.params.stock(),
-            || rayon::join(|| key::derive(self.params, &shape), || Reader::new(hash, proof, shape.advice_count())),
+            || {
+                rayon::join(
+                    || key::derive(self.params, &shape),
+                    || TranscriptReader::new(hash, proof, shape.advice_count()),
+                )
+            },
         );
         let (stock, key, mut reader) = (stock?, key?, reader.ok_or_else(malformed)?);
 

@@ -6,7 +6,7 @@ use crate::circuit::{Builder, Cells, ColumnKind, Expr, Int, RowOrder, Rows, Size
 pub type Tuples = (Vec<Cells>, usize);
 
 /// For fillers: the live rows of a sheet, and the tuple that each has.
-pub type Source = (Rows, Vec<Expr>);
+pub type Senders = (Rows, Vec<Expr>);
 
 /// Only its live flag is constrained. The bounds of `values` hold once the caller has shown that each
 /// live row's `received` is the `sent` of some source's live row.
@@ -31,7 +31,7 @@ pub fn declare(
     part_name: &'static str,
     sources: &[(&Rows, &[Int])],
     (size, order): (Size, RowOrder),
-    pick: fn(&Witness, &[Source]) -> Tuples,
+    pick: fn(&Witness, &[Senders]) -> Tuples,
 ) -> Destination {
     let all = builder.sheet(size, order);
     let live = builder.column(all.sheet, live_name, ColumnKind::Witness);
@@ -52,7 +52,7 @@ pub fn declare(
     let varying = |tuple: &[Int]| places.iter().map(|&place| tuple[place].clone()).collect::<Vec<_>>();
     let sent: Vec<_> = sources.iter().map(|&(rows, tuple)| (rows.clone(), varying(tuple))).collect();
 
-    let inputs: Vec<Source> = sent.iter().map(|(rows, tuple)| (rows.clone(), exprs(tuple))).collect();
+    let inputs: Vec<Senders> = sent.iter().map(|(rows, tuple)| (rows.clone(), exprs(tuple))).collect();
     builder.fill(columns, move |witness| {
         let (parts, count) = pick(witness, &inputs);
         [vec![1; count].into()].into_iter().chain(parts).collect()

@@ -6,12 +6,12 @@ use crate::circuit::{Builder, Flag, Int, Num, Rows};
 
 /// How many bits the fields of an IEEE 754 format have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Format {
+pub struct FloatFormat {
     exponent: u32,
     fraction: u32,
 }
 
-impl Format {
+impl FloatFormat {
     pub const HALF: Self = Self { exponent: 5, fraction: 10 };
     pub const SINGLE: Self = Self { exponent: 8, fraction: 23 };
     pub const DOUBLE: Self = Self { exponent: 11, fraction: 52 };
@@ -34,11 +34,11 @@ impl Format {
 
 /// The double nearest to `numerator / denominator`, ties to even. The denominator must be positive.
 pub fn ratio(builder: &mut Builder, rows: &Rows, numerator: &Int, denominator: &Int) -> Int {
-    ratio_as(builder, rows, numerator, denominator, Format::DOUBLE)
+    ratio_as(builder, rows, numerator, denominator, FloatFormat::DOUBLE)
 }
 
 /// [`ratio`] in any format, as long as both numbers have fewer bits than the format's bias.
-pub fn ratio_as(builder: &mut Builder, rows: &Rows, numerator: &Int, denominator: &Int, format: Format) -> Int {
+pub fn ratio_as(builder: &mut Builder, rows: &Rows, numerator: &Int, denominator: &Int, format: FloatFormat) -> Int {
     let (negative, magnitude) = sign_and_magnitude(builder, rows, numerator);
     let cell = root_of_magnitude(builder, rows, &magnitude, denominator, format, 1);
     builder.tidy(rows.sheet, &negative.select(-&cell, &cell))
@@ -47,11 +47,11 @@ pub fn ratio_as(builder: &mut Builder, rows: &Rows, numerator: &Int, denominator
 /// The double nearest to `√(numerator / denominator)`, ties to even. The denominator must be
 /// positive. A negative numerator has no proof.
 pub fn root_of_ratio(builder: &mut Builder, rows: &Rows, numerator: &Int, denominator: &Int) -> Int {
-    root_of_magnitude(builder, rows, numerator, denominator, Format::DOUBLE, 2)
+    root_of_magnitude(builder, rows, numerator, denominator, FloatFormat::DOUBLE, 2)
 }
 
 /// The same float in a wider format.
-pub fn widen(builder: &mut Builder, rows: &Rows, cell: &Int, from: Format, to: Format) -> Int {
+pub fn widen(builder: &mut Builder, rows: &Rows, cell: &Int, from: FloatFormat, to: FloatFormat) -> Int {
     let (negative, magnitude) = sign_and_magnitude(builder, rows, cell);
     let tiny = compare::is_negative(builder, rows, &(&magnitude - from.unit()));
     let finite = compare::is_negative(builder, rows, &(&magnitude - from.unit() * Num::from(2 * from.bias() + 1)));
@@ -84,7 +84,8 @@ pub fn to_integer(builder: &mut Builder, rows: &Rows, cell: &Int, factor: Num, r
     // Zero and the subnormals are misread as other tiny numbers, which all end as 0.
     let (mut exponent, mut significand) = unpack(builder, rows, &magnitude);
     if factor != 1 {
-        let product = root_of_magnitude(builder, rows, &(significand * factor), &Int::constant(1), Format::DOUBLE, 1);
+        let product =
+            root_of_magnitude(builder, rows, &(significand * factor), &Int::constant(1), FloatFormat::DOUBLE, 1);
         let gained;
         (gained, significand) = unpack(builder, rows, &product);
         exponent = exponent + gained;
@@ -100,7 +101,7 @@ pub fn to_integer(builder: &mut Builder, rows: &Rows, cell: &Int, factor: Num, r
 
 /// A normal double's magnitude as `significand·2^exponent`.
 fn unpack(builder: &mut Builder, rows: &Rows, magnitude: &Int) -> (Int, Int) {
-    let format = Format::DOUBLE;
+    let format = FloatFormat::DOUBLE;
     let fields = divide::floor(builder, rows, magnitude, format.unit());
     (fields.quotient - (format.bias() + i64::from(format.fraction)), fields.remainder + format.unit())
 }
@@ -168,7 +169,7 @@ fn root_of_magnitude(
     rows: &Rows,
     numerator: &Int,
     denominator: &Int,
-    format: Format,
+    format: FloatFormat,
     degree: u32,
 ) -> Int {
     let [upper, lower] = [numerator, denominator].map(|value| bits(value.max().max(Num::ONE)));
@@ -198,7 +199,7 @@ fn root_of_magnitude(
 ///
 /// # Soundness
 /// The root must lie between `nearest − ½` and `nearest + ½`, strictly if `nearest` is odd.
-fn nearest_root(builder: &mut Builder, rows: &Rows, top: &Int, bottom: &Int, format: Format, degree: u32) -> Int {
+fn nearest_root(builder: &mut Builder, rows: &Rows, top: &Int, bottom: &Int, format: FloatFormat, degree: u32) -> Int {
     let top = top * power(degree);
     let nearest = move |[top, bottom]: [Num; 2]| {
         let floor = top.checked_div(bottom).unwrap_or_default().as_u128();

@@ -1,6 +1,6 @@
 //! The distinct keys of one or more sets of rows.
 
-use super::destination::{self, Destination, Source, Tuples};
+use super::destination::{self, Destination, Senders, Tuples};
 use super::link::Link;
 use super::{range, tuple};
 use crate::circuit::index::RowIndex;
@@ -49,7 +49,7 @@ pub fn covering(builder: &mut Builder, sources: &[(&Rows, &[Int])], size: Size) 
     Groups { rows, key: values, links }
 }
 
-fn sorted_keys(witness: &Witness, sources: &[Source]) -> Tuples {
+fn sorted_keys(witness: &Witness, sources: &[Senders]) -> Tuples {
     let mut found: Vec<_> = sources.iter().map(|(rows, key)| RowIndex::of(witness, rows, key).sorted_keys()).collect();
     if found.len() == 1 {
         return found.remove(0);

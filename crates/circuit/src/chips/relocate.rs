@@ -1,6 +1,6 @@
 //! Moves rows to another sheet.
 
-use super::destination::{self, Destination, Source, Tuples};
+use super::destination::{self, Destination, Senders, Tuples};
 use super::link::Link;
 use crate::circuit::{Builder, ColumnKind, Expr, Int, RowOrder, Rows, Size, Witness, exprs};
 
@@ -28,8 +28,8 @@ pub fn concat(builder: &mut Builder, sources: &[(&Rows, &[Int])], capacity: usiz
     (rows, values)
 }
 
-fn live_tuples(witness: &Witness, sources: &[Source]) -> Tuples {
-    let of_source = |(rows, tuple): &Source| -> Tuples {
+fn live_tuples(witness: &Witness, sources: &[Senders]) -> Tuples {
+    let of_source = |(rows, tuple): &Senders| -> Tuples {
         let live = witness.live_rows(rows);
         (tuple.iter().map(|part| witness.evaluate(rows.sheet, part).take(&live)).collect(), live.len())
     };

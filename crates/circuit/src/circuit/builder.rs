@@ -7,7 +7,7 @@ use super::cells::Cells;
 use super::expr::{Atom, ColumnId, Expr};
 use super::layout::{Circuit, Column, ColumnKind, Gate, MAX_DEGREE, RowOrder, Sheet, SheetId, lane_rows};
 use super::number::Num;
-use super::table::Tables;
+use super::table::LookupTables;
 use super::version::CircuitVersion;
 use super::witness::{Blueprint, Step, Witness};
 use crate::error::{Error, Result};
@@ -55,7 +55,7 @@ impl Size {
 /// [`Self::finish`] report it.
 pub struct Builder {
     pub(super) circuit: Circuit,
-    pub(super) tables: Tables,
+    pub(super) tables: LookupTables,
     pub(super) buses: usize,
     /// Columns that are constrained to zero wherever the given flag is.
     pub(super) masks: HashMap<ColumnId, Expr>,
@@ -70,7 +70,7 @@ impl Builder {
     pub fn new(k: u32, version: CircuitVersion) -> Self {
         Self {
             circuit: Circuit { version, k, sheets: Vec::new(), columns: Vec::new() },
-            tables: Tables::default(),
+            tables: LookupTables::default(),
             buses: 0,
             masks: HashMap::new(),
             steps: Vec::new(),

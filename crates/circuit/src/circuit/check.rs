@@ -23,7 +23,7 @@ pub enum Constraint {
 pub type Site = &'static Location<'static>;
 
 /// One row's part in a broken constraint.
-pub struct Fault<'a> {
+pub struct Violation<'a> {
     pub constraint: Constraint,
     pub row: usize,
     pub cause: Cause<'a>,
@@ -36,7 +36,7 @@ pub enum Cause<'a> {
     Fraction { fraction: &'a Fraction, amount: usize, excess: Num },
 }
 
-impl Fault<'_> {
+impl Violation<'_> {
     pub fn site(&self) -> Option<Site> {
         match self.cause {
             Cause::Gate(_) => None,
@@ -61,14 +61,14 @@ pub fn broken(circuit: &Circuit, witness: &Witness) -> BTreeSet<Constraint> {
 }
 
 /// Every row at which the witness breaks something, in the circuit's order.
-pub fn faults<'a>(circuit: &'a Circuit, witness: &Witness) -> Vec<Fault<'a>> {
+pub fn faults<'a>(circuit: &'a Circuit, witness: &Witness) -> Vec<Violation<'a>> {
     let (mut faults, mut ledger) = (Vec::new(), Ledger::default());
     for (id, constraints) in circuit.sheets.iter().enumerate() {
         let rows = circuit.rows(SheetId(id));
         for gate in &constraints.gates {
             let (values, constraint) = (witness.evaluate_rows(&gate.zero, 0..rows), Constraint::Gate(gate.name));
             let failing = (0..rows).filter(|&row| !values.is_zero(row));
-            faults.extend(failing.map(|row| Fault { constraint, row, cause: Cause::Gate(&gate.zero) }));
+            faults.extend(failing.map(|row| Violation { constraint, row, cause: Cause::Gate(&gate.zero) }));
         }
         for fraction in &constraints.fractions {
             ledger.post(witness, rows, fraction);
@@ -83,10 +83,10 @@ pub fn faults<'a>(circuit: &'a Circuit, witness: &Witness) -> Vec<Fault<'a>> {
 struct Ledger<'a> {
     accounts: HashMap<Vec<Num>, usize, FixedState>,
     totals: Vec<Num>,
-    entries: Vec<Entry<'a>>,
+    entries: Vec<Posting<'a>>,
 }
 
-struct Entry<'a> {
+struct Posting<'a> {
     account: usize,
     row: usize,
     fraction: &'a Fraction,
@@ -106,7 +106,7 @@ impl<'a> Ledger<'a> {
                 key.extend(tuple.iter().map(|part| part.get(row)));
                 let account = self.account(&key);
                 self.totals[account] = number::add(self.totals[account], weights.get(row));
-                self.entries.push(Entry { account, row, fraction, amount });
+                self.entries.push(Posting { account, row, fraction, amount });
             }
         }
     }
@@ -119,11 +119,11 @@ impl<'a> Ledger<'a> {
         })
     }
 
-    fn unbalanced(&self) -> impl Iterator<Item = Fault<'a>> {
+    fn unbalanced(&self) -> impl Iterator<Item = Violation<'a>> {
         self.entries.iter().filter(|entry| self.totals[entry.account] != 0).map(|entry| {
-            let Entry { account, row, fraction, amount } = *entry;
+            let Posting { account, row, fraction, amount } = *entry;
             let cause = Cause::Fraction { fraction, amount, excess: self.totals[account] };
-            Fault { constraint: Constraint::Bus(fraction.name), row, cause }
+            Violation { constraint: Constraint::Bus(fraction.name), row, cause }
         })
     }
 }

@@ -23,7 +23,7 @@ const MAX_ENTRIES: usize = 1 << 21;
 pub struct Table(usize);
 
 #[derive(Default)]
-pub(super) struct Tables {
+pub(super) struct LookupTables {
     by_content: HashMap<Option<Arc<Vec<Vec<Num>>>>, Table>,
     open: Vec<OpenTable>,
     entries_asked: usize,

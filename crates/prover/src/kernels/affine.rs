@@ -12,12 +12,12 @@ pub fn is_identity(point: &G1Affine) -> bool {
 
 /// Eight points, none of them the identity.
 #[derive(Clone, Copy)]
-pub struct Points<C> {
+pub struct PointPack<C> {
     x: C,
     y: C,
 }
 
-impl<C: Pack<Field = Fq>> Points<C> {
+impl<C: Pack<Field = Fq>> PointPack<C> {
     #[inline(always)]
     pub fn gather(points: [&G1Affine; WIDTH], negated: u8) -> Self {
         let x = C::gather(array::from_fn(|lane| &points[lane].x));
@@ -59,8 +59,8 @@ impl<C: Pack<Field = Fq>> Adder<C> {
     #[inline(always)]
     pub fn add(
         &mut self,
-        sums: &mut [Points<C>],
-        mut addend: impl FnMut(usize) -> (Points<C>, u8),
+        sums: &mut [PointPack<C>],
+        mut addend: impl FnMut(usize) -> (PointPack<C>, u8),
     ) -> Result<(), Exceptional> {
         let product = C::accelerated(
             #[inline(always)]
@@ -79,13 +79,13 @@ impl<C: Pack<Field = Fq>> Adder<C> {
         self.follow_lines(sums, &product)
     }
 
-    pub fn double(&mut self, sums: &mut [Points<C>]) -> Result<(), Exceptional> {
+    pub fn double(&mut self, sums: &mut [PointPack<C>]) -> Result<(), Exceptional> {
         let product = C::accelerated(
             #[inline(always)]
             || {
                 self.0.clear();
                 let mut product = C::splat(Fq::one());
-                for Points { x, y } in sums.iter() {
+                for PointPack { x, y } in sums.iter() {
                     let (square, run) = (x.mul(x), y.loose_add(y));
                     let rise = square.loose_add(&square).loose_add(&square).mul(&product);
                     self.0.push(Line { other_x: *x, rise, run, idle: 0 });
@@ -97,7 +97,7 @@ impl<C: Pack<Field = Fq>> Adder<C> {
         self.follow_lines(sums, &product)
     }
 
-    fn follow_lines(&self, sums: &mut [Points<C>], product_of_runs: &C) -> Result<(), Exceptional> {
+    fn follow_lines(&self, sums: &mut [PointPack<C>], product_of_runs: &C) -> Result<(), Exceptional> {
         let mut inverse = invert(product_of_runs).ok_or(Exceptional)?;
         C::accelerated(
             #[inline(always)]
@@ -108,8 +108,8 @@ impl<C: Pack<Field = Fq>> Adder<C> {
                     let x = slope.mul(&slope).loose_sub(&sum.x).sub(&line.other_x);
                     let y = sum.x.loose_sub(&x).mul(&slope).sub(&sum.y);
                     *sum = match line.idle {
-                        0 => Points { x, y },
-                        idle => Points { x: x.blend(idle, &sum.x), y: y.blend(idle, &sum.y) },
+                        0 => PointPack { x, y },
+                        idle => PointPack { x: x.blend(idle, &sum.x), y: y.blend(idle, &sum.y) },
                     };
                 }
             },

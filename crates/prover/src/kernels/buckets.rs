@@ -5,7 +5,7 @@ use std::ops::Range;
 use halo2curves::bn256::{Fq, Fr, G1, G1Affine};
 use halo2curves::group::Curve;
 
-use super::affine::{Adder, Exceptional, Points, is_identity, prefetch};
+use super::affine::{Adder, Exceptional, PointPack, is_identity, prefetch};
 use super::pack::{Pack, WIDTH};
 use super::{Kernels, Task};
 
@@ -38,13 +38,13 @@ impl Signed {
 
 /// Points, in groups.
 #[derive(Default)]
-pub struct Groups {
+pub struct PointGroups {
     members: Vec<Signed>,
     /// Where each group's members end.
     ends: Vec<u32>,
 }
 
-impl Groups {
+impl PointGroups {
     /// Groups entries by their bucket, which is below `buckets`. Returns the buckets in use, in order.
     pub fn by_bucket(entries: &[(u32, Signed)], buckets: usize) -> (Vec<u32>, Self) {
         let mut starts = vec![0_u32; buckets];
@@ -157,7 +157,7 @@ impl Task for SumRuns<'_> {
         // Longest first, so that the runs in a pack end together, and finished packs are a suffix.
         let by_length =
             runs.iter().enumerate().map(|(index, run)| ((LONGEST_RUN - run.len()) as u32, Signed::new(index, false)));
-        let (_, order) = Groups::by_bucket(&by_length.collect::<Vec<_>>(), LONGEST_RUN + 1);
+        let (_, order) = PointGroups::by_bucket(&by_length.collect::<Vec<_>>(), LONGEST_RUN + 1);
         let (long, short) = order.members.split_at(order.members.partition_point(|run| runs[run.index()].len() > 1));
 
         let mut sums = vec![G1Affine::default(); runs.len()];
@@ -194,7 +194,7 @@ fn sum_tile<C: Pack<Field = Fq>>(
     points: &[G1Affine],
     runs: &[&[Signed]],
     adder: &mut Adder<C>,
-    sums: &mut Vec<Points<C>>,
+    sums: &mut Vec<PointPack<C>>,
 ) -> Result<(), Exceptional> {
     // The members round by round. Each round fills whole packs, padded with copies of its first member.
     let counts: Vec<usize> = (0..runs[0].len()).map(|round| runs.partition_point(|run| run.len() > round)).collect();
@@ -232,7 +232,7 @@ fn sum_tile<C: Pack<Field = Fq>>(
 }
 
 #[inline(always)]
-fn gather<C: Pack<Field = Fq>>(points: &[G1Affine], members: &[[Signed; WIDTH]], pack: usize) -> Points<C> {
+fn gather<C: Pack<Field = Fq>>(points: &[G1Affine], members: &[[Signed; WIDTH]], pack: usize) -> PointPack<C> {
     const AHEAD: usize = 4;
     if let Some(soon) = members.get(pack + AHEAD) {
         soon.iter().for_each(|member| prefetch(points.as_ptr().wrapping_add(member.index())));
@@ -242,5 +242,5 @@ fn gather<C: Pack<Field = Fq>>(points: &[G1Affine], members: &[[Signed; WIDTH]],
     for (point, member) in chosen.iter_mut().zip(&members[pack]) {
         *point = &points[member.index()];
     }
-    Points::gather(chosen, negated)
+    PointPack::gather(chosen, negated)
 }

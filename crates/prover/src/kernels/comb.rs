@@ -3,7 +3,7 @@
 use halo2curves::bn256::G1Affine;
 
 use super::Kernels;
-use super::buckets::{Groups, Signed};
+use super::buckets::{PointGroups, Signed};
 use super::msm::{Term, table_rows};
 use super::multiples::{shifted_table, small_multiples};
 
@@ -28,7 +28,7 @@ impl Comb {
         kernels: Kernels,
         lists: impl Iterator<Item = L>,
     ) -> Vec<G1Affine> {
-        let mut groups = Groups::default();
+        let mut groups = PointGroups::default();
         let mut members = Vec::new();
         for list in lists {
             for term in list {

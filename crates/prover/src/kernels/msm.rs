@@ -9,7 +9,7 @@ use hashbrown::HashMap;
 
 use super::Kernels;
 use super::affine::is_identity;
-use super::buckets::{Groups, Signed};
+use super::buckets::{PointGroups, Signed};
 use super::pack::Prime;
 
 const SCALAR_BITS: usize = 254;
@@ -116,7 +116,7 @@ impl<'a> Multiplication<'a> {
             None if self.terms.is_empty() => G1::identity(),
             None => self.plan.run(kernels, self.bases, self.terms),
             Some(Classes { mut terms, members }) => {
-                let points = Groups::by_bucket(&members, terms.len()).1.sums(kernels, self.bases.points);
+                let points = PointGroups::by_bucket(&members, terms.len()).1.sums(kernels, self.bases.points);
                 terms.retain(|term| !is_identity(&points[term.base()]));
                 self.plan.run(kernels, Bases { points: &points, table: None }, &terms)
             }
@@ -210,7 +210,7 @@ impl Plan {
             }
         }
         let sets = if self.tabled { 1 } else { windows.len() };
-        let (used, groups) = Groups::by_bucket(&entries[..count], sets * buckets);
+        let (used, groups) = PointGroups::by_bucket(&entries[..count], sets * buckets);
         let weight = |bucket: u32| Weight {
             shift: (windows.start as u32 + bucket / buckets as u32) * self.width as u32,
             factor: bucket % buckets as u32,
@@ -255,7 +255,7 @@ fn split(kernels: Kernels, sums: &Weighted, from: usize, to: usize) -> Weighted 
             }
         }
     }
-    let (used, groups) = Groups::by_bucket(&entries, (shifts.len() * pieces) << to);
+    let (used, groups) = PointGroups::by_bucket(&entries, (shifts.len() * pieces) << to);
     let weight = |bucket: u32| {
         let set = (bucket >> to) as usize;
         Weight { shift: shifts[set / pieces] + (set % pieces * to) as u32, factor: bucket & ((1 << to) - 1) }

@@ -7,8 +7,8 @@ use halo2curves::ff::{Field, PrimeField};
 use halo2curves::group::{Curve, Group};
 use rayon::prelude::*;
 
-use super::affine::{Adder, Exceptional, Points};
-use super::buckets::{Groups, Signed};
+use super::affine::{Adder, Exceptional, PointPack};
+use super::buckets::{PointGroups, Signed};
 use super::fft::block_roots;
 use super::msm::table_rows;
 use super::pack::{Pack, WIDTH};
@@ -28,7 +28,7 @@ pub fn shifted_table(kernels: Kernels, points: &[G1Affine], width: usize) -> Vec
         }
         return normalized(&table);
     }
-    let shifts = |points| kernels.run(Rows { points, rows, step: Step::Shift(width) });
+    let shifts = |points| kernels.run(Multiples { points, rows, step: Progression::Shift(width) });
     let tiles: Vec<Vec<G1Affine>> = points.par_chunks(TILE).map(shifts).collect();
     let row = |row| tiles.iter().flat_map(move |tile| &tile[row * (tile.len() / rows)..][..tile.len() / rows]);
     (0..rows).flat_map(row).copied().collect()
@@ -36,23 +36,23 @@ pub fn shifted_table(kernels: Kernels, points: &[G1Affine], width: usize) -> Vec
 
 /// The points times 1, 2, … `rows`, row after row.
 pub fn small_multiples(kernels: Kernels, points: &[G1Affine], rows: usize) -> Vec<G1Affine> {
-    kernels.run(Rows { points, rows, step: Step::Add })
+    kernels.run(Multiples { points, rows, step: Progression::Add })
 }
 
-struct Rows<'a> {
+struct Multiples<'a> {
     points: &'a [G1Affine],
     rows: usize,
-    step: Step,
+    step: Progression,
 }
 
 /// How a row follows from the one before.
 #[derive(Clone, Copy)]
-enum Step {
+enum Progression {
     Shift(usize),
     Add,
 }
 
-impl Task for Rows<'_> {
+impl Task for Multiples<'_> {
     type Output = Vec<G1Affine>;
 
     fn run<S: Pack<Field = Fr>, C: Pack<Field = Fq>>(self) -> Vec<G1Affine> {
@@ -62,20 +62,20 @@ impl Task for Rows<'_> {
         table.extend_from_slice(self.points);
         for row in 1..self.rows {
             let outcome = match self.step {
-                Step::Shift(width) => (0..width).try_for_each(|_| adder.double(&mut sums)),
-                Step::Add if row == 1 => adder.double(&mut sums),
-                Step::Add => adder.add(&mut sums, |pack| (first[pack], 0)),
+                Progression::Shift(width) => (0..width).try_for_each(|_| adder.double(&mut sums)),
+                Progression::Add if row == 1 => adder.double(&mut sums),
+                Progression::Add => adder.add(&mut sums, |pack| (first[pack], 0)),
             };
             assert!(outcome.is_ok(), "a point of large prime order met itself or the identity");
-            table.extend(sums.iter().flat_map(Points::store).take(self.points.len()));
+            table.extend(sums.iter().flat_map(PointPack::store).take(self.points.len()));
         }
         table
     }
 }
 
 /// The last pack is filled with repeats.
-fn packed<C: Pack<Field = Fq>>(points: &[G1Affine]) -> Vec<Points<C>> {
-    points.chunks(WIDTH).map(|chunk| Points::gather(array::from_fn(|lane| &chunk[lane % chunk.len()]), 0)).collect()
+fn packed<C: Pack<Field = Fq>>(points: &[G1Affine]) -> Vec<PointPack<C>> {
+    points.chunks(WIDTH).map(|chunk| PointPack::gather(array::from_fn(|lane| &chunk[lane % chunk.len()]), 0)).collect()
 }
 
 fn normalized(points: &[G1]) -> Vec<G1Affine> {
@@ -103,7 +103,7 @@ pub fn lagrange_basis<E>(
         let products = multiply_each(kernels, upper().map(|at| (points[at], twiddles[at / (2 * half)])).collect());
         upper().zip(products).for_each(|(index, product)| points[index] = product);
         let butterflies = (0..count).into_par_iter().step_by(TILE).flat_map_iter(|first| {
-            let mut pairs = Groups::default();
+            let mut pairs = PointGroups::default();
             for index in first..count.min(first + TILE) {
                 pairs.push([Signed::new(index & !half, false), Signed::new(index | half, index & half != 0)]);
             }
@@ -147,7 +147,7 @@ impl Task for Products<'_> {
         adder.double(&mut doubles)?;
         for _ in 1..1 << (DIGIT - 1) {
             adder.add(&mut sums, |pack| (doubles[pack], 0))?;
-            odd_multiples.extend(sums.iter().flat_map(Points::store).take(count));
+            odd_multiples.extend(sums.iter().flat_map(PointPack::store).take(count));
         }
 
         let addend = |digit: usize, pack: usize| {
@@ -159,13 +159,13 @@ impl Task for Products<'_> {
                 negated |= u8::from(value < 0) << lane;
                 &odd_multiples[value.unsigned_abs() as usize / 2 * count + index]
             });
-            Points::gather(points, negated)
+            PointPack::gather(points, negated)
         };
-        let mut sums: Vec<Points<C>> = (0..sums.len()).map(|pack| addend(DIGITS - 1, pack)).collect();
+        let mut sums: Vec<PointPack<C>> = (0..sums.len()).map(|pack| addend(DIGITS - 1, pack)).collect();
         for digit in (0..DIGITS - 1).rev() {
             (0..DIGIT).try_for_each(|_| adder.double(&mut sums))?;
             adder.add(&mut sums, |pack| (addend(digit, pack), 0))?;
         }
-        Ok(sums.iter().flat_map(Points::store).take(count).collect())
+        Ok(sums.iter().flat_map(PointPack::store).take(count).collect())
     }
 }

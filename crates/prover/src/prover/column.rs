@@ -7,7 +7,7 @@ use halo2curves::ff::Field;
 use super::Scalars;
 use super::blinding::Blinding;
 use super::round::is_rotated;
-use crate::backend::shape::{BOUNDARY, ENDS, ROW, SELECTOR, Shape, Slot};
+use crate::backend::shape::{BOUNDARY, ENDS, Halo2Column, ROW, SELECTOR, Shape};
 use crate::backend::{Scalar, key};
 use crate::circuit::cells::from_arrow;
 use crate::circuit::layout::RESERVED_ROWS;
@@ -19,7 +19,7 @@ use crate::kernels::{Prime, WIDTH, powers};
 // The reserved rows are exactly a column's last pack.
 const _: () = assert!(RESERVED_ROWS == WIDTH);
 
-pub struct Column<S> {
+pub struct LaneColumn<S> {
     /// The first data rows, in whole packs.
     head: Head<S>,
     /// The value of every other data row.
@@ -32,7 +32,7 @@ enum Head<S> {
     Packs(Vec<S>),
 }
 
-impl<S: Scalars> Column<S> {
+impl<S: Scalars> LaneColumn<S> {
     fn of_cells(cells: &Cells, k: u32, reserved: [Scalar; WIDTH]) -> Self {
         let (head, tail) = split_tail(cells, k);
         Self { head: Head::Cells(head), tail: to_field(tail), reserved }
@@ -189,22 +189,22 @@ pub fn add_packs<S: Scalars>(sums: &mut [S], addends: &[S]) {
 }
 
 /// Every column of a proof: advice, then fixed, then each of [`Shape::rotated`] moved up one row.
-pub struct Columns<S> {
-    pub all: Vec<Column<S>>,
+pub struct LaneColumns<S> {
+    pub all: Vec<LaneColumn<S>>,
 }
 
-/// Where a column, or its rotation, is in [`Columns`].
-pub fn index(shape: &Shape, slot: Slot, rotated: bool) -> usize {
+/// Where a column, or its rotation, is in [`LaneColumns`].
+pub fn index(shape: &Shape, slot: Halo2Column, rotated: bool) -> usize {
     match slot {
         _ if rotated => {
             shape.advice_count() + shape.fixed_count() + shape.rotated.partition_point(|&other| other < slot)
         }
-        Slot::Advice(index) => index,
-        Slot::Fixed(index) => shape.advice_count() + index,
+        Halo2Column::Advice(index) => index,
+        Halo2Column::Fixed(index) => shape.advice_count() + index,
     }
 }
 
-impl<S: Scalars> Columns<S> {
+impl<S: Scalars> LaneColumns<S> {
     /// `cells` are those of the first phase, and empty in a column that isn't needed. Second-phase
     /// columns, and so the running sum's rotation, start with their reserved rows only.
     pub fn new(shape: &Shape, mut cells: Vec<Cells>, blinding: &[Blinding]) -> Self {
@@ -217,14 +217,14 @@ impl<S: Scalars> Columns<S> {
 
         let reserved = |index: usize| blinding.get(index).map_or(zeros, |blinding| blinding.reserved);
         let mut all: Vec<_> =
-            cells.iter().enumerate().map(|(at, cells)| Column::of_cells(cells, k, reserved(at))).collect();
+            cells.iter().enumerate().map(|(at, cells)| LaneColumn::of_cells(cells, k, reserved(at))).collect();
         all[fixed(ENDS)].reserved[0] = Scalar::ONE;
         all[fixed(BOUNDARY)].reserved[0] = Scalar::ONE;
         for &slot in &shape.rotated {
             let (cells, mut reserved) = (&cells[index(shape, slot, false)], reserved(index(shape, slot, false)));
             reserved.rotate_left(1);
             reserved[WIDTH - 1] = to_field(cells.get(0));
-            all.push(Column::of_cells(&cells.slice(cells.len().min(1)..cells.len()), k, reserved));
+            all.push(LaneColumn::of_cells(&cells.slice(cells.len().min(1)..cells.len()), k, reserved));
         }
         Self { all }
     }
@@ -234,21 +234,21 @@ impl<S: Scalars> Columns<S> {
         let none = Cells::from(Vec::new());
         let needed = cells.iter().enumerate().map(|(at, cells)| if is_rotated(shape, at) { cells } else { &none });
         let mut columns = Self::new(shape, needed.cloned().collect(), blinding);
-        columns.all[index(shape, Slot::Fixed(SELECTOR), false)] = selector(shape.circuit.k);
+        columns.all[index(shape, Halo2Column::Fixed(SELECTOR), false)] = selector(shape.circuit.k);
         columns
     }
 }
 
-fn selector<S: Scalars>(k: u32) -> Column<S> {
+fn selector<S: Scalars>(k: u32) -> LaneColumn<S> {
     let mut packs = powers::<S>(Scalar::ONE, key::root_of_unity(k), (1 << k) / WIDTH);
     let roots = packs.pop().map(|last| last.store().map(S::splat)).unwrap_or([S::zero(); WIDTH]);
     for pack in &mut packs {
         *pack = roots[1..].iter().fold(pack.sub(&roots[0]), |product, root| pack.loose_sub(root).mul(&product));
     }
-    Column::of_packs(&packs, [Scalar::ZERO; WIDTH])
+    LaneColumn::of_packs(&packs, [Scalar::ZERO; WIDTH])
 }
 
-/// A constant plus multiples of columns, by their index in [`Columns`].
+/// A constant plus multiples of columns, by their index in [`LaneColumns`].
 #[derive(Clone, Default)]
 pub struct Form {
     pub constant: Scalar,
@@ -256,8 +256,8 @@ pub struct Form {
 }
 
 impl Form {
-    /// Writes a multiple of the form, in the layout of [`Column::add_to`].
-    pub fn fill<S: Scalars>(&self, columns: &Columns<S>, scale: Scalar, rows: &mut [S]) {
+    /// Writes a multiple of the form, in the layout of [`LaneColumn::add_to`].
+    pub fn fill<S: Scalars>(&self, columns: &LaneColumns<S>, scale: Scalar, rows: &mut [S]) {
         rows.fill(S::splat(self.constant * scale));
         for &(column, weight) in &self.terms {
             columns.all[column].add_to(weight * scale, rows);

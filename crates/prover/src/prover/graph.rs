@@ -7,23 +7,23 @@ use halo2curves::ff::Field;
 
 use super::column;
 use crate::backend::Scalar;
-use crate::backend::shape::{ROW, Shape, Slot};
+use crate::backend::shape::{Halo2Column, ROW, Shape};
 use crate::circuit::layout::Fraction;
 use crate::circuit::number::to_field;
 use crate::circuit::{Atom, Expr, SheetId};
 
 /// A constant plus multiples of nodes.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
-pub struct Sum {
+pub struct NodeSum {
     pub constant: Scalar,
     pub terms: Vec<(usize, Scalar)>,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub enum Node {
+pub enum GraphNode {
     /// By its [`column::index`].
     Column(usize),
-    Sum(Sum),
+    Sum(NodeSum),
     Product(usize, usize),
 }
 
@@ -31,20 +31,20 @@ pub enum Node {
 pub struct BusColumn {
     pub index: usize,
     /// Numerators and denominators.
-    pub fractions: Vec<[Sum; 2]>,
+    pub fractions: Vec<[NodeSum; 2]>,
 }
 
 #[derive(Default)]
 pub struct Graph {
     /// Each node comes after its operands.
-    pub nodes: Vec<Node>,
+    pub nodes: Vec<GraphNode>,
     degrees: Vec<usize>,
     /// In the order of [`crate::backend::gates`], without their selector.
-    pub constraints: Vec<Sum>,
+    pub constraints: Vec<NodeSum>,
     pub bus: Vec<BusColumn>,
 }
 
-impl Sum {
+impl NodeSum {
     fn constant(constant: Scalar) -> Self {
         Self { constant, terms: Vec::new() }
     }
@@ -78,7 +78,8 @@ impl Sum {
 
 impl Graph {
     pub fn new(shape: &Shape, sheet: SheetId, lane: usize, challenges: [Scalar; 3]) -> Self {
-        let mut builder = Builder { graph: Self::default(), known: HashMap::default(), shape, sheet, lane, challenges };
+        let mut builder =
+            GraphBuilder { graph: Self::default(), known: HashMap::default(), shape, sheet, lane, challenges };
         for gate in &shape.circuit.sheets[sheet.0].gates {
             let zero = builder.expr(&gate.zero);
             builder.graph.constraints.push(zero);
@@ -89,7 +90,7 @@ impl Graph {
         builder.graph
     }
 
-    pub fn degree(&self, sum: &Sum) -> usize {
+    pub fn degree(&self, sum: &NodeSum) -> usize {
         sum.terms.iter().map(|&(node, _)| self.degrees[node]).max().unwrap_or(0)
     }
 
@@ -98,9 +99,9 @@ impl Graph {
         let (mut pending, mut columns): (Vec<_>, _) = (nodes.collect(), Vec::new());
         while let Some(node) = pending.pop() {
             match &self.nodes[node] {
-                Node::Column(column) => columns.push(*column),
-                Node::Sum(sum) => pending.extend(sum.terms.iter().map(|&(node, _)| node)),
-                Node::Product(a, b) => pending.extend([a, b]),
+                GraphNode::Column(column) => columns.push(*column),
+                GraphNode::Sum(sum) => pending.extend(sum.terms.iter().map(|&(node, _)| node)),
+                GraphNode::Product(a, b) => pending.extend([a, b]),
             }
         }
         columns.sort_unstable();
@@ -110,32 +111,32 @@ impl Graph {
 
     /// Adds a multiple of `sum` to `products` as far as it is made of products. The rest goes to
     /// `linear`, whose terms name columns instead of nodes.
-    pub fn separate(&self, sum: &Sum, weight: Scalar, products: &mut Sum, linear: &mut Sum) {
+    pub fn separate(&self, sum: &NodeSum, weight: Scalar, products: &mut NodeSum, linear: &mut NodeSum) {
         linear.constant += sum.constant * weight;
         for &(node, factor) in &sum.terms {
             match &self.nodes[node] {
-                Node::Column(column) => linear.terms.push((*column, factor * weight)),
-                Node::Sum(inner) => self.separate(inner, factor * weight, products, linear),
-                Node::Product(..) => products.terms.push((node, factor * weight)),
+                GraphNode::Column(column) => linear.terms.push((*column, factor * weight)),
+                GraphNode::Sum(inner) => self.separate(inner, factor * weight, products, linear),
+                GraphNode::Product(..) => products.terms.push((node, factor * weight)),
             }
         }
     }
 }
 
-struct Builder<'a> {
+struct GraphBuilder<'a> {
     graph: Graph,
-    known: HashMap<Node, usize, foldhash::fast::FixedState>,
+    known: HashMap<GraphNode, usize, foldhash::fast::FixedState>,
     shape: &'a Shape<'a>,
     sheet: SheetId,
     lane: usize,
     challenges: [Scalar; 3],
 }
 
-impl Builder<'_> {
+impl GraphBuilder<'_> {
     fn bus_column(&mut self, index: usize, fractions: &[&Fraction]) {
-        let (one, sum) = (Scalar::ONE, self.column(Slot::Advice(index), false));
-        let (mut numerator, mut denominator) = (Sum::default(), Sum::constant(one));
-        let (mut constraint, mut parts) = (Sum::default(), Vec::new());
+        let (one, sum) = (Scalar::ONE, self.column(Halo2Column::Advice(index), false));
+        let (mut numerator, mut denominator) = (NodeSum::default(), NodeSum::constant(one));
+        let (mut constraint, mut parts) = (NodeSum::default(), Vec::new());
         for fraction in fractions {
             let (above, below) = self.fraction(fraction);
             // `(h·d − n)·D − N·d`, where `N/D` sums the earlier fractions. The last one's stands.
@@ -150,17 +151,17 @@ impl Builder<'_> {
     }
 
     /// Its numerator and denominator, each as one node, so that their columns are combined only once.
-    fn fraction(&mut self, fraction: &Fraction) -> (Sum, Sum) {
+    fn fraction(&mut self, fraction: &Fraction) -> (NodeSum, NodeSum) {
         let [alpha, beta, gamma] = self.challenges;
         let (scale, amounts) = (self.expr(&fraction.scale), self.fold(&fraction.amounts, alpha));
         let above = self.product(&scale, &amounts);
         let below =
-            Sum::constant(gamma + Scalar::from(fraction.bus as u64)).plus(&self.fold(&fraction.tuple, beta), beta);
+            NodeSum::constant(gamma + Scalar::from(fraction.bus as u64)).plus(&self.fold(&fraction.tuple, beta), beta);
         (self.sealed(above), self.sealed(below))
     }
 
-    fn fold(&mut self, parts: &[Expr], challenge: Scalar) -> Sum {
-        let (mut sum, mut power) = (Sum::default(), Scalar::ONE);
+    fn fold(&mut self, parts: &[Expr], challenge: Scalar) -> NodeSum {
+        let (mut sum, mut power) = (NodeSum::default(), Scalar::ONE);
         for part in parts {
             sum.add(&self.expr(part), power);
             power *= challenge;
@@ -168,14 +169,14 @@ impl Builder<'_> {
         sum
     }
 
-    fn expr(&mut self, expr: &Expr) -> Sum {
-        let mut sum = Sum::constant(to_field(expr.offset()));
+    fn expr(&mut self, expr: &Expr) -> NodeSum {
+        let mut sum = NodeSum::constant(to_field(expr.offset()));
         for (atom, factor) in expr.terms() {
             let value = match atom {
                 Atom::Position => {
                     let (first, step) = self.shape.positions(self.sheet, self.lane);
-                    let row = self.column(Slot::Fixed(ROW), false);
-                    Sum::constant(Scalar::from(first as u64)).plus(&row, Scalar::from(step as u64))
+                    let row = self.column(Halo2Column::Fixed(ROW), false);
+                    NodeSum::constant(Scalar::from(first as u64)).plus(&row, Scalar::from(step as u64))
                 }
                 Atom::Cell(column) => self.column(self.shape.cell(*column, self.lane), false),
                 Atom::Next(column) => {
@@ -192,33 +193,33 @@ impl Builder<'_> {
         sum
     }
 
-    fn column(&mut self, slot: Slot, rotated: bool) -> Sum {
-        Sum::of(self.node(Node::Column(column::index(self.shape, slot, rotated))), Scalar::ONE)
+    fn column(&mut self, slot: Halo2Column, rotated: bool) -> NodeSum {
+        NodeSum::of(self.node(GraphNode::Column(column::index(self.shape, slot, rotated))), Scalar::ONE)
     }
 
-    fn product(&mut self, a: &Sum, b: &Sum) -> Sum {
+    fn product(&mut self, a: &NodeSum, b: &NodeSum) -> NodeSum {
         let (a, b) = (self.sealed(a.clone()), self.sealed(b.clone()));
         match (a.terms.first(), b.terms.first()) {
-            (Some(&(x, p)), Some(&(y, q))) => Sum::of(self.node(Node::Product(x.min(y), x.max(y))), p * q),
-            (None, _) => Sum::default().plus(&b, a.constant),
-            (_, None) => Sum::default().plus(&a, b.constant),
+            (Some(&(x, p)), Some(&(y, q))) => NodeSum::of(self.node(GraphNode::Product(x.min(y), x.max(y))), p * q),
+            (None, _) => NodeSum::default().plus(&b, a.constant),
+            (_, None) => NodeSum::default().plus(&a, b.constant),
         }
     }
 
     /// The same value, as a constant or as a multiple of one node.
-    fn sealed(&mut self, mut sum: Sum) -> Sum {
+    fn sealed(&mut self, mut sum: NodeSum) -> NodeSum {
         sum.merge();
         let is_simple = sum.terms.is_empty() || sum.terms.len() == 1 && sum.constant == Scalar::ZERO;
-        if is_simple { sum } else { Sum::of(self.node(Node::Sum(sum)), Scalar::ONE) }
+        if is_simple { sum } else { NodeSum::of(self.node(GraphNode::Sum(sum)), Scalar::ONE) }
     }
 
-    fn node(&mut self, node: Node) -> usize {
+    fn node(&mut self, node: GraphNode) -> usize {
         let graph = &mut self.graph;
         *self.known.entry(node).or_insert_with_key(|node| {
             graph.degrees.push(match node {
-                Node::Column(_) => 1,
-                Node::Sum(sum) => graph.degree(sum),
-                Node::Product(a, b) => graph.degrees[*a] + graph.degrees[*b],
+                GraphNode::Column(_) => 1,
+                GraphNode::Sum(sum) => graph.degree(sum),
+                GraphNode::Product(a, b) => graph.degrees[*a] + graph.degrees[*b],
             });
             graph.nodes.push(node.clone());
             graph.nodes.len() - 1

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use rayon::prelude::*;
 
-use super::column::Columns;
-use super::graph::{Graph, Sum};
+use super::column::LaneColumns;
+use super::graph::{Graph, NodeSum};
 use super::{ELEMENT_BYTES, Scalars, window};
 use crate::backend::Scalar;
 
@@ -19,13 +19,13 @@ const WINDOW_COLUMNS: usize = 8;
 /// Some of one lane's constraints, each with its weight in the sum of them all.
 pub struct Job<'a> {
     pub graph: &'a Graph,
-    pub constraints: Vec<(&'a Sum, Scalar)>,
+    pub constraints: Vec<(&'a NodeSum, Scalar)>,
     /// Whether its columns all end their heads within the window.
     pub is_short: bool,
     columns: BTreeSet<usize>,
 }
 
-pub struct Jobs<'a> {
+pub struct JobQueue<'a> {
     /// The slowest first.
     pub jobs: Vec<Job<'a>>,
     /// The longest head in any short job.
@@ -41,9 +41,9 @@ pub fn workers(k: u32) -> usize {
     rayon::current_num_threads().min((BUDGET / worker_bytes(k, JOB_COLUMNS) as u64) as usize)
 }
 
-impl<'a> Jobs<'a> {
+impl<'a> JobQueue<'a> {
     /// Each graph comes with the weight of its last constraint, and each constraint has `y` times that of the next.
-    pub fn new<S: Scalars>(lanes: &[(&'a Graph, Scalar)], columns: &Columns<S>, k: u32, y: Scalar) -> Self {
+    pub fn new<S: Scalars>(lanes: &[(&'a Graph, Scalar)], columns: &LaneColumns<S>, k: u32, y: Scalar) -> Self {
         let head = |column: &usize| columns.all[*column].head_len();
         let divide_all = |is_short: &(dyn Fn(&usize) -> bool + Sync)| -> Vec<Job> {
             lanes.par_iter().flat_map_iter(|&(graph, last)| divide(graph, y, last, is_short)).collect()

@@ -6,10 +6,10 @@ use halo2curves::ff::Field;
 use rayon::prelude::*;
 
 use super::blinding::{self, Blinding};
-use super::column::Columns;
+use super::column::LaneColumns;
 use super::domain::Domain;
 use super::graph::Graph;
-use super::round::{Challenges, Part, Round, Runner, is_fresh, is_opened_by_lanes};
+use super::round::{Challenges, Contribution, Round, Runner, is_fresh, is_opened_by_lanes};
 use super::{Scalars, Setting, opening, quotient, sums};
 use crate::backend::Scalar;
 use crate::circuit::{Cells, SheetId};
@@ -25,7 +25,7 @@ pub struct Lanes<S: Scalars> {
     lanes: Vec<Lane>,
     domain: Arc<Domain<S>>,
     blinding: Vec<Blinding>,
-    columns: Columns<S>,
+    columns: LaneColumns<S>,
     /// One for each lane.
     graphs: Vec<Graph>,
     /// The challenges that the graphs and the second-phase columns were made with.
@@ -41,11 +41,11 @@ impl<S: Scalars> Lanes<S> {
         blinding: Vec<Blinding>,
         domain: Arc<Domain<S>>,
     ) -> Self {
-        let columns = Columns::new(setting.shape, cells, &blinding);
+        let columns = LaneColumns::new(setting.shape, cells, &blinding);
         Self { lanes, domain, blinding, columns, graphs: Vec::new(), filled: None }
     }
 
-    pub fn work(&mut self, setting: Setting, round: Round) -> Result<Part> {
+    pub fn work(&mut self, setting: Setting, round: Round) -> Result<Contribution> {
         let sum = match round {
             Round::Witness => return self.commit_witness(setting),
             Round::Bus(challenges) => return self.fill(setting, challenges, true),
@@ -70,10 +70,10 @@ impl<S: Scalars> Lanes<S> {
                 rows.iter().map(S::store).collect::<Vec<_>>().into_flattened()
             }
         };
-        Ok(Part { sum, ..Part::default() })
+        Ok(Contribution { sum, ..Contribution::default() })
     }
 
-    fn commit_witness(&self, setting: Setting) -> Result<Part> {
+    fn commit_witness(&self, setting: Setting) -> Result<Contribution> {
         let Setting { shape, committer, monitor } = setting;
         let fresh: Vec<usize> = self.witnesses(setting).filter(|&index| is_fresh(shape, index)).collect();
         committer.bases(Basis::Lagrange);
@@ -82,10 +82,13 @@ impl<S: Scalars> Lanes<S> {
             monitor.step().map(|()| (index, commitment))
         };
         let commitments = fresh.into_par_iter().with_max_len(1).map(commit).collect::<Result<Vec<_>>>()?;
-        Ok(Part { commitments: blinding::finish(committer, &self.blinding, &commitments), ..Part::default() })
+        Ok(Contribution {
+            commitments: blinding::finish(committer, &self.blinding, &commitments),
+            ..Contribution::default()
+        })
     }
 
-    fn fill(&mut self, setting: Setting, challenges: Challenges, commits: bool) -> Result<Part> {
+    fn fill(&mut self, setting: Setting, challenges: Challenges, commits: bool) -> Result<Contribution> {
         self.filled = None;
         let graph = |&(sheet, lane): &Lane| Graph::new(setting.shape, sheet, lane, challenges);
         self.graphs = self.lanes.par_iter().map(graph).collect();
@@ -117,7 +120,7 @@ impl<S: Scalars> Lanes<S> {
 pub struct Local<'a, S: Scalars>(pub Setting<'a>, pub Lanes<S>);
 
 impl<S: Scalars> Runner for Local<'_, S> {
-    fn run(&mut self, round: Round) -> Result<Part> {
+    fn run(&mut self, round: Round) -> Result<Contribution> {
         self.1.work(self.0, round)
     }
 }

@@ -24,7 +24,7 @@ mod window;
 use std::sync::Arc;
 
 use blinding::{Blinding, Seed};
-use column::Columns;
+use column::LaneColumns;
 use domain::Domain;
 use halo2_proofs::transcript::{TranscriptWrite, TranscriptWriterBuffer};
 use halo2curves::bn256::{Fq, Fr};
@@ -39,7 +39,7 @@ use round::{Challenges, Round, Runner};
 use crate::Secrets;
 use crate::anchoring::{self, Difference};
 use crate::backend::shape::Shape;
-use crate::backend::transcript::{self, Writer, challenge, unwritable};
+use crate::backend::transcript::{self, TranscriptWriter, challenge, unwritable};
 use crate::backend::{Params, Point, Scalar, Statement, fresh_rng, key};
 use crate::circuit::layout::MAX_DEGREE;
 use crate::circuit::{Cells, RowOrder};
@@ -97,7 +97,7 @@ struct Setting<'a> {
 /// What only the coordinator has.
 struct Prover<'a> {
     setting: Setting<'a>,
-    transcript: Writer,
+    transcript: TranscriptWriter,
     rng: ChaCha20Rng,
 }
 
@@ -135,7 +135,7 @@ impl Task for Rounds<'_> {
 
         monitor.begin("committing to the witness", Round::Witness.steps(shape));
         let (domain, blinding) = (Arc::new(Domain::<S>::new(shape.circuit.k)), Blinding::all(shape, &seed));
-        let mut columns = Columns::<S>::of_coordinator(shape, &cells, &blinding);
+        let mut columns = LaneColumns::<S>::of_coordinator(shape, &cells, &blinding);
         let mut local;
         let runner: &mut dyn Runner = match runner {
             Some(runner) => runner,
@@ -202,7 +202,7 @@ impl Prover<'_> {
         &mut self,
         runner: &mut dyn Runner,
         blinding: &[Blinding],
-        columns: &mut Columns<S>,
+        columns: &mut LaneColumns<S>,
     ) -> Result<Challenges> {
         let Setting { shape, committer, monitor } = self.setting;
         let challenges = [(); 3].map(|()| challenge(&mut self.transcript));

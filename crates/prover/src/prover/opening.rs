@@ -5,7 +5,7 @@ use halo2curves::ff::Field;
 use rayon::prelude::*;
 
 use super::blinding::Blinding;
-use super::column::{self, Columns, add_packs};
+use super::column::{self, LaneColumns, add_packs};
 use super::domain::Domain;
 use super::quotient::add_multiple;
 use super::round::{Challenges, Round, Runner, is_opened_by_lanes, is_rotated};
@@ -33,7 +33,7 @@ pub fn open<S: Scalars>(
     prover: &mut Prover,
     (runner, challenges): (&mut dyn Runner, Challenges),
     domain: &Domain<S>,
-    columns: &Columns<S>,
+    columns: &LaneColumns<S>,
     blinding: &[Blinding],
     quotient: &[(&[Scalar], Scalar)],
     mask: &Blinded,
@@ -104,7 +104,7 @@ pub fn open<S: Scalars>(
     inner_product::prove(prover, second, x3)
 }
 
-pub fn evaluate<S: Scalars>(domain: &Domain<S>, columns: &Columns<S>, indexes: &[usize], x: Scalar) -> Vec<Scalar> {
+pub fn evaluate<S: Scalars>(domain: &Domain<S>, columns: &LaneColumns<S>, indexes: &[usize], x: Scalar) -> Vec<Scalar> {
     let weights = domain.weights(x);
     let mut suffixes = vec![S::zero(); weights.len()];
     for index in (0..weights.len() - 1).rev() {
@@ -128,7 +128,7 @@ pub fn fold_weights(shape: &Shape, x1: Scalar) -> Vec<Scalar> {
 /// The rows of a weighted sum of columns, divided by `n`.
 pub fn combine<S: Scalars>(
     domain: &Domain<S>,
-    columns: &Columns<S>,
+    columns: &LaneColumns<S>,
     indexes: &[usize],
     weights: &[Scalar],
 ) -> Result<Vec<S>> {

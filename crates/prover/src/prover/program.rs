@@ -4,7 +4,7 @@ use halo2curves::ff::Field;
 
 use super::Scalars;
 use super::column::Form;
-use super::graph::{Graph, Node, Sum};
+use super::graph::{Graph, GraphNode, NodeSum};
 use crate::backend::Scalar;
 
 /// The packs that each step works on before the next begins.
@@ -16,11 +16,11 @@ const BLOCK: usize = 4;
 pub struct Program<S> {
     pub inputs: Vec<(Form, usize)>,
     /// Step `i` writes register `i`.
-    steps: Vec<(Step<S>, usize)>,
+    steps: Vec<(Instruction<S>, usize)>,
     outputs: Vec<usize>,
 }
 
-enum Step<S> {
+enum Instruction<S> {
     Input(usize),
     Product(usize, usize),
     Sum { constant: Option<S>, added: Vec<usize>, subtracted: Vec<usize>, weighted: Vec<(usize, S)> },
@@ -28,7 +28,7 @@ enum Step<S> {
 
 /// What an input costs beside a product.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Inputs {
+pub enum InputCost {
     /// Little, so every sum of columns is an input.
     Cheap,
     /// A Fourier transform per pass, so there should be few.
@@ -37,22 +37,22 @@ pub enum Inputs {
 
 impl<S: Scalars> Program<S> {
     /// `outputs` come with their reach.
-    pub fn new(graph: &Graph, outputs: &[(Sum, usize)], cost: Inputs) -> Self {
+    pub fn new(graph: &Graph, outputs: &[(NodeSum, usize)], cost: InputCost) -> Self {
         let mut reach = vec![0; graph.nodes.len()];
-        let extend = |reach: &mut [usize], sum: &Sum, to: usize| {
+        let extend = |reach: &mut [usize], sum: &NodeSum, to: usize| {
             sum.terms.iter().for_each(|&(node, _)| reach[node] = to.max(reach[node]));
         };
         outputs.iter().for_each(|(sum, to)| extend(&mut reach, sum, *to));
         let mut alone = vec![false; graph.nodes.len()];
-        let mut sums: Vec<&Sum> = outputs.iter().map(|(sum, _)| sum).collect();
+        let mut sums: Vec<&NodeSum> = outputs.iter().map(|(sum, _)| sum).collect();
         for (index, node) in graph.nodes.iter().enumerate().rev() {
             match (node, reach[index]) {
-                (Node::Column(_), _) | (_, 0) => {}
-                (Node::Sum(sum), to) => {
+                (GraphNode::Column(_), _) | (_, 0) => {}
+                (GraphNode::Sum(sum), to) => {
                     extend(&mut reach, sum, to);
                     sums.push(sum);
                 }
-                (&Node::Product(a, b), to) => {
+                (&GraphNode::Product(a, b), to) => {
                     for operand in [a, b] {
                         (reach[operand], alone[operand]) = (to.max(reach[operand]), true);
                     }
@@ -62,28 +62,28 @@ impl<S: Scalars> Program<S> {
 
         // A factor of a product must be an input on its own. So should a column that is all that
         // several sums lack. Any other sum becomes one input, however many columns it has.
-        let is_column = |node: usize| matches!(graph.nodes[node], Node::Column(_));
+        let is_column = |node: usize| matches!(graph.nodes[node], GraphNode::Column(_));
         let mut uses = vec![0; graph.nodes.len()];
         sums.iter().flat_map(|sum| &sum.terms).for_each(|&(node, _)| uses[node] += 1);
         sums.sort_by_key(|sum| sum.terms.len());
         for sum in sums {
             let mut lacking = sum.terms.iter().map(|&(node, _)| node).filter(|&node| is_column(node) && !alone[node]);
-            if let (Some(only), None, Inputs::Dear) = (lacking.next(), lacking.next(), cost) {
+            if let (Some(only), None, InputCost::Dear) = (lacking.next(), lacking.next(), cost) {
                 alone[only] = uses[only] > 1;
             }
         }
 
         let program = Self { inputs: Vec::new(), steps: Vec::new(), outputs: Vec::new() };
-        let mut compiler = Compiler { program, graph, cost, alone, registers: vec![0; graph.nodes.len()] };
+        let mut compiler = ProgramWriter { program, graph, cost, alone, registers: vec![0; graph.nodes.len()] };
         for (index, node) in graph.nodes.iter().enumerate().filter(|&(index, _)| reach[index] > 0) {
             compiler.registers[index] = match *node {
-                Node::Column(_) if !compiler.alone[index] => continue,
-                Node::Column(at) => {
+                GraphNode::Column(_) if !compiler.alone[index] => continue,
+                GraphNode::Column(at) => {
                     compiler.input(Form { terms: vec![(at, Scalar::ONE)], ..Form::default() }, reach[index])
                 }
-                Node::Sum(ref sum) => compiler.sum(sum, reach[index]),
-                Node::Product(a, b) => {
-                    compiler.step(Step::Product(compiler.registers[a], compiler.registers[b]), reach[index])
+                GraphNode::Sum(ref sum) => compiler.sum(sum, reach[index]),
+                GraphNode::Product(a, b) => {
+                    compiler.step(Instruction::Product(compiler.registers[a], compiler.registers[b]), reach[index])
                 }
             };
         }
@@ -104,9 +104,9 @@ impl<S: Scalars> Program<S> {
                         let (earlier, later) = registers.split_at_mut(index);
                         for (at, result) in later[0][..count].iter_mut().enumerate() {
                             *result = match step {
-                                Step::Input(input) => inputs[*input][start + at],
-                                Step::Product(a, b) => earlier[*a][at].mul(&earlier[*b][at]),
-                                Step::Sum { constant, added, subtracted, weighted } => {
+                                Instruction::Input(input) => inputs[*input][start + at],
+                                Instruction::Product(a, b) => earlier[*a][at].mul(&earlier[*b][at]),
+                                Instruction::Sum { constant, added, subtracted, weighted } => {
                                     let mut sum = *constant;
                                     for terms in weighted.chunks(S::DOT_TERMS) {
                                         let pairs = terms.iter().map(|(term, weight)| (&earlier[*term][at], weight));
@@ -145,35 +145,35 @@ fn accumulate<S: Scalars>(sum: &mut Option<S>, term: &S) {
     });
 }
 
-struct Compiler<'a, S> {
+struct ProgramWriter<'a, S> {
     program: Program<S>,
     graph: &'a Graph,
-    cost: Inputs,
+    cost: InputCost,
     /// The nodes of the columns that are inputs on their own.
     alone: Vec<bool>,
     /// Where each node's value is.
     registers: Vec<usize>,
 }
 
-impl<S: Scalars> Compiler<'_, S> {
-    fn step(&mut self, step: Step<S>, reach: usize) -> usize {
+impl<S: Scalars> ProgramWriter<'_, S> {
+    fn step(&mut self, step: Instruction<S>, reach: usize) -> usize {
         self.program.steps.push((step, reach));
         self.program.steps.len() - 1
     }
 
     fn input(&mut self, form: Form, reach: usize) -> usize {
         self.program.inputs.push((form, reach));
-        self.step(Step::Input(self.program.inputs.len() - 1), reach)
+        self.step(Instruction::Input(self.program.inputs.len() - 1), reach)
     }
 
-    fn sum(&mut self, sum: &Sum, reach: usize) -> usize {
+    fn sum(&mut self, sum: &NodeSum, reach: usize) -> usize {
         let (mut form, mut others) = (Form { constant: sum.constant, terms: Vec::new() }, Vec::new());
         let mut is_input = false;
         for &(node, weight) in &sum.terms {
             match self.graph.nodes[node] {
-                Node::Column(column) => {
+                GraphNode::Column(column) => {
                     form.terms.push((column, weight));
-                    is_input |= !self.alone[node] || self.cost == Inputs::Cheap;
+                    is_input |= !self.alone[node] || self.cost == InputCost::Cheap;
                 }
                 _ => others.push((node, weight)),
             }
@@ -193,6 +193,6 @@ impl<S: Scalars> Compiler<'_, S> {
             }
         }
         let constant = (!is_input && sum.constant != Scalar::ZERO).then(|| S::splat(sum.constant));
-        self.step(Step::Sum { constant, added, subtracted, weighted }, reach)
+        self.step(Instruction::Sum { constant, added, subtracted, weighted }, reach)
     }
 }

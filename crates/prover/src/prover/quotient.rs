@@ -12,17 +12,17 @@ use halo2curves::ff::Field;
 use rayon::prelude::*;
 
 use super::Scalars;
-use super::column::{self, Columns, Form, add_packs, add_to_each};
+use super::column::{self, Form, LaneColumns, add_packs, add_to_each};
 use super::domain::{COSETS, Domain, inverse};
-use super::graph::{Graph, Sum};
-use super::jobs::{self, Job, Jobs};
+use super::graph::{Graph, NodeSum};
+use super::jobs::{self, Job, JobQueue};
 use super::lanes::Lane;
-use super::program::{Inputs, Program};
+use super::program::{InputCost, Program};
 use super::threads::{buffers, share};
 use super::window::Window;
 use crate::backend::Scalar;
 use crate::backend::key::selector_coefficients;
-use crate::backend::shape::{Shape, Slot};
+use crate::backend::shape::{Halo2Column, Shape};
 use crate::error::Result;
 use crate::kernels::WIDTH;
 use crate::progress::Monitor;
@@ -38,7 +38,7 @@ struct Class<S> {
     cosets: Vec<Vec<S>>,
 }
 
-struct Worker<S> {
+struct QuotientWorker<S> {
     /// By degree, from two.
     classes: [Class<S>; COSETS],
     /// The linear gates on the reserved rows.
@@ -65,7 +65,7 @@ pub fn last_weights(shape: &Shape, lanes: &[Lane], y: Scalar) -> Vec<Scalar> {
 /// After the lanes' constraints come the running sum's step, and then one for each of these columns:
 /// the running sum's ends, and the boundaries.
 fn bounded(shape: &Shape) -> Vec<usize> {
-    let advice = shape.rotated.iter().filter(|slot| matches!(slot, Slot::Advice(_)));
+    let advice = shape.rotated.iter().filter(|slot| matches!(slot, Halo2Column::Advice(_)));
     let mut bounded: Vec<usize> = advice.map(|&slot| column::index(shape, slot, false)).collect();
     bounded.rotate_right(1);
     bounded
@@ -76,14 +76,14 @@ fn bounded(shape: &Shape) -> Vec<usize> {
 pub fn of_lanes<S: Scalars>(
     domain: &Domain<S>,
     graphs: &[(&Graph, Scalar)],
-    columns: &Columns<S>,
+    columns: &LaneColumns<S>,
     y: Scalar,
     monitor: &Monitor,
 ) -> Result<Vec<Scalar>> {
-    let Jobs { jobs, window } = Jobs::new(graphs, columns, domain.k, y);
+    let JobQueue { jobs, window } = JobQueue::new(graphs, columns, domain.k, y);
     let window = window.map(|head| Window::new(domain, head));
-    let start = || Worker::new(domain, window.as_ref());
-    let work = |worker: &mut Worker<S>, job: &Job| {
+    let start = || QuotientWorker::new(domain, window.as_ref());
+    let work = |worker: &mut QuotientWorker<S>, job: &Job| {
         match &window {
             Some(window) if job.is_short => {
                 let reserved = &mut worker.classes[COSETS - 1].reserved;
@@ -94,7 +94,7 @@ pub fn of_lanes<S: Scalars>(
         job.constraints.iter().try_for_each(|_| monitor.step())
     };
     let workers = share(&jobs, jobs::workers(domain.k), start, work)?;
-    let mut total = workers.into_iter().reduce(Worker::merge).unwrap_or_else(start);
+    let mut total = workers.into_iter().reduce(QuotientWorker::merge).unwrap_or_else(start);
     (total.coefficients, total.values) = Default::default();
     if let Some(window) = &window {
         window.spread(domain, &total.grid, &mut total.classes[COSETS - 1].cosets);
@@ -106,7 +106,7 @@ pub fn of_lanes<S: Scalars>(
 pub fn complete<S: Scalars>(
     shape: &Shape,
     domain: &Domain<S>,
-    columns: &Columns<S>,
+    columns: &LaneColumns<S>,
     y: Scalar,
     all_lanes: impl FnOnce() -> Result<Vec<Scalar>> + Send,
 ) -> Result<Vec<Scalar>> {
@@ -121,7 +121,8 @@ pub fn complete<S: Scalars>(
     for index in shape.first_phase_count()..shape.advice_count() {
         columns.all[index].add_to(step_weight, &mut reserved);
     }
-    columns.all[column::index(shape, Slot::Advice(shape.running_sum()), true)].add_to(-step_weight, &mut reserved);
+    columns.all[column::index(shape, Halo2Column::Advice(shape.running_sum()), true)]
+        .add_to(-step_weight, &mut reserved);
 
     let selector = selector_coefficients(domain.k);
     let mut h = multiply::<S>(quotient, &selector);
@@ -133,7 +134,7 @@ pub fn complete<S: Scalars>(
     Ok(h)
 }
 
-impl<S: Scalars> Worker<S> {
+impl<S: Scalars> QuotientWorker<S> {
     fn new(domain: &Domain<S>, window: Option<&Window<S>>) -> Self {
         let zeros = || vec![S::zero(); domain.packs()];
         let class = |index: usize| Class {
@@ -152,14 +153,14 @@ impl<S: Scalars> Worker<S> {
         }
     }
 
-    fn add_job(&mut self, job: &Job, domain: &Domain<S>, columns: &Columns<S>) {
-        let mut products: [(Sum, usize); COSETS] = array::from_fn(|class| (Sum::default(), class + 1));
-        let mut linear: [Sum; COSETS + 1] = Default::default();
+    fn add_job(&mut self, job: &Job, domain: &Domain<S>, columns: &LaneColumns<S>) {
+        let mut products: [(NodeSum, usize); COSETS] = array::from_fn(|class| (NodeSum::default(), class + 1));
+        let mut linear: [NodeSum; COSETS + 1] = Default::default();
         for &(constraint, weight) in &job.constraints {
             let degree = job.graph.degree(constraint).max(1);
             job.graph.separate(constraint, weight, &mut products[degree.saturating_sub(2)].0, &mut linear[degree - 1]);
         }
-        products.iter_mut().map(|(sum, _)| sum).chain(&mut linear).for_each(Sum::merge);
+        products.iter_mut().map(|(sum, _)| sum).chain(&mut linear).for_each(NodeSum::merge);
         add_to_each(&mut self.reserved, &S::splat(linear[0].constant));
         linear[0].terms.iter().for_each(|&(column, weight)| columns.all[column].add_to(weight, &mut self.reserved));
         for (class, sum) in self.classes.iter_mut().zip(&linear[1..]) {
@@ -170,7 +171,7 @@ impl<S: Scalars> Worker<S> {
             *reach = if sum.terms.is_empty() { 0 } else { *reach };
         }
 
-        let program = Program::new(job.graph, &products, Inputs::Dear);
+        let program = Program::new(job.graph, &products, InputCost::Dear);
         let forms = || program.inputs.iter().map(|(form, _)| form);
         let on_reserved_rows = |form: &Form| {
             let mut rows = vec![S::zero()];
@@ -264,7 +265,12 @@ impl<S: Scalars> Class<S> {
 
 /// The share in `h` of the constraints on single rows. The first of `bounded` is the running sum.
 /// The Lagrange polynomial of row `i`, divided by `Xⁿ − 1`, is `ωⁱ / n·(X − ωⁱ)`.
-fn boundary_terms<S: Scalars>(domain: &Domain<S>, columns: &Columns<S>, bounded: &[usize], y: Scalar) -> Vec<Scalar> {
+fn boundary_terms<S: Scalars>(
+    domain: &Domain<S>,
+    columns: &LaneColumns<S>,
+    bounded: &[usize],
+    y: Scalar,
+) -> Vec<Scalar> {
     let weights = (0..bounded.len() as u64).rev().map(|power| y.pow_vartime([power]));
     let terms: Vec<_> = bounded.iter().copied().zip(weights).collect();
     let divided = |terms: &[(usize, Scalar)], row| {

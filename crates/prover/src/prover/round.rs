@@ -26,7 +26,7 @@ pub enum Round {
 
 /// What some lanes contribute to a round. The commitments of all lanes are listed, and their sums added.
 #[derive(Default)]
-pub struct Part {
+pub struct Contribution {
     /// With their advice indexes, in any order.
     pub commitments: Vec<(usize, Point)>,
     pub sum: Vec<Scalar>,
@@ -34,7 +34,7 @@ pub struct Part {
 
 pub trait Runner: Send {
     /// Runs a round over every lane, and takes [`Round::steps`] steps of progress.
-    fn run(&mut self, round: Round) -> Result<Part>;
+    fn run(&mut self, round: Round) -> Result<Contribution>;
 }
 
 impl Round {

@@ -3,10 +3,10 @@
 use halo2curves::ff::Field;
 
 use super::blinding::{self, Blinding};
-use super::column::{Column, Columns, add_packs, add_to_each};
+use super::column::{LaneColumn, LaneColumns, add_packs, add_to_each};
 use super::graph::{BusColumn, Graph};
-use super::program::{Inputs, Program};
-use super::round::Part;
+use super::program::{InputCost, Program};
+use super::round::Contribution;
 use super::threads::{buffers, share};
 use super::{Scalars, Setting};
 use crate::backend::Scalar;
@@ -15,33 +15,33 @@ use crate::commit::{Committer, Unfinished};
 use crate::error::Result;
 use crate::kernels::{WIDTH, divide_all};
 
-struct Worker<S> {
+struct SumWorker<S> {
     inputs: Vec<Vec<S>>,
     outputs: Vec<Vec<S>>,
     /// What the finished columns add to the running sum in each row, beyond `common`.
     steps: Vec<S>,
     common: S,
-    finished: Vec<(usize, Column<S>, Option<Unfinished>)>,
+    finished: Vec<(usize, LaneColumn<S>, Option<Unfinished>)>,
 }
 
 /// Fills some lanes' second-phase columns, sums them on each data row, and perhaps `commits` to them.
 pub fn fill<S: Scalars>(
     Setting { shape, committer, monitor }: Setting,
     graphs: &[Graph],
-    columns: &mut Columns<S>,
+    columns: &mut LaneColumns<S>,
     blinding: &[Blinding],
     commits: bool,
-) -> Result<Part> {
+) -> Result<Contribution> {
     let packs = lane_rows(shape.circuit.k) / WIDTH;
     let jobs: Vec<_> = graphs.iter().flat_map(|graph| graph.bus.iter().map(move |bus| (graph, bus))).collect();
-    let start = || Worker {
+    let start = || SumWorker {
         inputs: Vec::new(),
         outputs: Vec::new(),
         steps: vec![S::zero(); packs],
         common: S::zero(),
         finished: Vec::new(),
     };
-    let work = |worker: &mut Worker<S>, &(graph, bus): &(&Graph, &BusColumn)| {
+    let work = |worker: &mut SumWorker<S>, &(graph, bus): &(&Graph, &BusColumn)| {
         worker.add_column(graph, bus, columns, commits.then_some(committer), blinding[bus.index]);
         monitor.step()
     };
@@ -57,11 +57,11 @@ pub fn fill<S: Scalars>(
         }
     }
     let sum = steps.iter().map(S::store).collect::<Vec<_>>().into_flattened();
-    Ok(Part { commitments: blinding::finish(committer, blinding, &commitments), sum })
+    Ok(Contribution { commitments: blinding::finish(committer, blinding, &commitments), sum })
 }
 
 /// The column that starts at zero, and grows by each data row's step.
-pub fn running<S: Scalars>(steps: Vec<Scalar>, blinding: Blinding) -> Column<S> {
+pub fn running<S: Scalars>(steps: Vec<Scalar>, blinding: Blinding) -> LaneColumn<S> {
     let mut total = Scalar::ZERO;
     let pack = |steps: &[Scalar; WIDTH]| {
         S::load(&steps.map(|step| {
@@ -70,20 +70,20 @@ pub fn running<S: Scalars>(steps: Vec<Scalar>, blinding: Blinding) -> Column<S> 
             before
         }))
     };
-    Column::of_packs(&steps.as_chunks().0.iter().map(pack).collect::<Vec<_>>(), blinding.reserved)
+    LaneColumn::of_packs(&steps.as_chunks().0.iter().map(pack).collect::<Vec<_>>(), blinding.reserved)
 }
 
-impl<S: Scalars> Worker<S> {
+impl<S: Scalars> SumWorker<S> {
     fn add_column(
         &mut self,
         graph: &Graph,
         bus: &BusColumn,
-        columns: &Columns<S>,
+        columns: &LaneColumns<S>,
         committer: Option<Committer>,
         blinding: Blinding,
     ) {
         let outputs = [0, 1].into_iter().flat_map(|side| bus.fractions.iter().map(move |sums| (sums[side].clone(), 1)));
-        let program = Program::new(graph, &outputs.collect::<Vec<_>>(), Inputs::Cheap);
+        let program = Program::new(graph, &outputs.collect::<Vec<_>>(), InputCost::Cheap);
         // Past the longest head every row is alike, so one more pack stands for them all.
         let terms = program.inputs.iter().flat_map(|(form, _)| &form.terms);
         let head = terms.map(|&(column, _)| columns.all[column].head_len()).max().unwrap_or(0);
@@ -109,7 +109,7 @@ impl<S: Scalars> Worker<S> {
             self.common = self.common.add(&tail);
             add_to_each(&mut self.steps[..packs], &S::zero().sub(&tail));
         }
-        let column = Column::of_packs(total, blinding.reserved);
+        let column = LaneColumn::of_packs(total, blinding.reserved);
         let commitment = committer.map(|committer| column.commit(committer, blinding.blind, fractions));
         self.finished.push((bus.index, column, commitment));
     }

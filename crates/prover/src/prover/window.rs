@@ -11,11 +11,11 @@ use halo2curves::ff::{Field, PrimeField};
 use rayon::prelude::*;
 
 use super::Scalars;
-use super::column::{Columns, add_packs, add_to_each};
+use super::column::{LaneColumns, add_packs, add_to_each};
 use super::domain::{Domain, inverse};
-use super::graph::Sum;
+use super::graph::NodeSum;
 use super::jobs::Job;
-use super::program::{Inputs, Program};
+use super::program::{InputCost, Program};
 use crate::backend::Scalar;
 use crate::backend::key::root_of_unity;
 use crate::circuit::layout::MAX_DEGREE;
@@ -77,11 +77,11 @@ impl<S: Scalars> Window<S> {
     }
 
     /// Adds the job's gates to their sums on the grid and on the reserved rows.
-    pub fn add_job(&self, job: &Job, columns: &Columns<S>, grid: &mut [S], reserved: &mut [S]) {
-        let mut gates = Sum::default();
+    pub fn add_job(&self, job: &Job, columns: &LaneColumns<S>, grid: &mut [S], reserved: &mut [S]) {
+        let mut gates = NodeSum::default();
         job.constraints.iter().for_each(|&(constraint, weight)| gates.add(constraint, weight));
         gates.merge();
-        let program = Program::new(job.graph, &[(gates, 1)], Inputs::Dear);
+        let program = Program::new(job.graph, &[(gates, 1)], InputCost::Dear);
         let quarter_turn = S::factor(root_of_unity(2));
 
         let (mut on_reserved, mut on_grid) = (Vec::new(), Vec::new());

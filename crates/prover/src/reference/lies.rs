@@ -1,7 +1,7 @@
 //! Lies that no witness can tell: those in the second phase and in the reserved rows.
 
 use super::*;
-use crate::backend::shape::Slot;
+use crate::backend::shape::Halo2Column;
 use crate::circuit::RowOrder;
 use crate::tests::sample::{Sample, constant, next};
 
@@ -18,7 +18,7 @@ struct Forged<'a> {
 }
 
 impl<'a> plonk::Circuit<Scalar> for Forged<'a> {
-    type Config = Option<Columns>;
+    type Config = Option<Halo2Columns>;
     type FloorPlanner = SimpleFloorPlanner;
     type Params = Option<&'a Shape<'a>>;
 
@@ -51,7 +51,7 @@ impl<'a> plonk::Circuit<Scalar> for Forged<'a> {
 }
 
 impl Forged<'_> {
-    fn assign(&self, config: &Columns, region: &mut Region<Scalar>) {
+    fn assign(&self, config: &Halo2Columns, region: &mut Region<Scalar>) {
         let (shape, columns) = (self.honest.shape, self.honest.columns.unwrap());
         let assign = |region: &mut Region<Scalar>, index: usize, cells: Vec<Scalar>| {
             for (row, cell) in cells.into_iter().enumerate() {
@@ -67,7 +67,7 @@ impl Forged<'_> {
             region.get_challenge(challenge).map(|value| *known = value);
         }
         let [sent, received] = [0, 1].map(|sheet| {
-            let rows = Rows { shape, columns, sheet: SheetId(sheet), challenges };
+            let rows = RowEvaluator { shape, columns, sheet: SheetId(sheet), challenges };
             [rows.sums(&shape.groups[sheet][0], 0), vec![Scalar::ZERO]].concat()
         });
         let mut running = vec![Scalar::ZERO];
@@ -156,7 +156,7 @@ fn every_witness_is_committed_before_the_challenges() {
     let shape = Shape::of(&sample.circuit).unwrap();
     let columns = gates::configure(&mut ConstraintSystem::default(), &shape);
     for place in &shape.witnesses {
-        let Slot::Advice(index) = shape.cell(place.column, place.lane) else { panic!("a witness is advice") };
+        let Halo2Column::Advice(index) = shape.cell(place.column, place.lane) else { panic!("a witness is advice") };
         let phase = columns.advice[index].column_type().phase();
         assert!(columns.challenges.iter().all(|challenge| phase <= challenge.phase()));
     }

@@ -58,7 +58,7 @@ impl<'a> Context<'a> {
 
     /// The expression on each live row of the relation, whose columns `schema` names.
     pub fn evaluate(&mut self, relation: &Relation, schema: &DFSchema, expr: &Expr) -> Result<Slot> {
-        Scope { relation, schema, subqueries: &self.subqueries }.slot(&mut self.builder, expr)
+        RelationInputs { relation, schema, subqueries: &self.subqueries }.slot(&mut self.builder, expr)
     }
 
     pub fn evaluate_all<'e>(
@@ -72,18 +72,18 @@ impl<'a> Context<'a> {
 
     /// The relation's rows on which the predicate is true. No row moves.
     pub fn filter(&mut self, relation: &Relation, schema: &DFSchema, predicate: &Expr) -> Result<Relation> {
-        let mut scope = Scope { relation, schema, subqueries: &self.subqueries };
+        let mut scope = RelationInputs { relation, schema, subqueries: &self.subqueries };
         Ok(Relation { rows: expr::filter(&mut self.builder, &mut scope, predicate)?, ..relation.clone() })
     }
 }
 
-struct Scope<'a> {
+struct RelationInputs<'a> {
     relation: &'a Relation,
     schema: &'a DFSchema,
     subqueries: &'a [(Expr, Value)],
 }
 
-impl Scope<'_> {
+impl RelationInputs<'_> {
     fn slot(&mut self, builder: &mut Builder, expr: &Expr) -> Result<Slot> {
         builder.status()?;
         match self.shortcut(builder, expr)? {
@@ -139,11 +139,11 @@ impl Scope<'_> {
         if can_fail(&home, self.schema, expr, builder.version()) {
             return Ok(None);
         }
-        Ok(Some(hop.reach(&Scope { relation: &home, ..*self }.slot(builder, expr)?)))
+        Ok(Some(hop.reach(&RelationInputs { relation: &home, ..*self }.slot(builder, expr)?)))
     }
 }
 
-impl Inputs for Scope<'_> {
+impl Inputs for RelationInputs<'_> {
     fn rows(&self) -> &Rows {
         &self.relation.rows
     }

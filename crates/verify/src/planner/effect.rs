@@ -64,9 +64,9 @@ impl Batch {
     pub fn effect(&self, next: &Catalog) -> Result<Effect> {
         // The changed lanes of each version enter the circuit as further tables, which have no keys.
         let (mut catalog, changed) = (self.previous.catalog().clone(), self.changed());
-        let mut places: Vec<_> = (0..catalog.tables.len()).map(|table| (Moment::Before, table, 0)).collect();
+        let mut places: Vec<_> = (0..catalog.tables.len()).map(|table| (Epoch::Before, table, 0)).collect();
         for (&table, &first) in &changed {
-            for (version, all) in [(Moment::Before, self.previous.catalog()), (Moment::After, next)] {
+            for (version, all) in [(Epoch::Before, self.previous.catalog()), (Epoch::After, next)] {
                 let (schema, lanes) = (all.tables[table].clone(), all.tables[table].lanes - first);
                 catalog.tables.push(TableSchema { lanes, sealed: 0, keys: vec![], foreign_keys: vec![], ..schema });
                 places.push((version, table, first));
@@ -87,8 +87,8 @@ impl Batch {
             let (version, table, first) = places[stored.table];
             let linked = (Stored { table, ..*stored }, column, first..first + catalog.tables[stored.table].lanes);
             match version {
-                Moment::Before => circuit.earlier.push(linked),
-                Moment::After => circuit.columns.push(linked),
+                Epoch::Before => circuit.earlier.push(linked),
+                Epoch::After => circuit.columns.push(linked),
             }
         }
         Ok(Effect { circuit, sources })
@@ -96,7 +96,7 @@ impl Batch {
 }
 
 #[derive(Clone, Copy)]
-enum Moment {
+enum Epoch {
     Before,
     After,
 }

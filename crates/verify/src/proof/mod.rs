@@ -28,12 +28,12 @@ pub const MAX_JOIN_ROWS: usize = u32::MAX as usize;
 /// Nothing in a proof is known to be true until a [`Verifier`](crate::Verifier) has accepted it.
 #[derive(Clone)]
 pub struct Proof {
-    claim: Arc<Claim>,
+    claim: Arc<ProofClaim>,
     argument: Arc<[u8]>,
 }
 
 /// All of a proof but its argument.
-pub struct Claim {
+pub struct ProofClaim {
     circuit: StatedCircuit,
     commitment: Digest,
     join_rows: Option<usize>,
@@ -48,7 +48,7 @@ impl Proof {
     pub const MAX_BYTES: usize = 64 << 20;
 
     #[doc(hidden)]
-    pub fn new(claim: Claim, argument: Vec<u8>) -> Result<Self> {
+    pub fn new(claim: ProofClaim, argument: Vec<u8>) -> Result<Self> {
         if claim.bytes.len() + 4 + argument.len() > Self::MAX_BYTES {
             return Err(result::too_large());
         }
@@ -61,7 +61,7 @@ impl Proof {
             return Err(malformed(format!("it is larger than {} bytes", Self::MAX_BYTES)));
         }
         let mut reader = Reader::new(bytes);
-        let claim = Claim::read(&mut reader)?;
+        let claim = ProofClaim::read(&mut reader)?;
         let argument = reader.bytes(Self::MAX_BYTES, "argument")?.into();
         if !reader.rest().is_empty() {
             return Err(malformed("it has bytes past its end"));
@@ -97,7 +97,7 @@ impl Proof {
     }
 
     #[doc(hidden)]
-    pub fn claim(&self) -> &Claim {
+    pub fn claim(&self) -> &ProofClaim {
         &self.claim
     }
 
@@ -107,7 +107,7 @@ impl Proof {
     }
 }
 
-impl Claim {
+impl ProofClaim {
     /// Reading back what was written shows the prover exactly what a verifier will see.
     pub fn new(
         (version, fingerprint): (CircuitVersion, Fingerprint),

@@ -6,6 +6,9 @@ use proptest::test_runner::RngSeed;
 
 use super::*;
 
+/// How many bytes [`encode`] writes before the result.
+const HEADER: usize = 72;
+
 /// Three rows, one of them NULL, of every kind of type.
 fn sample() -> RecordBatch {
     let numbers: ArrayRef = Arc::new(Int64Array::from(vec![Some(7), None, Some(0)]));
@@ -25,7 +28,7 @@ fn sample() -> RecordBatch {
 }
 
 fn encode(result: &RecordBatch) -> Vec<u8> {
-    let claim = Claim::new(
+    let claim = ProofClaim::new(
         (CircuitVersion::NEWEST, Fingerprint([7; 8])),
         Digest::from([9; 32]),
         Some(5),
@@ -45,7 +48,8 @@ fn assert_canonical(bytes: &[u8]) {
                 return assert_eq!(proof.to_bytes(), bytes);
             };
             let claim =
-                Claim::new((version, fingerprint), proof.commitment(), proof.join_rows(), sql, proof.result()).unwrap();
+                ProofClaim::new((version, fingerprint), proof.commitment(), proof.join_rows(), sql, proof.result())
+                    .unwrap();
             assert_eq!(Proof::new(claim, proof.argument().to_vec()).unwrap().to_bytes(), bytes);
         }
         Err(error) => assert!(matches!(error, Error::Rejected(_)), "{error}"),
@@ -81,7 +85,12 @@ fn no_flipped_bit_gives_a_second_encoding() {
 #[test]
 fn counts_past_the_limits_are_rejected_by_name() {
     let bytes = encode(&sample());
-    for (offset, what) in [(52, "query"), (64, "number of columns"), (68, "number of rows"), (72, "column name")] {
+    for (offset, what) in [
+        (HEADER - 12, "query"),
+        (HEADER, "number of columns"),
+        (HEADER + 4, "number of rows"),
+        (HEADER + 8, "column name"),
+    ] {
         let mut hostile = bytes.clone();
         hostile[offset..offset + 4].fill(0xff);
         let message = Proof::from_bytes(&hostile).unwrap_err().to_string();
@@ -92,7 +101,7 @@ fn counts_past_the_limits_are_rejected_by_name() {
 /// Building it would ask for 64 GiB at once, and abort.
 #[test]
 fn an_empty_dictionary_of_huge_values_is_rejected() {
-    let (header, size) = (&encode(&sample())[..64], (Proof::MAX_BYTES as u32).to_le_bytes());
+    let (header, size) = (&encode(&sample())[..HEADER], (Proof::MAX_BYTES as u32).to_le_bytes());
     let bytes = [header, &[1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 72, 2, 73], &size, &[0; 4]].concat();
     assert!(Proof::from_bytes(&bytes).unwrap_err().to_string().contains("its result is too large"));
 }
@@ -125,7 +134,7 @@ proptest! {
 
     #[test]
     fn any_column_is_rejected_or_canonical(tag in 0..74u8, rows in 0..3u8, body in prop::collection::vec(0..3u8, 0..12)) {
-        let header = &encode(&sample())[..64];
+        let header = &encode(&sample())[..HEADER];
         assert_canonical(&[header, &[1, 0, 0, 0, rows, 0, 0, 0, 0, 0, 0, 0, tag], &body, &[0; 4]].concat());
     }
 }

@@ -208,17 +208,17 @@ fn define_first(query: &mut ast::Query, ctes: Vec<ast::Cte>) {
 
 /// Which of the `views` the query names. It then names them without a schema, as a CTE must be named.
 fn resolve(query: &mut ast::Query, views: &BTreeSet<String>) -> Result<BTreeSet<String>> {
-    let mut uses = Uses { views, used: BTreeSet::new() };
+    let mut uses = ViewUses { views, used: BTreeSet::new() };
     logical::walk_mut(query, &mut uses)?;
     Ok(uses.used)
 }
 
-struct Uses<'a> {
+struct ViewUses<'a> {
     views: &'a BTreeSet<String>,
     used: BTreeSet<String>,
 }
 
-impl VisitorMut for Uses<'_> {
+impl VisitorMut for ViewUses<'_> {
     type Break = Error;
 
     fn pre_visit_query(&mut self, query: &mut ast::Query) -> ControlFlow<Error> {

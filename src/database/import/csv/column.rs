@@ -12,7 +12,7 @@ use super::spelling::{Part, is_date};
 use super::{DateOrder, Remark, date, number};
 use crate::database::encoding::BadValue;
 use crate::database::import::convert::{self, is_decimal, sql_name};
-use crate::database::import::sheet::{Column, Wanted};
+use crate::database::import::sheet::{RawColumn, Wanted};
 use crate::database::import::sql_types::SqlType;
 use crate::database::validate::quoted;
 use crate::error::{Error, Result};
@@ -45,7 +45,7 @@ pub fn read(
     declared: Option<&SqlType>,
     wanted: &Wanted,
     notes: &mut Vec<String>,
-) -> Result<Vec<Column>> {
+) -> Result<Vec<RawColumn>> {
     let mut reader = Reader { name, parts, wanted, notes: Vec::new() };
     let columns = match declared {
         Some(declared) => reader.declared(&declared.resolve(&DataType::Utf8))?,
@@ -56,7 +56,7 @@ pub fn read(
 }
 
 impl<'a> Reader<'a> {
-    fn declared(&mut self, data_type: &DataType) -> Result<Vec<Column>> {
+    fn declared(&mut self, data_type: &DataType) -> Result<Vec<RawColumn>> {
         let spellings = if data_type.is_numeric() {
             self.settle(Part::mark)?.into_iter().map(|(mark, _)| Spelling::Number(mark)).collect()
         } else if is_date(data_type) {
@@ -80,7 +80,7 @@ impl<'a> Reader<'a> {
         self.convert(&spellings, data_type, is_decimal(data_type) && !(self.wanted.is_committed && may_be_inferred))
     }
 
-    fn inferred(&mut self) -> Result<Vec<Column>> {
+    fn inferred(&mut self) -> Result<Vec<RawColumn>> {
         let values = || self.parts.iter().flat_map(Part::values).map(|(_, text)| text);
         let is_truth = |text: &str| text.eq_ignore_ascii_case("true") || text.eq_ignore_ascii_case("false");
         let typed = if values().next().is_none() {
@@ -98,10 +98,10 @@ impl<'a> Reader<'a> {
         typed.map_or_else(|| self.text(&DataType::Utf8), Ok)
     }
 
-    fn numbers(&mut self) -> Result<Option<Vec<Column>>> {
+    fn numbers(&mut self) -> Result<Option<Vec<RawColumn>>> {
         let (marks, shapes): (Vec<_>, Vec<_>) = self.settle(Part::mark)?.into_iter().unzip();
-        let most = |measure: fn(&number::Shape) -> usize| shapes.iter().map(measure).max().unwrap_or(0);
-        let any = |holds: fn(&number::Shape) -> bool| shapes.iter().any(holds);
+        let most = |measure: fn(&number::NumberStyle) -> usize| shapes.iter().map(measure).max().unwrap_or(0);
+        let any = |holds: fn(&number::NumberStyle) -> bool| shapes.iter().any(holds);
         if any(|shape| shape.like_code) && !any(|shape| shape.has_fraction) {
             return Ok(self.stays_text("its values may be codes as well as numbers"));
         }
@@ -134,13 +134,13 @@ impl<'a> Reader<'a> {
             && self.parts.iter().flat_map(Part::values).all(|(_, text)| is_day(text))
     }
 
-    fn dates(&mut self) -> Result<Option<Vec<Column>>> {
+    fn dates(&mut self) -> Result<Option<Vec<RawColumn>>> {
         if let Some((part, why)) = self.parts.iter().find_map(|part| Some((part, part.lacks_century()?))) {
             self.remark(part, Remark { text: format!("stays text, as it {}", why.text), ..why });
             return Ok(None);
         }
         let (orders, shapes): (Vec<_>, Vec<_>) = self.settle(Part::order)?.into_iter().unzip();
-        let any = |holds: fn(&date::Shape) -> bool| shapes.iter().any(holds);
+        let any = |holds: fn(&date::DateStyle) -> bool| shapes.iter().any(holds);
         let has_zones = any(|shape| shape.with_zone);
         if has_zones && any(|shape| shape.without_zone) {
             return Ok(self.stays_text("only some of its times have a zone"));
@@ -158,7 +158,7 @@ impl<'a> Reader<'a> {
         Ok(Some(columns))
     }
 
-    fn text(&mut self, data_type: &DataType) -> Result<Vec<Column>> {
+    fn text(&mut self, data_type: &DataType) -> Result<Vec<RawColumn>> {
         for part in self.parts {
             if let Some(line) = part.cells.trimmed {
                 let text = Remark::new(format!("loses the spaces around its unquoted values, from line {line} on"));
@@ -192,7 +192,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Replaces what was noted on the way to a type that didn't hold.
-    fn stays_text(&mut self, why: &str) -> Option<Vec<Column>> {
+    fn stays_text(&mut self, why: &str) -> Option<Vec<RawColumn>> {
         let text = format!("column {} stays text unless schema.sql declares it, as {why}", quoted(self.name));
         self.notes = vec![self.wanted.note(text)];
         None
@@ -216,7 +216,7 @@ impl<'a> Reader<'a> {
         self.notes.push(self.about(remark).note(&part.file.name, self.wanted));
     }
 
-    fn convert(&mut self, spellings: &[Spelling], to: &DataType, may_round: bool) -> Result<Vec<Column>> {
+    fn convert(&mut self, spellings: &[Spelling], to: &DataType, may_round: bool) -> Result<Vec<RawColumn>> {
         let (mut columns, mut rounded) = (Vec::new(), 0);
         for (part, &spelling) in self.parts.iter().zip(spellings) {
             let mut arrays = Vec::new();
@@ -229,7 +229,7 @@ impl<'a> Reader<'a> {
                 arrays.push(array);
                 rounded += own;
             }
-            columns.push(Column { name: self.name.into(), data_type: to.clone(), nullable: true, arrays });
+            columns.push(RawColumn { name: self.name.into(), data_type: to.clone(), nullable: true, arrays });
         }
         if rounded > 0 {
             self.notes.push(self.wanted.rounding_note(self.name, rounded, to));

@@ -39,7 +39,7 @@ struct Time<'a> {
 
 /// What the dates of a column have in common.
 #[derive(Clone, Copy, Default)]
-pub struct Shape {
+pub struct DateStyle {
     pub has_time: bool,
     pub has_nanoseconds: bool,
     pub with_zone: bool,
@@ -148,7 +148,7 @@ impl Moment<'_> {
     }
 }
 
-impl Shape {
+impl DateStyle {
     pub fn with(self, moment: &Moment) -> Self {
         let time = moment.time.as_ref();
         let has_zone = time.is_some_and(|time| !time.zone.is_empty());

@@ -21,7 +21,7 @@ pub use options::{CsvOptions, DateOrder};
 use spelling::Spellings;
 
 use super::folder::DataFile;
-use super::sheet::{Sheet, Wanted};
+use super::sheet::{RawTable, Wanted};
 use super::stack::align;
 use crate::database::validate::quoted;
 use crate::error::{Error, Result};
@@ -80,7 +80,7 @@ pub fn text(bytes: &[u8]) -> Result<String, String> {
 }
 
 /// One sheet for each file. A column has the same type in all of them.
-pub fn read(files: Vec<(DataFile, Bytes)>, wanted: &Wanted, notes: &mut Vec<String>) -> Result<Vec<Sheet>> {
+pub fn read(files: Vec<(DataFile, Bytes)>, wanted: &Wanted, notes: &mut Vec<String>) -> Result<Vec<RawTable>> {
     wanted.csv.check().map_err(|why| wanted.unreadable(why))?;
     let read = |(file, bytes): (DataFile, Bytes)| {
         let mut remarks = Vec::new();
@@ -112,7 +112,8 @@ pub fn read(files: Vec<(DataFile, Bytes)>, wanted: &Wanted, notes: &mut Vec<Stri
         Ok((column::read(names[index], &parts, types[index], wanted, &mut notes)?, notes))
     };
     let columns: Vec<Result<_>> = parallel::map(0..names.len(), column);
-    let sheet = |file: &File| Sheet { origin: file.name.clone(), lengths: file.piece_lengths(), ..Sheet::default() };
+    let sheet =
+        |file: &File| RawTable { origin: file.name.clone(), lengths: file.piece_lengths(), ..RawTable::default() };
     let mut sheets: Vec<_> = files.iter().map(sheet).collect();
     for column in columns {
         let (parts, own) = column?;

@@ -18,7 +18,7 @@ pub struct Number<'a> {
 
 /// What the numbers of a column have in common.
 #[derive(Clone, Copy, Default)]
-pub struct Shape {
+pub struct NumberStyle {
     /// The most digits before the point, and after it.
     pub whole: usize,
     pub scale: usize,
@@ -98,7 +98,7 @@ impl Number<'_> {
     }
 }
 
-impl Shape {
+impl NumberStyle {
     pub fn with(self, number: &Number) -> Self {
         let scale = number.fraction.len() as isize - number.exponent.unwrap_or(0) as isize;
         Self {

@@ -17,8 +17,8 @@ pub struct Spellings<'a> {
 /// The ways in which all the values of a column can be read.
 struct Readings<'a> {
     cells: &'a Cells,
-    numbers: Vec<(char, number::Shape)>,
-    dates: Vec<(DateOrder, date::Shape)>,
+    numbers: Vec<(char, number::NumberStyle)>,
+    dates: Vec<(DateOrder, date::DateStyle)>,
 }
 
 /// One column of one file.
@@ -41,19 +41,19 @@ fn values(cells: &Cells) -> impl Iterator<Item = (usize, &str)> {
 
 /// The shape of the values under each spelling that reads them all. A declared column's values that no
 /// spelling reads are passed over here, so that they can be refused by their line later.
-fn shapes<'a, S: Copy, Shape: Copy + Default, Value>(
+fn shapes<'a, S: Copy, Style: Copy + Default, Value>(
     cells: &'a Cells,
     spellings: &[S],
     is_declared: bool,
     parse: impl Fn(&'a str, S) -> Option<Value>,
-    with: impl Fn(Shape, &Value) -> Shape,
-) -> Vec<(S, Shape)> {
+    with: impl Fn(Style, &Value) -> Style,
+) -> Vec<(S, Style)> {
     let shape = |&spelling: &S| {
         let add = |shape, (_, text)| match parse(text, spelling) {
             Some(value) => Some(with(shape, &value)),
             None => (is_declared && spellings.iter().all(|&other| parse(text, other).is_none())).then_some(shape),
         };
-        Some((spelling, values(cells).try_fold(Shape::default(), add)?))
+        Some((spelling, values(cells).try_fold(Style::default(), add)?))
     };
     spellings.iter().filter_map(shape).collect()
 }
@@ -66,12 +66,12 @@ impl<'a> Spellings<'a> {
             let (cells, declared) = (&file.columns[place], declared.map(|own| own.resolve(&DataType::Utf8)));
             let marks = if declared.as_ref().is_none_or(DataType::is_numeric) { &marks[..] } else { &[] };
             let orders = if declared.as_ref().is_none_or(is_date) { &orders[..] } else { &[] };
-            let mut numbers = shapes(cells, marks, declared.is_some(), number::parse, number::Shape::with);
+            let mut numbers = shapes(cells, marks, declared.is_some(), number::parse, number::NumberStyle::with);
             numbers.retain(|(_, shape)| declared.is_some() || !shape.leading_zero);
             Readings {
                 cells,
                 numbers,
-                dates: shapes(cells, orders, declared.is_some(), date::parse, date::Shape::with),
+                dates: shapes(cells, orders, declared.is_some(), date::parse, date::DateStyle::with),
             }
         };
         Self { file, options, columns: parallel::map(places.iter().zip(types), readings) }
@@ -115,12 +115,12 @@ impl<'a> Part<'a> {
     }
 
     /// The decimal mark. Remarks continue a sentence that begins with the column's name.
-    pub fn mark(&self, remarks: &mut Vec<Remark>) -> Result<(char, number::Shape), Remark> {
+    pub fn mark(&self, remarks: &mut Vec<Remark>) -> Result<(char, number::NumberStyle), Remark> {
         let (shows_point, shows_comma) = (self.spellings.shows_mark('.'), self.spellings.shows_mark(','));
         let is_given = self.spellings.options.decimal_mark.is_some();
         let delimiter = self.file.delimiter.unwrap_or(b',');
         let (mark, mut shape) = match self.readings.numbers[..] {
-            [] => ('.', number::Shape::default()),
+            [] => ('.', number::NumberStyle::default()),
             [only] => only,
             [point, comma, ..] => match (point.1.has_fraction, comma.1.has_fraction) {
                 (false, false) => point,
@@ -163,10 +163,10 @@ impl<'a> Part<'a> {
         })
     }
 
-    pub fn order(&self, remarks: &mut Vec<Remark>) -> Result<(DateOrder, date::Shape), Remark> {
+    pub fn order(&self, remarks: &mut Vec<Remark>) -> Result<(DateOrder, date::DateStyle), Remark> {
         let shows = |order| self.spellings.shows_order(order);
         let (order, shape) = match self.readings.dates[..] {
-            [] => (DateOrder::DayFirst, date::Shape::default()),
+            [] => (DateOrder::DayFirst, date::DateStyle::default()),
             [only] => only,
             [day_first, _, ..] if !day_first.1.needs_order => day_first,
             [day_first, month_first, ..] => {

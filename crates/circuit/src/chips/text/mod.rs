@@ -13,7 +13,7 @@ mod slice;
 pub use automaton::MAX_STATES;
 pub use digits::{digits, is_utf8};
 pub use numeral::numeral;
-pub use pattern::{Token, matches};
+pub use pattern::{PatternPiece, matches};
 pub use slice::{Unit, characters, concat, length};
 
 use crate::circuit::{Int, Num};

@@ -11,15 +11,15 @@ use halo2curves::group::Group;
 use rayon::prelude::*;
 
 use crate::backend::anchoring;
-use crate::backend::shape::{BOUNDARY, ENDS, SELECTOR, Shape, Slot};
-use crate::backend::transcript::{self, Reader, challenge};
+use crate::backend::shape::{BOUNDARY, ENDS, Halo2Column, SELECTOR, Shape};
+use crate::backend::transcript::{self, TranscriptReader, challenge};
 use crate::backend::{Point, Scalar, Statement, key};
 use crate::circuit::layout::MAX_DEGREE;
 use crate::commit::out_of_montgomery;
 use crate::error::Result;
 use crate::kernels::Term;
 use crate::prover::domain::inverse;
-use crate::prover::graph::{Graph, Node, Sum};
+use crate::prover::graph::{Graph, GraphNode, NodeSum};
 use crate::prover::opening::fold_weights;
 use crate::prover::round::{Challenges, is_rotated};
 use crate::prover::{Setting, column};
@@ -31,7 +31,7 @@ pub fn holds(setting: Setting, statement: &Statement, proof: &[u8]) -> Result<bo
     let (shape, params) = (setting.shape, setting.committer.params);
     let (anchors, key) = (anchoring::anchors(shape, statement)?, key::derive(params, shape)?);
     let hash = transcript::begin(statement, &anchors)?;
-    let Some(mut reader) = Reader::new(hash, proof, shape.advice_count()) else { return Ok(false) };
+    let Some(mut reader) = TranscriptReader::new(hash, proof, shape.advice_count()) else { return Ok(false) };
     let mut read = || -> io::Result<bool> {
         key.hash_into(&mut reader)?;
         let claim = reduce(shape, key.fixed_commitments(), &mut reader)?;
@@ -43,16 +43,18 @@ pub fn holds(setting: Setting, statement: &Statement, proof: &[u8]) -> Result<bo
 }
 
 /// The sum of `terms` commits to a polynomial that has this `value` at `x`.
-struct Claim {
+struct Evaluation {
     terms: Terms,
     x: Scalar,
     value: Scalar,
 }
 
 /// Reads the proof up to its inner-product argument.
-fn reduce(shape: &Shape, fixed: &[Point], reader: &mut Reader) -> io::Result<Claim> {
-    let points = |reader: &mut Reader, count| (0..count).map(|_| reader.read_point()).collect::<io::Result<Vec<_>>>();
-    let scalars = |reader: &mut Reader, count| (0..count).map(|_| reader.read_scalar()).collect::<io::Result<Vec<_>>>();
+fn reduce(shape: &Shape, fixed: &[Point], reader: &mut TranscriptReader) -> io::Result<Evaluation> {
+    let points =
+        |reader: &mut TranscriptReader, count| (0..count).map(|_| reader.read_point()).collect::<io::Result<Vec<_>>>();
+    let scalars =
+        |reader: &mut TranscriptReader, count| (0..count).map(|_| reader.read_scalar()).collect::<io::Result<Vec<_>>>();
     let first_phase = points(reader, shape.first_phase_count())?;
     let challenges = [(); 3].map(|()| challenge(reader));
     let second_phase = points(reader, shape.advice_count() - shape.first_phase_count())?;
@@ -60,7 +62,7 @@ fn reduce(shape: &Shape, fixed: &[Point], reader: &mut Reader) -> io::Result<Cla
     let (mask, y) = (reader.read_point()?, challenge(reader));
     let (pieces, x) = (points(reader, MAX_DEGREE)?, challenge(reader));
 
-    let rotated_advice = shape.rotated.iter().filter(|slot| matches!(slot, Slot::Advice(_))).count();
+    let rotated_advice = shape.rotated.iter().filter(|slot| matches!(slot, Halo2Column::Advice(_))).count();
     let (advice, advice_below) = (scalars(reader, shape.advice_count())?, scalars(reader, rotated_advice)?);
     let public = scalars(reader, shape.fixed_count())?;
     let values = [advice, public, advice_below, scalars(reader, shape.rotated.len() - rotated_advice)?].concat();
@@ -77,7 +79,8 @@ fn reduce(shape: &Shape, fixed: &[Point], reader: &mut Reader) -> io::Result<Cla
         sets[set].push((weights[index], point));
         here[set] += weights[index] * values[index];
     }
-    let weighted = |&slot: &Slot| weights[column::index(shape, slot, false)] * values[column::index(shape, slot, true)];
+    let weighted =
+        |&slot: &Halo2Column| weights[column::index(shape, slot, false)] * values[column::index(shape, slot, true)];
     let (below, x_below) =
         (shape.rotated.iter().map(weighted).sum::<Scalar>(), x * key::root_of_unity(shape.circuit.k));
 
@@ -93,40 +96,44 @@ fn reduce(shape: &Shape, fixed: &[Point], reader: &mut Reader) -> io::Result<Cla
     terms.extend(sets[first].iter().map(|&(weight, point)| (weight * x4, point)));
     terms.extend(&sets[second]);
     let value = opened[second] + x4 * opened[first] + x4.square() * (quotients[second] + x2 * quotients[first]);
-    Ok(Claim { terms, x: x3, value })
+    Ok(Evaluation { terms, x: x3, value })
 }
 
 /// The constraints of [`crate::backend::gates`], summed by powers of `y`. `values` are by [`column::index`].
 fn constraints(shape: &Shape, challenges: Challenges, y: Scalar, values: &[Scalar]) -> Scalar {
     let of_lane = |(sheet, lane)| {
         let graph = Graph::new(shape, sheet, lane, challenges);
-        let value = |sum: &Sum, nodes: &[Scalar]| {
+        let value = |sum: &NodeSum, nodes: &[Scalar]| {
             sum.terms.iter().fold(sum.constant, |total, &(node, weight)| total + nodes[node] * weight)
         };
         let mut nodes = Vec::new();
         for node in &graph.nodes {
             nodes.push(match node {
-                Node::Column(index) => values[*index],
-                Node::Sum(sum) => value(sum, &nodes),
-                Node::Product(a, b) => nodes[*a] * nodes[*b],
+                GraphNode::Column(index) => values[*index],
+                GraphNode::Sum(sum) => value(sum, &nodes),
+                GraphNode::Product(a, b) => nodes[*a] * nodes[*b],
             });
         }
         graph.constraints.iter().map(|constraint| value(constraint, &nodes)).collect::<Vec<_>>()
     };
     let mut gates: Vec<Scalar> = shape.lanes().collect::<Vec<_>>().into_par_iter().flat_map_iter(of_lane).collect();
-    let (running, at) = (Slot::Advice(shape.running_sum()), |slot| values[column::index(shape, slot, false)]);
+    let (running, at) = (Halo2Column::Advice(shape.running_sum()), |slot| values[column::index(shape, slot, false)]);
     let after: Scalar = values[shape.first_phase_count()..shape.advice_count()].iter().sum();
     gates.push(after - values[column::index(shape, running, true)]);
 
-    let gates = gates.into_iter().map(|gate| gate * at(Slot::Fixed(SELECTOR)));
+    let gates = gates.into_iter().map(|gate| gate * at(Halo2Column::Fixed(SELECTOR)));
     let bounded =
-        shape.rotated.iter().filter(|&&slot| slot < running).map(|&slot| at(slot) * at(Slot::Fixed(BOUNDARY)));
-    let all = gates.chain([at(running) * at(Slot::Fixed(ENDS))]).chain(bounded);
+        shape.rotated.iter().filter(|&&slot| slot < running).map(|&slot| at(slot) * at(Halo2Column::Fixed(BOUNDARY)));
+    let all = gates.chain([at(running) * at(Halo2Column::Fixed(ENDS))]).chain(bounded);
     all.fold(Scalar::ZERO, |total, constraint| total * y + constraint)
 }
 
 /// Reads and checks the inner-product argument.
-fn opens(setting: Setting, Claim { mut terms, x, value }: Claim, reader: &mut Reader) -> io::Result<bool> {
+fn opens(
+    setting: Setting,
+    Evaluation { mut terms, x, value }: Evaluation,
+    reader: &mut TranscriptReader,
+) -> io::Result<bool> {
     let (committer, params) = (setting.committer, setting.committer.params);
     let (mask, xi, mut scale) = (reader.read_point()?, challenge(reader), challenge(reader));
     terms.extend([(xi, mask), (-value, params.monomial()[0])]);

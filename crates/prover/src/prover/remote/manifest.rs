@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use super::{damaged, wire};
-use crate::backend::shape::{Shape, Slot};
+use crate::backend::shape::{Halo2Column, Shape};
 use crate::circuit::{Cells, Circuit};
 use crate::commit::split_tail;
 use crate::error::Result;
@@ -81,7 +81,7 @@ pub fn columns_by_lane(shape: &Shape) -> Vec<Vec<usize>> {
         let own = &mut columns[lanes.partition_point(|&lane| lane < shape.lane_of(index))];
         own.push(index);
         if is_rotated(shape, index - place.lane)
-            && let (Slot::Advice(next), _) = shape.next(place.column, place.lane)
+            && let (Halo2Column::Advice(next), _) = shape.next(place.column, place.lane)
             && next != index
         {
             own.push(next);

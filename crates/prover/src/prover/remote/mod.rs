@@ -19,7 +19,7 @@ pub use wire::VERSION;
 
 use super::blinding::Seed;
 use super::domain::COSETS;
-use super::round::{Part, Round, Runner};
+use super::round::{Contribution, Round, Runner};
 use super::{Rounds, Setting};
 use crate::Secrets;
 use crate::backend::shape::Shape;
@@ -61,7 +61,7 @@ pub fn prove(
         monitor.step()
     })?;
 
-    let mut runner = Remote { workers, setting, seed: rounds.seed };
+    let mut runner = RemoteRunner { workers, setting, seed: rounds.seed };
     let Rounds { prover, anchors, anchor_blinds, seed, cells, runner: _ } = rounds;
     let proof = kernels.run(Rounds { prover, anchors, anchor_blinds, seed, cells, runner: Some(&mut runner) })?;
     monitor.begin("checking the proof", 1);
@@ -70,14 +70,14 @@ pub fn prove(
     if holds { Ok(proof) } else { Err(wrong_answer()) }
 }
 
-struct Remote<'a> {
+struct RemoteRunner<'a> {
     workers: &'a dyn Workers,
     setting: Setting<'a>,
     seed: Seed,
 }
 
-impl Runner for Remote<'_> {
-    fn run(&mut self, round: Round) -> Result<Part> {
+impl Runner for RemoteRunner<'_> {
+    fn run(&mut self, round: Round) -> Result<Contribution> {
         let Setting { shape, monitor, .. } = self.setting;
         let (k, seed) = (shape.circuit.k, &self.seed);
         let length = match round {
@@ -89,10 +89,10 @@ impl Runner for Remote<'_> {
         };
         let message = wire::write(&round);
         let read = |answer: Vec<u8>| {
-            let part = seal::open(seed, &message, &answer).and_then(|bytes| wire::read::<Part>(&bytes));
+            let part = seal::open(seed, &message, &answer).and_then(|bytes| wire::read::<Contribution>(&bytes));
             part.filter(|part| part.sum.len() == length).ok_or_else(wrong_answer)
         };
-        let add = |mut total: Part, part: Part| {
+        let add = |mut total: Contribution, part: Contribution| {
             total.commitments.extend(part.commitments);
             total.sum.iter_mut().zip(part.sum).for_each(|(total, term)| *total += term);
             Ok(total)
@@ -100,7 +100,7 @@ impl Runner for Remote<'_> {
         let answers = self.workers.run(&message, shape.lanes().count())?;
         let total = answers.into_par_iter().map(read).try_reduce_with(add).transpose()?;
         (0..round.steps(shape)).try_for_each(|_| monitor.step())?;
-        Ok(total.unwrap_or_else(|| Part { sum: vec![Scalar::ZERO; length], ..Part::default() }))
+        Ok(total.unwrap_or_else(|| Contribution { sum: vec![Scalar::ZERO; length], ..Contribution::default() }))
     }
 }
 

@@ -17,10 +17,10 @@ use crate::prover::Setting;
 use crate::prover::blinding::Blinding;
 use crate::prover::domain::Domain;
 use crate::prover::lanes::{Lane, Lanes};
-use crate::prover::round::{Part, Round};
+use crate::prover::round::{Contribution, Round};
 
 /// [`Lanes::work`], on whichever kernels this machine has.
-type Work = Box<dyn FnMut(Setting, Round) -> Result<Part> + Send>;
+type Work = Box<dyn FnMut(Setting, Round) -> Result<Contribution> + Send>;
 
 /// A portion of the lanes, in memory. A new one answers any round; one that has seen the bus is quicker.
 pub struct Share {

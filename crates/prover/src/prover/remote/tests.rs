@@ -9,7 +9,7 @@ use crate::backend::{Point, proof_len};
 use crate::circuit::{Cells, Num, RowOrder, number};
 use crate::tests::sample::{Sample, constant, next};
 
-type Alteration = fn(&mut Part);
+type Alteration = fn(&mut Contribution);
 
 /// Workers in this process, which keep nothing from round to round.
 #[derive(Default)]
@@ -41,8 +41,8 @@ impl Forgetful {
         Share::new(self.manifest(), portion, files, &Monitor::default())
     }
 
-    fn opened(&self, round: &[u8], answer: Vec<u8>) -> Part {
-        let mut part: Part = wire::read(&seal::open(&self.manifest().seed, round, &answer).unwrap()).unwrap();
+    fn opened(&self, round: &[u8], answer: Vec<u8>) -> Contribution {
+        let mut part: Contribution = wire::read(&seal::open(&self.manifest().seed, round, &answer).unwrap()).unwrap();
         part.commitments.sort_by_key(|&(index, _)| index);
         part
     }

@@ -6,7 +6,7 @@ use crate::backend::{Point, Scalar};
 use crate::circuit::layout::{Column, Fraction, Gate, Sheet};
 use crate::circuit::{Atom, Cells, Circuit, CircuitVersion, ColumnId, ColumnKind, Expr, Num, RowOrder, SheetId};
 use crate::kernels::Prime;
-use crate::prover::round::{Part, Round};
+use crate::prover::round::{Contribution, Round};
 
 /// Starts every file and message. It changes with their format, or with what a round computes.
 pub const VERSION: usize = 2;
@@ -109,7 +109,10 @@ impl Wire for Point {
 
 wire!(usize, |value| [(*value as u64).to_le_bytes()], |input| u64::from_le_bytes(take(input)?).try_into().ok()?);
 wire!(Num, |value| [value.to_le_bytes()], |input| Num::from_le_bytes(take(input)?));
-wire!(Part, |part| [part.commitments, part.sum], |input| Part { commitments: take(input)?, sum: take(input)? });
+wire!(Contribution, |part| [part.commitments, part.sum], |input| Contribution {
+    commitments: take(input)?,
+    sum: take(input)?
+});
 
 impl Wire for Round {
     fn put(&self, out: &mut Vec<u8>) {

@@ -20,8 +20,11 @@ const CIRCUITS: CircuitVersion = CircuitVersion::V1;
 
 impl Claim {
     pub fn circuit(&self, catalog: &Catalog) -> Result<Anchored> {
-        let mut part =
-            Part { builder: Builder::new(catalog.k, CIRCUITS), scans: Scans::default(), catalog: catalog.clone() };
+        let mut part = ClaimBuilder {
+            builder: Builder::new(catalog.k, CIRCUITS),
+            scans: Scans::default(),
+            catalog: catalog.clone(),
+        };
         let mut first_lane = 0;
         match self {
             Self::Types { table, columns, lanes } => {
@@ -44,13 +47,13 @@ impl Claim {
     }
 }
 
-struct Part {
+struct ClaimBuilder {
     builder: Builder,
     scans: Scans,
     catalog: Catalog,
 }
 
-impl Part {
+impl ClaimBuilder {
     /// Proves the bounds that [`Scans`] puts on flags and cells, so it takes only their expressions.
     ///
     /// # Soundness

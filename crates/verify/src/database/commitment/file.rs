@@ -29,18 +29,18 @@ pub fn version(commitment: &Commitment) -> u32 {
 
 /// What every version of the format begins with.
 #[derive(Deserialize)]
-struct Header {
+struct FileHeader {
     format: String,
     version: u32,
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct File {
+struct CommitmentFile {
     format: String,
     version: u32,
     k: u32,
-    tables: AtMost<Table, MAX_TABLES>,
+    tables: AtMost<TableEntry, MAX_TABLES>,
     #[serde(skip_serializing_if = "Option::is_none")]
     certificate: Option<AtMost<String, MAX_PARTS>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -72,12 +72,12 @@ struct CircuitEntry {
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Table {
+struct TableEntry {
     name: String,
     lanes: usize,
     sealed: usize,
-    columns: AtMost<Column, MAX_COLUMNS>,
-    keys: AtMost<Key, MAX_KEYS>,
+    columns: AtMost<ColumnEntry, MAX_COLUMNS>,
+    keys: AtMost<KeyEntry, MAX_KEYS>,
     foreign_keys: AtMost<Reference, MAX_KEYS>,
     /// The points of all lanes of one committed column, then those of the next, in base64.
     points: String,
@@ -85,7 +85,7 @@ struct Table {
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Column {
+struct ColumnEntry {
     name: String,
     #[serde(rename = "type")]
     data_type: String,
@@ -94,18 +94,18 @@ struct Column {
     width: Option<usize>,
 }
 
-type Key = AtMost<usize, MAX_KEY_COLUMNS>;
+type KeyEntry = AtMost<usize, MAX_KEY_COLUMNS>;
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Reference {
-    columns: Key,
+    columns: KeyEntry,
     table: usize,
-    references: Key,
+    references: KeyEntry,
 }
 
 pub fn write(commitment: &Commitment) -> Vec<u8> {
-    let column = |column: &ColumnSchema| Column {
+    let column = |column: &ColumnSchema| ColumnEntry {
         name: column.name.clone(),
         data_type: types::name(&column.data_type),
         nullable: column.nullable,
@@ -118,7 +118,7 @@ pub fn write(commitment: &Commitment) -> Vec<u8> {
     };
     let table = |(index, table): (usize, &TableSchema)| {
         let points = table.parts().flat_map(|part| commitment.points()[&Stored { table: index, part }].as_flattened());
-        Table {
+        TableEntry {
             name: table.name.clone(),
             lanes: table.lanes,
             sealed: table.sealed,
@@ -128,7 +128,7 @@ pub fn write(commitment: &Commitment) -> Vec<u8> {
             points: BASE64.encode(points.copied().collect::<Vec<_>>()),
         }
     };
-    let file = File {
+    let file = CommitmentFile {
         format: FORMAT.into(),
         version: version(commitment),
         k: commitment.catalog().k,
@@ -165,8 +165,8 @@ pub fn read(json: &[u8]) -> Result<Commitment, String> {
     if json.len() > MAX_COMMITMENT_BYTES {
         return Err(format!("it is larger than {} MiB", MAX_COMMITMENT_BYTES >> 20));
     }
-    let file: File = serde_json::from_slice(json).map_err(|error| {
-        let header = serde_json::from_slice::<Header>(json).ok();
+    let file: CommitmentFile = serde_json::from_slice(json).map_err(|error| {
+        let header = serde_json::from_slice::<FileHeader>(json).ok();
         header.and_then(|header| check_header(&header.format, header.version).err()).unwrap_or(error.to_string())
     })?;
     check_header(&file.format, file.version)?;
@@ -234,7 +234,7 @@ fn check_header(format: &str, version: u32) -> Result<(), String> {
     }
 }
 
-fn table_schema(table: &Table) -> Result<TableSchema, String> {
+fn table_schema(table: &TableEntry) -> Result<TableSchema, String> {
     let foreign_key = |key: &Reference| ForeignKey {
         columns: key.columns.0.clone(),
         table: key.table,
@@ -250,7 +250,7 @@ fn table_schema(table: &Table) -> Result<TableSchema, String> {
     })
 }
 
-fn column_schema(column: &Column) -> Result<ColumnSchema, String> {
+fn column_schema(column: &ColumnEntry) -> Result<ColumnSchema, String> {
     let schema = types::parse(&column.data_type).and_then(|data_type| {
         let encoding = Encoding::of(&data_type, column.width.unwrap_or(0))?;
         Some(ColumnSchema { name: column.name.clone(), data_type, nullable: column.nullable, encoding })

@@ -30,14 +30,14 @@ pub type Points = BTreeMap<Stored, Vec<[u8; 32]>>;
 /// values without revealing them. `Display` lists everything that it discloses. Clones are cheap.
 #[derive(Clone)]
 pub struct Commitment {
-    body: Arc<Body>,
+    body: Arc<Digested>,
     /// One proof for each claim.
     certificate: Option<Arc<[Vec<u8>]>>,
     /// Those of the change and then, if there is no certificate, those of the new claims.
     step_proofs: Arc<[Vec<u8>]>,
 }
 
-struct Body {
+struct Digested {
     catalog: Catalog,
     points: Points,
     step: Option<Step>,
@@ -52,7 +52,11 @@ impl Commitment {
     #[doc(hidden)]
     pub fn new(catalog: Catalog, points: Points, step: Option<Step>) -> Self {
         let digest = Digest::of(&catalog, &points, step.as_ref());
-        Self { body: Arc::new(Body { catalog, points, step, digest }), certificate: None, step_proofs: Arc::default() }
+        Self {
+            body: Arc::new(Digested { catalog, points, step, digest }),
+            certificate: None,
+            step_proofs: Arc::default(),
+        }
     }
 
     #[doc(hidden)]

@@ -6,7 +6,7 @@ use datafusion_expr::Expr;
 
 use super::types::{self, float_format, is_instant, plain, power_of_ten, ticks_per_day};
 use super::{Compiler, constant, fit_type, forbid, unsupported};
-use crate::chips::float::{self, Format, Rounding};
+use crate::chips::float::{self, FloatFormat, Rounding};
 use crate::chips::text::{self, Text};
 use crate::chips::{calendar, compare, divide, interval};
 use crate::circuit::number::bits;
@@ -156,8 +156,11 @@ fn convert(builder: &mut Builder, rows: &Rows, cell: &Int, from: &DataType, to: 
         _ if *to == DataType::Boolean => Some((!&compare::is_zero(builder, rows, cell)).int()),
         (Some(old), Some(new)) => (old.bias() < new.bias()).then(|| float::widen(builder, rows, cell, old, new)),
         (Some(old), None) => float_factor(to).map(|factor| {
-            let double =
-                if old == Format::DOUBLE { cell } else { &float::widen(builder, rows, cell, old, Format::DOUBLE) };
+            let double = if old == FloatFormat::DOUBLE {
+                cell
+            } else {
+                &float::widen(builder, rows, cell, old, FloatFormat::DOUBLE)
+            };
             let rounding = if to.is_decimal() { Rounding::HalfAway } else { Rounding::TowardZero };
             float::to_integer(builder, rows, double, factor, rounding)
         }),

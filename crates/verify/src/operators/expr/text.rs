@@ -5,7 +5,7 @@ use datafusion_expr::binary::BinaryTypeCoercer;
 use datafusion_expr::{BinaryExpr, Expr, Like};
 
 use super::{Compiler, all_valid, constant, forbid, unsupported};
-use crate::chips::text::{self, MAX_STATES, Text, Token, Unit};
+use crate::chips::text::{self, MAX_STATES, PatternPiece, Text, Unit};
 use crate::chips::{compare, interval};
 use crate::circuit::{Builder, Flag, Int, Rows};
 use crate::error::Result;
@@ -50,24 +50,24 @@ impl Compiler<'_> {
 }
 
 /// An escape at the very end stands for itself, as it does in DataFusion.
-fn tokens(pattern: &str, escape: char) -> Vec<Token> {
+fn tokens(pattern: &str, escape: char) -> Vec<PatternPiece> {
     let (mut tokens, mut characters) = (Vec::new(), pattern.chars());
     while let Some(character) = characters.next() {
         match character {
             _ if character == escape => tokens.extend(literal(&characters.next().unwrap_or(escape).to_string())),
-            '%' => tokens.push(Token::Anything),
-            '_' => tokens.push(Token::OneCharacter),
+            '%' => tokens.push(PatternPiece::Anything),
+            '_' => tokens.push(PatternPiece::OneCharacter),
             _ => tokens.extend(literal(&character.to_string())),
         }
     }
     tokens
 }
 
-fn literal(text: &str) -> impl Iterator<Item = Token> {
-    text.bytes().map(Token::Byte)
+fn literal(text: &str) -> impl Iterator<Item = PatternPiece> {
+    text.bytes().map(PatternPiece::Byte)
 }
 
-fn matches(builder: &mut Builder, rows: &Rows, subject: &Value, pattern: &[Token]) -> Result<Value> {
+fn matches(builder: &mut Builder, rows: &Rows, subject: &Value, pattern: &[PatternPiece]) -> Result<Value> {
     let flag = text::matches(builder, rows, &subject.as_text(), pattern).ok_or_else(|| {
         let help = "shorten it, or use fewer `_` after a `%`";
         unsupported(format!("a pattern whose automaton has over {MAX_STATES} states"), help)
@@ -78,7 +78,8 @@ fn matches(builder: &mut Builder, rows: &Rows, subject: &Value, pattern: &[Token
 /// `starts_with`, `ends_with` or `contains`, by its name.
 pub fn has(builder: &mut Builder, rows: &Rows, name: &str, subject: &Value, part: &Value) -> Result<Value> {
     let part = constant::string(part, &format!("a second argument of {name}()"))?;
-    let [before, after] = ["starts_with", "ends_with"].map(|anchored| (name != anchored).then_some(Token::Anything));
+    let [before, after] =
+        ["starts_with", "ends_with"].map(|anchored| (name != anchored).then_some(PatternPiece::Anything));
     matches(builder, rows, subject, &before.into_iter().chain(literal(&part)).chain(after).collect::<Vec<_>>())
 }
 

@@ -3,7 +3,7 @@
 use arrow::datatypes::{DataType, TimeUnit};
 
 use super::unsupported;
-use crate::chips::float::Format;
+use crate::chips::float::FloatFormat;
 use crate::chips::range;
 use crate::circuit::{Builder, Num, Rows};
 use crate::database::encoding::Encoding;
@@ -55,11 +55,11 @@ pub fn power_of_ten(exponent: i32) -> Result<Num> {
     }
 }
 
-pub fn float_format(data_type: &DataType) -> Option<Format> {
+pub fn float_format(data_type: &DataType) -> Option<FloatFormat> {
     match plain(data_type) {
-        DataType::Float16 => Some(Format::HALF),
-        DataType::Float32 => Some(Format::SINGLE),
-        DataType::Float64 => Some(Format::DOUBLE),
+        DataType::Float16 => Some(FloatFormat::HALF),
+        DataType::Float32 => Some(FloatFormat::SINGLE),
+        DataType::Float64 => Some(FloatFormat::DOUBLE),
         _ => None,
     }
 }

@@ -41,7 +41,7 @@ use crate::error::{Error, Result};
 const LEFT: usize = 0;
 const RIGHT: usize = 1;
 
-struct Inputs<'a> {
+struct JoinInputs<'a> {
     plan: &'a Join,
     relations: [&'a Relation; 2],
     keys: [Vec<Slot>; 2],
@@ -49,7 +49,7 @@ struct Inputs<'a> {
 }
 
 /// The pairs that satisfy the whole join condition.
-struct Pairs {
+struct MatchedPairs {
     /// With the left columns, then the right.
     relation: Relation,
     /// The row number of each side's row.
@@ -63,7 +63,7 @@ struct Pairs {
 /// of live rows. The verifier builds the same circuit from them, so the prover has no say in it. The planner
 /// guarantees that no join is null-aware: `NOT IN` has its three-valued logic spelled out already.
 ///
-/// Inner joins rest on `Inputs::pairs`, outer joins on `Inputs::outer`, and the others on `Inputs::matched`.
+/// Inner joins rest on `JoinInputs::pairs`, outer joins on `JoinInputs::outer`, and the others on `JoinInputs::matched`.
 /// That gives exactly the rows with a partner, as a live flag that is set only on live rows of their side. A
 /// semi join keeps those rows, an anti join subtracts that flag from the side's own, and a mark join shows it
 /// as a column. No row moves, so none appears twice however many partners it has, and no dead row wakes. A
@@ -83,7 +83,7 @@ pub fn join(context: &mut Context, left: &Relation, right: &Relation, plan: &Joi
     }
     let both_nullable = keys[LEFT].iter().zip(&keys[RIGHT]).any(|(a, b)| a.is_nullable() && b.is_nullable());
     let nulls_equal = plan.null_equality == NullEquality::NullEqualsNull && both_nullable;
-    let inputs = Inputs { plan, relations: [left, right], keys, nulls_equal };
+    let inputs = JoinInputs { plan, relations: [left, right], keys, nulls_equal };
 
     use JoinType::*;
     let side = if matches!(plan.join_type, RightSemi | RightAnti | RightMark) { RIGHT } else { LEFT };
@@ -120,7 +120,7 @@ pub fn cancel_equal_rows(context: &mut Context, probe: Side, partners: Side, sub
     Relation { rows, ..left.with_columns(left.columns.clone()) }
 }
 
-impl Inputs<'_> {
+impl JoinInputs<'_> {
     fn side(&self, side: usize) -> Side<'_> {
         Side { relation: self.relations[side], keys: &self.keys[side] }
     }
@@ -154,7 +154,7 @@ impl Inputs<'_> {
     /// constrained on every live pair, so it can neither drop a true pair nor keep a false one. Each side's
     /// position travels as one more of its columns, so it names the very row that the pair's values come
     /// from.
-    fn pairs(&self, context: &mut Context) -> Result<Pairs> {
+    fn pairs(&self, context: &mut Context) -> Result<MatchedPairs> {
         let position = Slot::Here(Value::number(DataType::UInt64, Flag::constant(true), context.builder.position()));
         let numbered =
             self.relations.map(|side| side.with_columns([&side.columns[..], std::slice::from_ref(&position)].concat()));
@@ -173,7 +173,7 @@ impl Inputs<'_> {
         if let Some(filter) = &self.plan.filter {
             relation = context.filter(&relation, &self.schema(LEFT).join(self.schema(RIGHT))?, filter)?;
         }
-        Ok(Pairs { relation, positions })
+        Ok(MatchedPairs { relation, positions })
     }
 
     /// The rows of one side that have a partner.
@@ -222,7 +222,7 @@ impl Inputs<'_> {
     }
 
     /// Whether the pairs lie in the very rows of this side.
-    fn holds(&self, pairs: &Pairs, side: usize) -> bool {
+    fn holds(&self, pairs: &MatchedPairs, side: usize) -> bool {
         pairs.relation.rows.sheet == self.relations[side].rows.sheet && pairs.positions[side].is_here()
     }
 
@@ -237,7 +237,7 @@ impl Inputs<'_> {
     /// Otherwise each live pair is linked to the row at its position. Positions are distinct, so each live
     /// row's count is exactly its number of pairs. A pair can't withhold its share, or give it to another row
     /// or to a dummy, and a dead pair has none to give. The test of the count for zero is exact both ways.
-    fn paired(&self, context: &mut Context, pairs: &Pairs, side: usize) -> Rows {
+    fn paired(&self, context: &mut Context, pairs: &MatchedPairs, side: usize) -> Rows {
         let (builder, rows) = (&mut context.builder, &self.relations[side].rows);
         if self.holds(pairs, side) {
             return pairs.relation.rows.clone();

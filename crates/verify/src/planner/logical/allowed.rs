@@ -7,7 +7,7 @@ use datafusion_common::{DFSchemaRef, NullEquality};
 use datafusion_expr::expr::{InSubquery, SetComparison};
 use datafusion_expr::{Distinct, Expr, Join, JoinConstraint, JoinType, LogicalPlan};
 
-use super::correlation::Names;
+use super::correlation::FreshNames;
 use super::{functions, refuse, sort_keys};
 use crate::error::{Error, Result};
 
@@ -38,7 +38,7 @@ fn unnest() -> Error {
 fn check_node(node: &LogicalPlan) -> Result<()> {
     let tables = node.schema().iter().filter_map(|(table, _)| Some(table?.table()));
     let mut names = node.schema().fields().iter().map(|field| field.name().as_str()).chain(tables);
-    if let Some(name) = names.find(|name| Names::is_reserved(name)) {
+    if let Some(name) = names.find(|name| FreshNames::is_reserved(name)) {
         return Err(refuse(format!("a query that uses the reserved name `{name}`"), "choose another name"));
     }
     check_qualifiers([node.schema()])?;

@@ -21,9 +21,9 @@ const PREFIX: &str = "__zk_";
 
 /// Makes names that differ from each other and from every name in the query.
 #[derive(Default)]
-pub struct Names(usize);
+pub struct FreshNames(usize);
 
-impl Names {
+impl FreshNames {
     pub fn is_reserved(name: &str) -> bool {
         name.starts_with(PREFIX)
     }
@@ -63,7 +63,7 @@ pub struct Lifted {
 }
 
 impl Lifted {
-    pub fn new(plan: LogicalPlan, names: &mut Names) -> Result<Self> {
+    pub fn new(plan: LogicalPlan, names: &mut FreshNames) -> Result<Self> {
         if !is_correlated(&plan) {
             return Ok(Self { plan, conditions: Vec::new(), carried: Vec::new() });
         }
@@ -104,7 +104,7 @@ impl Lifted {
     }
 
     /// Each part of a correlated condition that needs only inner columns becomes a carried column.
-    fn filter(mut self, condition: Expr, names: &mut Names) -> Result<Self> {
+    fn filter(mut self, condition: Expr, names: &mut FreshNames) -> Result<Self> {
         let (correlated, local): (Vec<_>, Vec<_>) =
             conjuncts(condition, self.plan.schema()).into_iter().partition(Expr::contains_outer);
         let mut outputs = columns(&self.plan);
@@ -140,7 +140,7 @@ impl Lifted {
 
     /// Joins the rows to the distinct values of the `outer` columns that the conditions use. Those
     /// values are then all that ties a row to an outer row.
-    pub fn keyed_by_outer(self, outer: &LogicalPlan, names: &mut Names) -> Result<Self> {
+    pub fn keyed_by_outer(self, outer: &LogicalPlan, names: &mut FreshNames) -> Result<Self> {
         let (mut used, mut copies, mut carried, mut conditions) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let matching = conjunction(self.conditions).unwrap_or(lit(true)).transform_up(|part| {
             let Expr::OuterReferenceColumn(assumed, column) = &part else { return Ok(Transformed::no(part)) };
@@ -176,7 +176,7 @@ impl Lifted {
 
     /// Makes the plan ready to join: it has only `outputs` and the carried columns, under a fresh
     /// table name. Returns the new columns of `outputs`.
-    pub fn expose(&mut self, outputs: Vec<Expr>, names: &mut Names) -> Result<Vec<Expr>> {
+    pub fn expose(&mut self, outputs: Vec<Expr>, names: &mut FreshNames) -> Result<Vec<Expr>> {
         let (table, wanted) = (names.fresh("subquery"), outputs.len());
         let mut outputs: Vec<_> = outputs.into_iter().map(|output| output.alias(names.fresh("value"))).collect();
         outputs.extend(self.carried_columns()?);

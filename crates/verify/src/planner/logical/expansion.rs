@@ -20,22 +20,22 @@ const LITERAL_BYTES: usize = 16;
 /// Bounds the plans that `syntax` would become. Planning itself walks a CTE once for each use, and takes time
 /// quadratic in the columns that are in scope.
 pub fn check_syntax(syntax: &impl Visit, tables: &Tables) -> Result<()> {
-    let mut expansion = Expansion::default();
+    let mut expansion = Tally::default();
     for (name, table) in tables {
         let columns = table.schema().fields().len();
-        expansion.define(name.to_lowercase(), Size { columns, ..Size::default() });
+        expansion.define(name.to_lowercase(), SyntaxSize { columns, ..SyntaxSize::default() });
     }
     walk(syntax, &mut expansion)
 }
 
 #[derive(Clone, Copy, Default)]
-struct Size {
+struct SyntaxSize {
     relations: usize,
     columns: usize,
     expressions: usize,
 }
 
-impl Size {
+impl SyntaxSize {
     fn combine(self, other: Self, by: fn(usize, usize) -> usize) -> Self {
         Self {
             relations: by(self.relations, other.relations),
@@ -46,18 +46,18 @@ impl Size {
 }
 
 #[derive(Default)]
-struct Expansion {
-    size: Size,
+struct Tally {
+    size: SyntaxSize,
     /// That of each enclosing expression.
-    weights: Vec<Weight>,
+    weights: Vec<TypingCost>,
     /// The addresses of the conditions of `CASE`s.
     conditions: BTreeSet<*const ast::Expr>,
     /// The size so far when each enclosing query began.
-    starts: Vec<Size>,
+    starts: Vec<SyntaxSize>,
     /// The name of each CTE, by the address of its query.
     ctes: BTreeMap<*const ast::Query, String>,
     /// The largest table or CTE of each name. Ignoring scope and case can only overestimate.
-    sizes: BTreeMap<String, Size>,
+    sizes: BTreeMap<String, SyntaxSize>,
     /// The select list of each enclosing query.
     lists: Vec<ItemSizes>,
     /// The alias, if any, of each item of a select list, by the address of its expression.
@@ -68,14 +68,14 @@ struct Expansion {
 
 /// DataFusion finds the type of a call's argument, or of a `CASE` in a condition, several times over.
 #[derive(Clone, Copy)]
-struct Weight {
+struct TypingCost {
     /// How often it may look at an expression.
     visits: usize,
     /// How deep that lies in a `CASE`'s condition, or zero.
     in_condition: usize,
 }
 
-impl Weight {
+impl TypingCost {
     /// The weight of `expr`, inside an expression of this weight.
     fn of(self, expr: &ast::Expr, is_condition: bool) -> Self {
         let depth = if is_condition || self.in_condition > 0 { self.in_condition + 1 } else { 0 };
@@ -109,21 +109,21 @@ impl ItemSizes {
     }
 }
 
-impl Expansion {
-    fn weight(&self) -> Weight {
-        self.weights.last().copied().unwrap_or(Weight { visits: 1, in_condition: 0 })
+impl Tally {
+    fn weight(&self) -> TypingCost {
+        self.weights.last().copied().unwrap_or(TypingCost { visits: 1, in_condition: 0 })
     }
 
     fn add_expressions(&mut self, count: usize) -> ControlFlow<Error> {
-        self.grow(Size { expressions: count.saturating_mul(self.weight().visits), ..Size::default() })
+        self.grow(SyntaxSize { expressions: count.saturating_mul(self.weight().visits), ..SyntaxSize::default() })
     }
 
-    fn define(&mut self, name: String, size: Size) {
+    fn define(&mut self, name: String, size: SyntaxSize) {
         let known = self.sizes.entry(name).or_default();
         *known = known.combine(size, usize::max);
     }
 
-    fn grow(&mut self, by: Size) -> ControlFlow<Error> {
+    fn grow(&mut self, by: SyntaxSize) -> ControlFlow<Error> {
         self.size = self.size.combine(by, usize::saturating_add);
         for (count, limit, what) in [
             (self.size.relations, MAX_RELATIONS, "tables and SELECTs"),
@@ -138,7 +138,7 @@ impl Expansion {
     }
 }
 
-impl Visitor for Expansion {
+impl Visitor for Tally {
     type Break = Error;
 
     fn pre_visit_query(&mut self, query: &ast::Query) -> ControlFlow<Error> {
@@ -158,7 +158,7 @@ impl Visitor for Expansion {
                 ast::SetExpr::Values(values) => values.rows.first().map_or(0, |row| row.len()),
                 _ => 0,
             };
-            self.grow(Size { relations: 1, columns, expressions: 0 })?;
+            self.grow(SyntaxSize { relations: 1, columns, expressions: 0 })?;
         }
         ControlFlow::Continue(())
     }
@@ -195,8 +195,8 @@ impl Visitor for Expansion {
         let names: Vec<_> = relation.0.iter().filter_map(|part| Some(part.as_ident()?.value.to_lowercase())).collect();
         // DataFusion finds a table by the last part of its name, and a CTE by all of them.
         let found = [names.last(), Some(&names.join("."))].map(|name| self.sizes.get(name?).copied());
-        let size = found.into_iter().flatten().fold(Size::default(), |most, size| most.combine(size, usize::max));
-        self.grow(Size { relations: size.relations + 1, ..size })
+        let size = found.into_iter().flatten().fold(SyntaxSize::default(), |most, size| most.combine(size, usize::max));
+        self.grow(SyntaxSize { relations: size.relations + 1, ..size })
     }
 
     fn pre_visit_expr(&mut self, expr: &ast::Expr) -> ControlFlow<Error> {

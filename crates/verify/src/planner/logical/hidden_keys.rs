@@ -3,17 +3,20 @@
 //! For `SELECT id FROM t ORDER BY a / b`, DataFusion appends `a` and `b` to the select list in the order of a hash
 //! set, which differs from run to run. A prover and a verifier would then reach different plans.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
+use datafusion_common::Column;
 use datafusion_common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion_expr::{Expr, LogicalPlan, Projection, Sort};
+use datafusion_expr::{Distinct, Expr, LogicalPlan, Projection, Sort};
 
 use crate::error::Result;
 
 /// One of the orders that DataFusion could have chosen. The default is that in which the keys name the columns.
 #[derive(Clone, Copy)]
 pub struct Arrangement {
-    number: usize,
+    /// `None` leaves a plan as it is.
+    number: Option<usize>,
     count: usize,
 }
 
@@ -24,8 +27,10 @@ impl Default for Arrangement {
 }
 
 impl Arrangement {
+    pub const AS_GIVEN: Self = Self { number: None, count: 1 };
+
     pub fn nth(number: usize) -> Self {
-        Self { number, count: 1 }
+        Self { number: Some(number), count: 1 }
     }
 
     /// How many arrangements the plans that have been given this one have together.
@@ -33,23 +38,38 @@ impl Arrangement {
         self.count
     }
 
-    /// Takes the next digit of its number, in this radix.
-    fn pick(&mut self, choices: usize) -> usize {
-        let picked = self.number / self.count % choices;
-        self.count = self.count.saturating_mul(choices);
+    /// Whether those plans can be arranged in no other way.
+    pub fn is_the_only_one(self) -> bool {
+        self.number.is_some() && self.count == 1
+    }
+
+    /// Picks the items one by one, each by the next digit of the number.
+    fn permute<T>(&mut self, mut items: Vec<T>) -> Vec<T> {
+        let mut picked = Vec::new();
+        while !items.is_empty() {
+            let digit = self.number.unwrap_or(0) / self.count % items.len();
+            self.count = self.count.saturating_mul(items.len());
+            picked.push(items.remove(digit));
+        }
         picked
     }
 }
 
+/// # Soundness
+/// Columns change places only beneath a projection, which reads them by name, and only through nodes that do so
+/// too. So no row changes, except that an inner `LIMIT` may break its ties on the columns in another order.
 pub fn arrange(plan: LogicalPlan, arrangement: &mut Arrangement) -> Result<LogicalPlan> {
-    // The projection above such a sort takes the columns away again, so their order shows nowhere.
+    if arrangement.number.is_none() {
+        return Ok(plan);
+    }
     let arranged = plan.transform_up_with_subqueries(|mut node| {
         if let LogicalPlan::Projection(Projection { expr: shown, input, .. }) = &mut node
             && let LogicalPlan::Sort(sort) = &**input
-            && let Some(hidden) = hidden_order(sort, shown, arrangement)?
-            && let Some(list) = with_tail(&sort.input, shown.len(), &hidden)?
+            && let hidden = hidden_by_key(sort, shown)?
+            && hidden.iter().any(|columns| columns.len() > 1)
+            && let Some(sort) = with_tail(input, &hidden, arrangement)?
         {
-            *input = Arc::new(LogicalPlan::Sort(Sort { input: Arc::new(list), ..sort.clone() }));
+            *input = Arc::new(sort);
             return Ok(Transformed::yes(node));
         }
         Ok(Transformed::no(node))
@@ -57,46 +77,57 @@ pub fn arrange(plan: LogicalPlan, arrangement: &mut Arrangement) -> Result<Logic
     Ok(arranged?.data)
 }
 
-/// The hidden columns, key by key. It is `None` unless some key brings several, and they end the sort's input.
-fn hidden_order(sort: &Sort, shown: &[Expr], arrangement: &mut Arrangement) -> Result<Option<Vec<Expr>>> {
-    let columns: Vec<_> = sort.input.schema().columns().into_iter().map(Expr::Column).collect();
-    let Some(tail) = columns.strip_prefix(shown) else { return Ok(None) };
-    let mut by_key: Vec<Vec<Expr>> = Vec::new();
+/// For each key, the hidden columns that no earlier key reads, in the order in which it names them.
+fn hidden_by_key(sort: &Sort, shown: &[Expr]) -> Result<Vec<Vec<Column>>> {
+    let mut seen: HashSet<&Column> = shown.iter().filter_map(Expr::try_as_col).collect();
+    let mut by_key = Vec::new();
     for key in &sort.expr {
         let mut own = Vec::new();
         key.expr.apply(|part| {
-            if tail.contains(part) && !by_key.iter().flatten().chain(&own).any(|known| known == part) {
-                own.push(part.clone());
-            }
+            own.extend(part.try_as_col().filter(|column| seen.insert(column)).cloned());
             Ok(TreeNodeRecursion::Continue)
         })?;
         by_key.push(own);
     }
-    if by_key.iter().all(|own| own.len() < 2) || by_key.iter().map(Vec::len).sum::<usize>() != tail.len() {
-        return Ok(None);
-    }
-    let mut hidden = Vec::new();
-    for mut own in by_key {
-        while !own.is_empty() {
-            hidden.push(own.remove(arrangement.pick(own.len())));
-        }
-    }
-    Ok(Some(hidden))
+    Ok(by_key)
 }
 
-/// `plan` with its select list ending in `hidden`, if that ends in these columns in some order.
-fn with_tail(plan: &LogicalPlan, shown: usize, hidden: &[Expr]) -> Result<Option<LogicalPlan>> {
-    Ok(match (plan, &plan.inputs()[..]) {
-        (LogicalPlan::Projection(list), _) => {
-            let Some((head, tail)) = list.expr.split_at_checked(shown) else { return Ok(None) };
-            let is_same = tail.len() == hidden.len() && hidden.iter().all(|column| tail.contains(column));
-            let arranged = is_same.then(|| Projection::try_new([head, hidden].concat(), Arc::clone(&list.input)));
-            arranged.transpose()?.map(LogicalPlan::Projection)
+/// `plan` with the first select list that ends in the hidden columns arranged, if it has one.
+fn with_tail(plan: &LogicalPlan, hidden: &[Vec<Column>], arrangement: &mut Arrangement) -> Result<Option<LogicalPlan>> {
+    use LogicalPlan::{Filter, Join, Limit, Sort, SubqueryAlias};
+    match plan {
+        LogicalPlan::Projection(list) => {
+            let Some((head, tail)) = split_list(&list.expr, hidden) else { return Ok(None) };
+            let items = head.iter().chain(tail.into_iter().flat_map(|items| arrangement.permute(items)));
+            Ok(Some(LogicalPlan::Projection(Projection::try_new(items.cloned().collect(), Arc::clone(&list.input))?)))
         }
-        (LogicalPlan::Filter(_) | LogicalPlan::Limit(_) | LogicalPlan::Sort(_), [input]) => {
-            let arranged = with_tail(input, shown, hidden)?;
-            arranged.map(|input| plan.with_new_exprs(plan.expressions(), vec![input])).transpose()?
+        // An alias numbers repeated names by their places.
+        SubqueryAlias(alias) if alias.schema.fields() != alias.input.schema().fields() => Ok(None),
+        Filter(_) | Join(_) | Limit(_) | Sort(_) | SubqueryAlias(_) | LogicalPlan::Distinct(Distinct::All(_)) => {
+            let mut is_found = false;
+            let arranged = plan.clone().map_children(|input| {
+                let arranged = if is_found { None } else { with_tail(&input, hidden, arrangement)? };
+                is_found |= arranged.is_some();
+                Ok(Transformed::yes(arranged.unwrap_or(input)))
+            })?;
+            Ok(is_found.then(|| arranged.data.recompute_schema()).transpose()?)
         }
-        _ => None,
-    })
+        _ => Ok(None),
+    }
+}
+
+/// The items that are shown, and for each key those that were appended for it, in the key's order.
+fn split_list<'a>(items: &'a [Expr], hidden: &[Vec<Column>]) -> Option<(&'a [Expr], Vec<Vec<&'a Expr>>)> {
+    let (head, mut tail) = items.split_at(items.len().checked_sub(hidden.iter().map(Vec::len).sum())?);
+    let appended = |columns: &Vec<Column>| {
+        let mut left = Vec::from_iter(tail.split_off(..columns.len())?);
+        let take = |wanted: &Column| {
+            // Above an alias, a column has that for its table.
+            let is_named = |item: &&Expr| item.try_as_col().is_some_and(|column| column.name == wanted.name);
+            let same = left.iter().position(|item| item.try_as_col() == Some(wanted));
+            Some(left.remove(same.or_else(|| left.iter().position(is_named))?))
+        };
+        columns.iter().map(take).collect()
+    };
+    Some((head, hidden.iter().map(appended).collect::<Option<_>>()?))
 }

@@ -6,7 +6,7 @@ use datafusion_common::{JoinConstraint, NullEquality};
 use datafusion_expr::utils::conjunction;
 use datafusion_expr::{Expr, Join, JoinType, LogicalPlan, Operator, Projection, binary_expr};
 
-use super::predicates::{Side, conjuncts, may_fail};
+use super::predicates::{JoinSide, conjuncts, may_fail};
 use super::pushdown::{self, columns, filtered};
 use crate::error::Result;
 
@@ -16,14 +16,14 @@ pub fn push(mut join: Join, conditions: Vec<Expr>) -> Result<LogicalPlan> {
     if join.join_type == JoinType::Inner { push_inner(join, conditions) } else { push_other(join, conditions) }
 }
 
-fn left_side<'a>(left: &'a LogicalPlan, right: &'a LogicalPlan) -> Side<'a> {
-    Side { own: left.schema(), other: right.schema() }
+fn left_side<'a>(left: &'a LogicalPlan, right: &'a LogicalPlan) -> JoinSide<'a> {
+    JoinSide { own: left.schema(), other: right.schema() }
 }
 
 /// An outer join needn't pad a side with NULLs if the conditions above it drop those rows.
 fn narrowed(join: &Join, conditions: &[Expr]) -> JoinType {
     let left = left_side(&join.left, &join.right);
-    let required = |side: Side| conditions.iter().any(|condition| side.is_required_by(condition));
+    let required = |side: JoinSide| conditions.iter().any(|condition| side.is_required_by(condition));
     match (join.join_type, required(left), required(left.flip())) {
         (JoinType::Left, _, true) | (JoinType::Right, true, _) | (JoinType::Full, true, true) => JoinType::Inner,
         (JoinType::Full, true, false) => JoinType::Left,
@@ -86,7 +86,7 @@ fn push_other(join: Join, mut above: Vec<Expr>) -> Result<LogicalPlan> {
     let both = join.left.schema().join(join.right.schema());
     let mut on: Vec<_> =
         join.filter.into_iter().flat_map(|filter| conjuncts(filter, both.as_ref().unwrap_or(&join.schema))).collect();
-    let mut take = |side: Side, is_output: bool, only_matches_count: bool| -> Vec<Expr> {
+    let mut take = |side: JoinSide, is_output: bool, only_matches_count: bool| -> Vec<Expr> {
         let movable = |condition: &mut Expr| side.covers(condition) && !may_fail(condition, side.own);
         // A mark is named like a column of the right side, but no condition above can move there.
         let mut taken: Vec<_> = above.extract_if(.., |condition| is_output && movable(condition)).collect();

@@ -58,10 +58,10 @@ pub fn options() -> &'static Arc<ConfigOptions> {
     &OPTIONS
 }
 
-type Rule = fn(LogicalPlan) -> Result<LogicalPlan>;
+type Rewrite = fn(LogicalPlan) -> Result<LogicalPlan>;
 
 /// The rewrites in their order, each with the first circuit version that has it.
-const RULES: [(CircuitVersion, Rule); 7] = [
+const RULES: [(CircuitVersion, Rewrite); 7] = [
     (CircuitVersion::V1, group_keys::restore),
     (CircuitVersion::V1, coercion::coerce),
     (CircuitVersion::V1, bags::mark),

@@ -74,12 +74,12 @@ fn narrows(cast: &Cast, schema: &DFSchema) -> Result<bool> {
 
 /// One side of a join, with the other side to settle which of them a name means.
 #[derive(Clone, Copy)]
-pub struct Side<'a> {
+pub struct JoinSide<'a> {
     pub own: &'a DFSchema,
     pub other: &'a DFSchema,
 }
 
-impl Side<'_> {
+impl JoinSide<'_> {
     pub fn flip(self) -> Self {
         Self { own: self.other, other: self.own }
     }

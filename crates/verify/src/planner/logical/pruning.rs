@@ -18,7 +18,9 @@ pub fn drop_unused_columns(plan: LogicalPlan) -> Result<LogicalPlan> {
     let context = OptimizerContext::new_with_config_options(Arc::clone(options()));
     let pruned = pruning.optimize(guarded?.data, &context, |_, _| {})?;
     let unguarded = pruned.transform_up_with_subqueries(|node| match &node {
-        LogicalPlan::Extension(extension) if let Some(guard) = extension.node.as_any().downcast_ref::<Guard>() => {
+        LogicalPlan::Extension(extension)
+            if let Some(guard) = extension.node.as_any().downcast_ref::<PruningGuard>() =>
+        {
             Ok(Transformed::yes(guard.input.clone()))
         }
         _ => Ok(Transformed::no(node)),
@@ -27,7 +29,7 @@ pub fn drop_unused_columns(plan: LogicalPlan) -> Result<LogicalPlan> {
 }
 
 fn guarded(node: LogicalPlan) -> LogicalPlan {
-    let guard = |kept, input| LogicalPlan::Extension(Extension { node: Arc::new(Guard { kept, input }) });
+    let guard = |kept, input| LogicalPlan::Extension(Extension { node: Arc::new(PruningGuard { kept, input }) });
     match node {
         // A limit inside a query breaks ties on its columns. If two uses of one CTE lost different columns, they
         // would keep different rows.
@@ -62,12 +64,12 @@ fn can_merge(upper: &Projection) -> bool {
 
 /// Stands between two nodes, and claims to read the first `kept` columns of the lower.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Hash)]
-struct Guard {
+struct PruningGuard {
     kept: usize,
     input: LogicalPlan,
 }
 
-impl UserDefinedLogicalNodeCore for Guard {
+impl UserDefinedLogicalNodeCore for PruningGuard {
     fn name(&self) -> &str {
         "Guard"
     }

@@ -81,17 +81,17 @@ fn is_aggregate(expr: &Expr) -> bool {
 
 /// Whether it computes something from aggregates, and has no subquery.
 fn is_over_aggregates(item: &Expr) -> bool {
-    let mut parts = Parts::default();
+    let mut parts = Contains::default();
     !is_aggregate(item) && walk(item, &mut parts).is_ok() && parts.has_aggregate && !parts.has_query
 }
 
 #[derive(Default)]
-struct Parts {
+struct Contains {
     has_aggregate: bool,
     has_query: bool,
 }
 
-impl ast::Visitor for Parts {
+impl ast::Visitor for Contains {
     type Break = Error;
 
     fn pre_visit_query(&mut self, _: &ast::Query) -> ControlFlow<Error> {

@@ -60,21 +60,21 @@ fn plan(
         }) => {
             let list = if columns.is_empty() { String::new() } else { format!("({}) ", listed(columns)) };
             only(format!("INSERT INTO {name} {list}{source}"), "INSERT INTO table (columns) VALUES … or SELECT …")?;
-            let target = Target::named(name, tables)?;
+            let target = EditTarget::named(name, tables)?;
             (target.table, true, target.insert(columns, source, tables)?)
         }
         ast::Statement::Update(ast::Update { table, assignments, selection, .. }) => {
             let understood = format!("UPDATE {table} SET {}{}", listed(assignments), filter(selection));
             only(understood, "UPDATE table SET column = value, … WHERE …, with subqueries if need be")?;
             let values = assignments.iter().map(|assignment| &assignment.value);
-            let target = Target::new(table, selection, values, tables)?;
+            let target = EditTarget::new(table, selection, values, tables)?;
             (target.table, false, target.update(assignments)?)
         }
         ast::Statement::Delete(ast::Delete { from: ast::FromTable::WithFromKeyword(from), selection, .. })
             if let [table] = &from[..] =>
         {
             only(format!("DELETE FROM {table}{}", filter(selection)), "DELETE FROM table WHERE …")?;
-            let Target { table, input, condition, .. } = Target::new(table, selection, [], tables)?;
+            let EditTarget { table, input, condition, .. } = EditTarget::new(table, selection, [], tables)?;
             (table, false, LogicalPlanBuilder::from(input).filter(condition.is_not_true())?.build()?)
         }
         _ => return Err(refuse("a change by such a statement", "use INSERT INTO, UPDATE and DELETE FROM")),
@@ -92,7 +92,7 @@ fn listed(items: &[impl ToString]) -> String {
 }
 
 /// The table that a statement changes, and the statement's expressions over its rows.
-struct Target {
+struct EditTarget {
     table: usize,
     schema: SchemaRef,
     input: Arc<LogicalPlan>,
@@ -100,7 +100,7 @@ struct Target {
     values: Vec<Expr>,
 }
 
-impl Target {
+impl EditTarget {
     /// Plans `SELECT condition, values FROM table`, so that names and subqueries mean what they do in a query.
     fn new<'a>(
         table: &ast::TableWithJoins,

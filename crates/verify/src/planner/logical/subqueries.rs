@@ -17,7 +17,7 @@ use datafusion_expr::{
 use datafusion_functions_aggregate::count::count_all;
 use datafusion_functions_aggregate::expr_fn::{max, min};
 
-use super::correlation::{Lifted, Names, check_assumed_type, is_correlated, unsupported};
+use super::correlation::{FreshNames, Lifted, check_assumed_type, is_correlated, unsupported};
 use super::pushdown::{columns, filtered};
 use super::scalars::is_total;
 use super::{limits, refuse};
@@ -25,7 +25,7 @@ use crate::error::Result;
 
 /// Works from the innermost subquery outwards, so each one that it meets is already free of them.
 pub fn to_joins(plan: LogicalPlan) -> Result<LogicalPlan> {
-    let mut names = Names::default();
+    let mut names = FreshNames::default();
     let rewritten = plan.transform_up_with_subqueries(|node| {
         let node = refreshed(node)?;
         let has_subquery = node.expressions().iter().any(contains_subquery);
@@ -72,7 +72,7 @@ fn refreshed(node: LogicalPlan) -> Result<LogicalPlan> {
     })
 }
 
-fn rewrite_node(node: LogicalPlan, names: &mut Names) -> Result<LogicalPlan> {
+fn rewrite_node(node: LogicalPlan, names: &mut FreshNames) -> Result<LogicalPlan> {
     let wanted = columns(&node);
     let rewritten = match node {
         LogicalPlan::Filter(filter) => {
@@ -114,7 +114,7 @@ fn rewrite_node(node: LogicalPlan, names: &mut Names) -> Result<LogicalPlan> {
 /// The rows on which expressions are evaluated. Each subquery joins its answer to them.
 pub(super) struct Outer<'a> {
     pub plan: LogicalPlan,
-    pub names: &'a mut Names,
+    pub names: &'a mut FreshNames,
 }
 
 impl Outer<'_> {

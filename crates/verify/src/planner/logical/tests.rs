@@ -6,7 +6,7 @@ use arrow::util::display::{ArrayFormatter, FormatOptions};
 use datafusion::datasource::{MemTable, provider_as_source};
 use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
 use datafusion::prelude::SessionContext;
-use datafusion_expr::{ColumnarValue, LogicalPlanBuilder, Volatility, create_udf, lit};
+use datafusion_expr::{ColumnarValue, LogicalPlanBuilder, Volatility, col, create_udf, lit};
 
 use super::*;
 
@@ -64,6 +64,8 @@ async fn a_sort_by_several_hidden_columns_has_one_plan() {
         ("SELECT id FROM t GROUP BY id ORDER BY sum(a) * count(b)", 2),
         ("(SELECT id FROM t LIMIT 3) ORDER BY a + b", 2),
         ("SELECT id FROM t WHERE id IN (SELECT id FROM u ORDER BY b - a LIMIT 2) ORDER BY b - a", 4),
+        ("SELECT DISTINCT a AS x, b AS y FROM t ORDER BY a + b", 2),
+        ("SELECT t.id FROM t, u ORDER BY t.a + u.a", 2),
         ("SELECT id FROM t ORDER BY b, a", 1),
     ] {
         let text = |arrangement: &mut Arrangement| {
@@ -77,6 +79,26 @@ async fn a_sort_by_several_hidden_columns_has_one_plan() {
         assert!((1..orders).all(|number| text(&mut Arrangement::nth(number)) != settled), "{sql}");
     }
     assert_answers(&[("SELECT id FROM t ORDER BY b - 20 * a LIMIT 2", "1, 2")]).await;
+}
+
+#[test]
+fn so_has_such_a_sort_in_a_data_frame() {
+    let scan =
+        |index: usize| LogicalPlanBuilder::scan(tables()[index].0.as_str(), tables().remove(index).1, None).unwrap();
+    let ids = |index| scan(index).project([col("id")]).unwrap();
+    let inputs = [
+        ids(0).filter(col("id").gt(lit(1))).unwrap(),
+        ids(0).alias("x").unwrap(),
+        ids(0).cross_join(scan(1).aggregate([col("u.id")], Vec::<Expr>::new()).unwrap().build().unwrap()).unwrap(),
+    ];
+    for input in inputs {
+        let text = || {
+            let sorted = input.clone().sort([(col("a") + col("b")).sort(true, true)]).unwrap();
+            optimize(sorted.build().unwrap()).unwrap().display_indent().to_string()
+        };
+        let first = text();
+        assert!((0..20).all(|_| text() == first), "{first}");
+    }
 }
 
 fn assert_refused(sql: &str, construct: &str) {

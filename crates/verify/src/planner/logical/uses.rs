@@ -22,20 +22,20 @@ pub struct Uses {
 impl Uses {
     /// Passes each of the clause's own subqueries to `check`.
     pub fn of(clause: &impl Visit, check: &mut dyn FnMut(&ast::Query) -> Result<()>) -> Result<Self> {
-        let mut reader = Reader { check, depth: 0, uses: Self::default() };
+        let mut reader = UseFinder { check, depth: 0, uses: Self::default() };
         walk(clause, &mut reader)?;
         Ok(reader.uses)
     }
 }
 
-struct Reader<'a> {
+struct UseFinder<'a> {
     check: &'a mut dyn FnMut(&ast::Query) -> Result<()>,
     /// How many subqueries enclose the current place.
     depth: usize,
     uses: Uses,
 }
 
-impl Visitor for Reader<'_> {
+impl Visitor for UseFinder<'_> {
     type Break = Error;
 
     fn pre_visit_query(&mut self, query: &ast::Query) -> ControlFlow<Error> {

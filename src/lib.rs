@@ -14,6 +14,8 @@ mod progress;
 #[cfg(feature = "flight")]
 mod server;
 mod session;
+#[cfg(test)]
+mod tests;
 mod versions;
 
 #[cfg(feature = "flight")]
@@ -23,7 +25,9 @@ pub use datafusion;
 use datafusion_zk_circuit::{backend, chips, circuit, parallel};
 use datafusion_zk_prover as prover;
 #[doc(inline)]
-pub use datafusion_zk_verify::{Change, Commitment, Digest, Error, Progress, Proof, Result, Version, Views};
+pub use datafusion_zk_verify::{
+    Change, Commitment, Diagnostic, Digest, Error, Place, Progress, Proof, Result, Version, Views,
+};
 use datafusion_zk_verify::{error, operators, planner, query};
 #[cfg(feature = "flight")]
 pub use server::{Policy, Server};

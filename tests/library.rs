@@ -43,6 +43,16 @@ async fn both_forms_of_prove_verify() {
 }
 
 #[tokio::test]
+async fn a_sessions_misreading_fails_against_its_sql_and_says_why() {
+    let owner = Owner::new().await;
+    let (verifier, sql) = (owner.verifier(), "SELECT -id AS id FROM visit WHERE id < 3 ORDER BY id + 0 LIMIT 1");
+    assert_eq!(text(&verifier.verify(sql, &owner.context.prove(sql).await.unwrap()).await.unwrap()), "-1");
+    let misread = owner.context.sql(sql).await.unwrap().prove().await.unwrap();
+    assert_eq!(text(&[misread.result().clone()]), "-2");
+    assert!(rejection(verifier.verify(sql, &misread).await).contains("DataFusion has misread it"));
+}
+
+#[tokio::test]
 async fn a_data_frame_proves_and_verifies() {
     let query = async |context: &SessionContext, below: i32| {
         let visits = context.table("visit").await.unwrap().filter(col("id").lt(lit(below))).unwrap();

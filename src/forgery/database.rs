@@ -103,7 +103,7 @@ impl Fixture {
     }
 
     pub fn parse(&self, sql: &str) -> Result<LogicalPlan> {
-        logical::parse(sql, &CommittedSource::all(self.commitment()))
+        logical::parse(sql, &CommittedSource::all(self.commitment()), VERSION)
     }
 
     /// The plan that a verifier makes.

@@ -18,6 +18,7 @@ use super::log::{self, QueryLine};
 use super::newest::{Newest, Served};
 use super::parameters::{self, Template};
 use super::{delivery, proving};
+use crate::circuit::CircuitVersion;
 use crate::database::{Commitment, CommittedSource, Database, Digest};
 use crate::error::{Error, Result};
 use crate::flight::{self, Fault, Handle};
@@ -216,7 +217,11 @@ fn template_shape(account: &Account, commitment: &Commitment, sql: &str) -> Resu
     }
     let numbered = template.fill(&names)?;
     let shape = || {
-        let plan = logical::parse(&account.views().expand(&numbered)?, &CommittedSource::all(commitment))?;
+        let plan = logical::parse(
+            &account.views().expand(&numbered)?,
+            &CommittedSource::all(commitment),
+            CircuitVersion::NEWEST,
+        )?;
         let mut types = plan.get_parameter_types()?;
         let field = |name: &String| Field::new(name, types.remove(name).flatten().unwrap_or(DataType::Utf8), true);
         let parameters = Schema::new(names.iter().map(field).collect::<Vec<_>>());

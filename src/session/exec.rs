@@ -33,7 +33,7 @@ use crate::database::Database;
 use crate::error::{Error, Result};
 use crate::progress::{Monitor, Offload};
 use crate::prover::{self, Secrets};
-use crate::query::{self, Query};
+use crate::query::{self, Query, Question};
 
 /// Its stream yields the rows only once their proof has been delivered, and dropping it stops the work.
 #[derive(Clone)]
@@ -55,7 +55,13 @@ impl ProofExec {
     pub fn new(optimized: &LogicalPlan, sql: Option<&str>, config: &SessionConfig) -> Result<Self> {
         let database = Registered::of(config).database()?;
         let join_rows = options::join_rows(ZkOptions::of(config.options()).join_rows)?;
-        let query = Arc::new(Query::new(optimized, database.commitment(), CircuitVersion::NEWEST, join_rows)?);
+        let explained = |error| match sql {
+            Some(sql) => Question::Sql(sql.into()).explain(database.commitment(), error),
+            None => error,
+        };
+        let query = Arc::new(
+            Query::new(optimized, database.commitment(), CircuitVersion::NEWEST, join_rows).map_err(explained)?,
+        );
         let operators = OperatorExec::root(&query, Some(&database));
         let properties = PlanProperties::new(
             EquivalenceProperties::new(query.plan.schema()),

@@ -29,8 +29,10 @@ pub struct Explanation {
 
 /// Plans `sql` without any data. `join_rows` is as `zk.join_rows`: 0 unless a many-to-many join needs more room.
 pub fn explain(commitment: &Commitment, sql: &str, join_rows: usize) -> Result<Explanation> {
-    let optimized = Question::Sql(sql.into()).optimized(commitment, CircuitVersion::NEWEST)?;
-    let query = Arc::new(Query::new(&optimized, commitment, CircuitVersion::NEWEST, options::join_rows(join_rows)?)?);
+    let question = Question::Sql(sql.into());
+    let optimized = question.optimized(commitment, CircuitVersion::NEWEST)?;
+    let query = Query::new(&optimized, commitment, CircuitVersion::NEWEST, options::join_rows(join_rows)?);
+    let query = Arc::new(query.map_err(|error| question.explain(commitment, error))?);
     let plan = displayable(OperatorExec::root(&query, None).as_ref()).indent(false).to_string();
     let (result, commitment) = (query.plan.schema(), commitment.digest());
     Ok(Explanation { plan, cost: Cost::of(query.plan.outline()), result, commitment, join_rows: query.join_rows })

@@ -76,7 +76,8 @@ pub(super) struct ProvedQuery {
 impl ProvedQuery {
     /// A query that the host has read.
     pub fn of_plan(plan: LogicalPlan) -> error::Result<Self> {
-        Ok(Self { optimized: logical::optimize(CommittedTable::as_sources(plan)?, CircuitVersion::NEWEST)?, sql: None })
+        let plan = logical::adopt(CommittedTable::as_sources(plan)?)?;
+        Ok(Self { optimized: logical::optimize(plan, CircuitVersion::NEWEST)?, sql: None })
     }
 
     pub fn of_sql(sql: &str, commitment: &Commitment) -> error::Result<Self> {

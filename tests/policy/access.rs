@@ -154,7 +154,7 @@ fn any_use_of_a_withheld_column_is_refused() {
 fn a_mistake_does_not_list_the_withheld_columns() {
     for sql in ["SELECT incom FROM patient", "SELECT zzzzzzzzzzzz FROM patient"] {
         let error = admit(&without_income(), sql).unwrap_err().to_string();
-        assert!(error.contains("No field named") && !error.contains("income"), "{error}");
+        assert!(error.contains("there is no column") && !error.contains("income"), "{error}");
     }
 }
 

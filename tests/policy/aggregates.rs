@@ -246,15 +246,11 @@ fn rows_cannot_be_multiplied_or_picked_under_the_aggregate() {
              HAVING count(*) >= 5)",
         ],
     );
-    refuses(
-        &in_fives(),
-        SIZE,
-        "overlap",
-        &[
-            "SELECT count(*) FROM patient GROUP BY ROLLUP (region, age) HAVING count(*) >= 5",
-            "SELECT count(*) FROM patient GROUP BY GROUPING SETS ((region), ()) HAVING count(*) >= 5",
-        ],
-    );
+    // Their groups would overlap.
+    for keys in ["ROLLUP (region, age)", "GROUPING SETS ((region), ())"] {
+        let sql = format!("SELECT count(*) FROM patient GROUP BY {keys} HAVING count(*) >= 5");
+        assert!(super::admit(&in_fives(), &sql).unwrap_err().to_string().contains("ROLLUP"), "{sql}");
+    }
 }
 
 #[tokio::test(flavor = "multi_thread")]

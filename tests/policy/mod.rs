@@ -4,6 +4,7 @@ mod access;
 mod aggregates;
 mod file;
 mod joins;
+mod names;
 mod served;
 mod views;
 

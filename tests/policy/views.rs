@@ -89,7 +89,7 @@ fn nothing_but_the_granted_views_has_a_name() {
     }
     for sql in ["SELECT patient.income FROM billed", "SELECT age FROM billed WHERE w.id = 7", "SELECT zz FROM billed"] {
         let error = admit(&policy, sql).unwrap_err().to_string();
-        assert!(error.contains("No field named") && !error.contains("consent") && !error.contains("tip"), "{error}");
+        assert!(error.contains("help: use") && !error.contains("consent") && !error.contains("tip"), "{error}");
     }
 }
 

@@ -121,7 +121,9 @@ scripts!(text: 8, expressions: SMALL, types: 8, failures: SMALL, large: 10);
 /// DataFusion answers these otherwise.
 #[tokio::test]
 async fn differences() {
-    run(&script("differences"), SMALL, &[Engine::Declared, Engine::Undeclared]).await;
+    for name in ["differences", "reading", "leniency"] {
+        run(&script(name), SMALL, &[Engine::Declared, Engine::Undeclared]).await;
+    }
 }
 
 #[tokio::test]

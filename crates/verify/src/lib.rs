@@ -22,6 +22,8 @@
 #[doc(hidden)]
 pub mod database;
 #[doc(hidden)]
+pub mod diagnostic;
+#[doc(hidden)]
 pub mod error;
 #[doc(hidden)]
 pub mod limits;
@@ -48,6 +50,7 @@ use datafusion_zk_circuit::{backend, chips, circuit, parallel, progress};
 #[doc(inline)]
 pub use self::{
     database::{Change, Commitment, Digest},
+    diagnostic::{Diagnostic, Place},
     error::{Error, Result},
     progress::Progress,
     proof::Proof,

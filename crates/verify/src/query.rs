@@ -5,7 +5,7 @@ use datafusion_expr::LogicalPlan;
 
 use crate::circuit::{Circuit, CircuitVersion};
 use crate::database::{Commitment, CommittedSource};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::limits;
 use crate::planner::{ProvingPlan, logical};
 use crate::proof::ProofClaim;
@@ -20,15 +20,24 @@ pub enum Question {
 
 impl Question {
     pub fn optimized(&self, commitment: &Commitment, version: CircuitVersion) -> Result<LogicalPlan> {
-        logical::optimize(self.read(commitment)?, version)
+        let plan = self.read(commitment, version)?;
+        logical::optimize(plan, version).map_err(|error| self.explain(commitment, error))
     }
 
     /// Today's reading, which serves every circuit version.
-    pub(crate) fn read(&self, commitment: &Commitment) -> Result<LogicalPlan> {
+    pub(crate) fn read(&self, commitment: &Commitment, version: CircuitVersion) -> Result<LogicalPlan> {
         match self {
-            Self::Sql(sql) => logical::parse(sql, &CommittedSource::all(commitment)),
-            Self::Plan(plan) => Ok(LogicalPlan::clone(plan)),
+            Self::Sql(sql) => logical::parse(sql, &CommittedSource::all(commitment), version),
+            Self::Plan(plan) => logical::adopt(LogicalPlan::clone(plan)),
         }
+    }
+
+    /// A refusal of this question's plan, with the places in its SQL that are to blame.
+    pub fn explain(&self, commitment: &Commitment, error: Error) -> Error {
+        let Self::Sql(text) = self else { return error };
+        let Ok(query) = logical::parse_query(text) else { return error };
+        let (tables, version) = (&CommittedSource::all(commitment), CircuitVersion::NEWEST);
+        logical::Setting { text, tables, version }.explain_refusal(&query, error)
     }
 }
 

@@ -17,10 +17,12 @@ const MAX_ARRANGEMENTS: usize = 24;
 /// and its proof fails by itself.
 pub fn plan_text(question: &Question, commitment: &Commitment, arrangement: &mut Arrangement) -> Result<String> {
     let released = match question {
-        Question::Sql(sql) => logical::parse(sql, &CommittedSource::all(commitment))?,
+        Question::Sql(sql) => logical::released::parse(sql, &CommittedSource::all(commitment))?,
         Question::Plan(plan) => plan.as_ref().clone(),
     };
-    Ok(logical::optimize_arranged(released, CircuitVersion::V1, arrangement)?.display_indent().to_string())
+    Ok(logical::optimize_arranged(logical::adopt(released)?, CircuitVersion::V1, arrangement)?
+        .display_indent()
+        .to_string())
 }
 
 pub(crate) fn statement_digest(claim: &ProofClaim, plan_text: &str) -> [u8; 32] {

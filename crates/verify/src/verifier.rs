@@ -170,7 +170,7 @@ impl Verifier {
         let Some(PlannedQuestion { question, optimized }) = request.wanted.as_ref().or(stated.as_ref()) else {
             return Err(Error::Input("the proof doesn't hold its SQL, so the query must be given".into()));
         };
-        if stated.as_ref().is_some_and(|stated| stated.optimized != *optimized) {
+        if stated.as_ref().is_some_and(|stated| !self.is_same_query(&stated.optimized, optimized, proof)) {
             return Err(Error::Rejected("the proof is for another query".into()));
         }
         if version > CircuitVersion::V1 {
@@ -185,10 +185,29 @@ impl Verifier {
                 return self.rows(request, optimized, digest, &mut check);
             }
             // `check` may put off its verdict, which is needed before the next attempt.
-            let arranged =
-                blame(QUERY, || logical::optimize_arranged(question.read(&self.commitment)?, version, &mut same))?;
+            let arranged = blame(QUERY, || {
+                logical::optimize_arranged(question.read(&self.commitment, version)?, version, &mut same)
+            })?;
             self.rows(request, &arranged, digest, |statement| Ok(backend::verify(params, statement, proof.argument())?))
         })
+    }
+
+    /// Two plans of one query may name their inner columns differently, which no circuit shows.
+    ///
+    /// # Soundness
+    /// The rows are checked against the caller's own plan, whatever this says. It only keeps a proof from passing
+    /// with another query's text in it.
+    fn is_same_query(&self, stated: &LogicalPlan, wanted: &LogicalPlan, proof: &Proof) -> bool {
+        let version = proof.claim().circuit().version();
+        let circuit = |plan| {
+            let query = blame(QUERY, || Query::new(plan, &self.commitment, version, proof.join_rows())).ok()?;
+            Some((
+                query.plan.fingerprint(),
+                query.plan.order(),
+                plan.schema().fields().iter().map(|it| it.name().clone()).collect::<Vec<_>>(),
+            ))
+        };
+        stated == wanted || circuit(stated).is_some_and(|stated| Some(stated) == circuit(wanted))
     }
 
     /// Derives the statement that the proof must be for, and hands it to `check`.
@@ -202,8 +221,18 @@ impl Verifier {
         let stated = proof.claim().circuit();
         let lower = || Query::new(optimized, &self.commitment, stated.version(), proof.join_rows());
         let is_callers_alone = wanted.is_some() && proof.join_rows().is_none();
-        let query = if is_callers_alone { lower() } else { blame(QUERY, lower) }?;
-        let help = "make sure that the query is the one that was proved, and that no newer release proved it";
+        let explained = |error| match wanted {
+            Some(wanted) => wanted.question.explain(&self.commitment, error),
+            None => error,
+        };
+        let query = if is_callers_alone { lower().map_err(explained) } else { blame(QUERY, lower) }?;
+        let help = match proof.sql() {
+            Some(_) => "make sure that the query is the one that was proved, and that no newer release proved it",
+            None => {
+                "make sure that the query is the one that was proved; if so, DataFusion has misread it for the \
+                 prover, who must prove its text with `prove` instead"
+            }
+        };
         stated.check(|| query.plan.fingerprint(), "the proof", help)?;
         let circuit = blame(QUERY, || query.circuit(proof.result()))?;
         let anchors = self.commitment.anchors(query.plan.scans());

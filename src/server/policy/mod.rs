@@ -139,7 +139,7 @@ impl ClientRules {
         }
         let scope = Scope::of_client(commitment, self)?;
         let expansion = self.views.expansion(sql)?;
-        let plan = scope.plan(expansion.query)?;
+        let plan = scope.plan(&expansion.query, sql)?;
         logical::check_plan(&plan)?;
         columns::check_named(&plan)?;
         if let Some(size) = self.min_group_size {

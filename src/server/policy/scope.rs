@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::logical_expr::{LogicalPlan, LogicalTableSource, TableSource};
+use datafusion::logical_expr::{LogicalPlan, LogicalTableSource};
 use datafusion::sql::sqlparser::ast::{self, Visitor};
 
 use super::{ClientRules, Listed, columns, quoted, refuse};
@@ -17,13 +17,15 @@ use crate::circuit::CircuitVersion;
 use crate::database::Commitment;
 use crate::database::schema::{Catalog, TableSchema};
 use crate::error::{Error, Result};
-use crate::planner::logical;
+use crate::planner::logical::{self, Rows, Setting, Table};
 use datafusion_zk_verify::views::{View, normalized, unqualified};
 
 pub struct Scope<'a> {
     pub catalog: &'a Catalog,
     /// Every table, and the views so far.
     relations: BTreeMap<String, Relation<'a>>,
+    /// The same, by the names that a query finds them and their columns by. None has a source.
+    tables: Vec<Table>,
     /// The schemas of the granted ones, with their withheld columns marked.
     granted: BTreeMap<String, SchemaRef>,
     /// What the owner lists as such, and the views that read nothing else.
@@ -54,7 +56,8 @@ impl<'a> Scope<'a> {
         views.check_names(commitment)?;
         let catalog = commitment.catalog();
         let relations = catalog.tables.iter().map(|table| (table.name.clone(), Relation::Table(table))).collect();
-        let mut scope = Self { catalog, relations, granted: BTreeMap::new(), unprotected: unprotected.clone() };
+        let tables = catalog.tables.iter().map(|table| Table::committed(table, None)).collect();
+        let mut scope = Self { catalog, relations, tables, granted: BTreeMap::new(), unprotected: unprotected.clone() };
         for view in views.iter() {
             scope.add(view).map_err(|error| Error::Input(format!("in the view `{}`: {error}", view.name)))?;
         }
@@ -62,8 +65,10 @@ impl<'a> Scope<'a> {
     }
 
     fn add(&mut self, view: &View) -> Result<()> {
-        let earlier = stand_ins(self.relations.iter().map(|(name, relation)| (name, relation.schema())));
-        let plan = logical::plan_query(view.definition()?, &earlier)?;
+        let earlier = self.stand_ins(|name| Some(self.relations.get(name)?.schema()));
+        let rows = read(&*view.definition()?, "", &earlier)?;
+        self.tables.push(Table::view(&view.name, &rows)?);
+        let plan = rows.plan;
         // Types and nullability are settled only by then.
         let schema = Arc::clone(logical::optimize(plan.clone(), CircuitVersion::NEWEST)?.schema().inner());
         if !self.reads_protected(&plan)? {
@@ -118,25 +123,32 @@ impl<'a> Scope<'a> {
 
     /// The unoptimized plan of a client's query. Tables keep their withheld columns, so that each name
     /// and each `*` means what it will mean in the proof.
-    pub fn plan(&self, query: Box<ast::Query>) -> Result<LogicalPlan> {
-        self.check_names(&query)?;
-        let tables = stand_ins(self.granted.iter().map(|(name, schema)| (name, Arc::clone(schema))));
-        logical::plan_query(query.clone(), &tables).map_err(|error| {
-            // DataFusion's errors list the columns in scope, so make it fail without the withheld ones.
-            let listed = self.listed();
-            let tables = stand_ins(listed.iter().map(|table| (&table.name, Arc::clone(&table.schema))));
-            logical::plan_query(query, &tables).err().unwrap_or(error)
+    pub fn plan(&self, query: &ast::Query, sql: &str) -> Result<LogicalPlan> {
+        let tables = self.stand_ins(|name| self.granted.get(name).cloned());
+        self.check_names(query, &tables)?;
+        read(query, sql, &tables).map(|rows| rows.plan).map_err(|error| {
+            // An error may list the columns in scope, so make it fail without the withheld ones.
+            let listed = |table: &Table| table.clone().without_columns(columns::is_withheld);
+            read(query, sql, &tables.iter().map(listed).collect::<Vec<_>>()).err().unwrap_or(error)
         })
     }
 
+    /// Every table and view. Only those that get a schema can be read, but each keeps its name from the others.
+    fn stand_ins(&self, schema: impl Fn(&str) -> Option<SchemaRef>) -> Vec<Table> {
+        let mut tables = self.tables.clone();
+        for table in &mut tables {
+            table.source = schema(&table.name).map(|schema| Arc::new(LogicalTableSource::new(schema)) as _);
+        }
+        tables
+    }
+
     /// Planning would fail anyway. This names the rule, alike for a withheld table and a missing one.
-    fn check_names(&self, query: &ast::Query) -> Result<()> {
+    fn check_names(&self, query: &ast::Query, tables: &[Table]) -> Result<()> {
         let mut names = Names::default();
         logical::walk(query, &mut names)?;
         let is_known = |relation: &ast::ObjectName| {
-            unqualified(relation).is_some_and(|name| {
-                self.granted.contains_key(&name) || (relation.0.len() == 1 && names.ctes.contains(&name))
-            })
+            let is_cte = relation.0.len() == 1 && unqualified(relation).is_some_and(|name| names.ctes.contains(&name));
+            is_cte || logical::find_table(relation, tables).is_ok()
         };
         let Some(unknown) = names.relations.iter().find(|relation| !is_known(relation)) else { return Ok(()) };
         let help = match self.granted.is_empty() {
@@ -149,8 +161,8 @@ impl<'a> Scope<'a> {
     }
 }
 
-fn stand_ins<'n>(schemas: impl Iterator<Item = (&'n String, SchemaRef)>) -> Vec<(String, Arc<dyn TableSource>)> {
-    schemas.map(|(name, schema)| (name.clone(), Arc::new(LogicalTableSource::new(schema)) as _)).collect()
+fn read(query: &ast::Query, text: &str, tables: &[Table]) -> Result<Rows> {
+    Setting { text, tables, version: CircuitVersion::NEWEST }.query(query)
 }
 
 #[derive(Default)]

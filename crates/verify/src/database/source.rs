@@ -6,6 +6,7 @@ use arrow::datatypes::SchemaRef;
 use datafusion_expr::TableSource;
 
 use super::{Commitment, Digest};
+use crate::planner::logical::Table;
 
 /// A schema and no rows. It declares no constraints or filter pushdown, so that the prover and the verifier
 /// reach the same plan.
@@ -21,10 +22,9 @@ impl CommittedSource {
         Self { commitment: commitment.digest(), table, schema: commitment.catalog().tables[table].arrow_schema() }
     }
 
-    /// Every table with its name.
-    pub fn all(commitment: &Commitment) -> Vec<(String, Arc<dyn TableSource>)> {
+    pub fn all(commitment: &Commitment) -> Vec<Table> {
         let tables = commitment.catalog().tables.iter().enumerate();
-        tables.map(|(table, schema)| (schema.name.clone(), Arc::new(Self::new(commitment, table)) as _)).collect()
+        tables.map(|(table, schema)| Table::committed(schema, Some(Arc::new(Self::new(commitment, table))))).collect()
     }
 }
 

@@ -14,6 +14,7 @@ use crate::circuit::{
     Builder, Cells, ColumnId, ColumnKind, Expr, Flag, Int, Num, RowOrder, Rows, Size, Witness, exprs,
 };
 use crate::database::encoding::{self, Encoded, Encoding};
+use crate::diagnostic::sql_type;
 use crate::error::{Error, Result};
 
 /// The public columns that hold the result. The verifier fills them from the rows that it was shown.
@@ -105,6 +106,10 @@ impl Output {
         Ok(Self { schema, capacity, live, columns, public_order, public_key })
     }
 
+    pub fn public_order(&self) -> &[(usize, Vec<i64>)] {
+        &self.public_order
+    }
+
     /// The result that a witness claims.
     pub fn read(&self, witness: &Witness) -> Result<RecordBatch> {
         let cells = |column: &ColumnId| witness.columns()[column.0].clone().unwrap_or_else(|| Vec::new().into());
@@ -171,7 +176,7 @@ fn sorted(witness: &Witness, rows: &Rows, key: &[Expr], parts: &[Expr]) -> Vec<C
 
 fn encoding_of(data_type: &DataType, value: &Value) -> Result<Encoding> {
     let encoding = Encoding::of(data_type, value.width);
-    let encoding = encoding.ok_or_else(|| Error::Unsupported(format!("a result of type {data_type}")))?;
+    let encoding = encoding.ok_or_else(|| Error::Unsupported(format!("a result of type {}", sql_type(data_type))))?;
     if encoding != Encoding::of(&value.data_type, value.width).unwrap_or(encoding) && !value.valid.is(false) {
         return Err(Error::Internal(format!("a column planned as {data_type} was computed as {}", value.data_type)));
     }

@@ -64,6 +64,11 @@ impl ProvingPlan {
         hash.finish()
     }
 
+    /// The order that a verifier checks in the clear, and so outside the circuit.
+    pub fn order(&self) -> Vec<(usize, Vec<i64>)> {
+        self.output.public_order().to_vec()
+    }
+
     /// The result that a filled witness claims.
     pub fn result(&self, witness: &Witness) -> Result<RecordBatch> {
         self.output.read(witness)

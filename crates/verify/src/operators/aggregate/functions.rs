@@ -46,11 +46,6 @@ pub fn apply(builder: &mut Builder, name: &str, members: &Members, data_type: &D
     match name {
         "min" => return Ok(result(extreme(builder, Ordering::Less))),
         "max" => return Ok(result(extreme(builder, Ordering::Greater))),
-        _ if expr::plain(&value.data_type).is_floating() => {
-            return Err("its input is floating-point, and float sums aren't exact\n  \
-                        help: declare the column as DECIMAL(p, s) in schema.sql and commit again"
-                .into());
-        }
         _ => {}
     }
 

@@ -11,6 +11,7 @@ use datafusion_expr::{Aggregate, Expr, ExprSchemable};
 use self::functions::Members;
 use self::grouping::Grouping;
 use super::context::Context;
+use super::expr::plain;
 use super::relation::{Relation, Slot};
 use super::value::Value;
 use crate::chips::groups;
@@ -33,6 +34,7 @@ pub fn aggregate(context: &mut Context, input: &Relation, plan: &Aggregate, all_
         let Expr::AggregateFunction(call) = expr.clone().unalias_nested().data else {
             return Err(Error::Unsupported(format!("the aggregate {expr}")));
         };
+        check(&call, schema)?;
         let members = members(context, input, schema, &grouping, &call)?;
         let value = functions::apply(&mut context.builder, call.func.name(), &members, field.data_type());
         let value = value.map_err(|why| Error::Unsupported(format!("{}: {why}", field.name())))?;
@@ -40,6 +42,19 @@ pub fn aggregate(context: &mut Context, input: &Relation, plan: &Aggregate, all_
         context.builder.status()?;
     }
     Ok(grouping.groups.with_columns(columns))
+}
+
+/// Refuses an aggregate of floats that would have to add them.
+pub fn check(call: &AggregateFunction, schema: &DFSchema) -> Result<()> {
+    let name = call.func.name();
+    let is_float = |argument| exact(argument, schema, name).get_type(schema).is_ok_and(|it| plain(&it).is_floating());
+    if matches!(name, "count" | "min" | "max") || !call.params.args.iter().any(is_float) {
+        return Ok(());
+    }
+    Err(Error::Unsupported(format!(
+        "{name}() of floating-point numbers, whose sums aren't exact\n  \
+         help: cast them to DECIMAL(p, s) first, or declare the column so in schema.sql and commit again"
+    )))
 }
 
 /// The rows and values that one aggregate counts: those that pass its `FILTER` and aren't NULL, and

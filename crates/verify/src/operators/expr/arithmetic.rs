@@ -9,6 +9,7 @@ use super::{constant, unsupported};
 use crate::chips::{compare, divide};
 use crate::circuit::number::bits;
 use crate::circuit::{Builder, Int, Num, Rows};
+use crate::diagnostic::sql_type;
 use crate::error::{Error, Result};
 use crate::operators::value::Value;
 
@@ -39,7 +40,7 @@ pub fn apply(builder: &mut Builder, rows: &Rows, a: &Value, op: Operator, b: &Va
             return Ok(Value::number(data_type, valid, days));
         }
         (None, None, Operator::Plus | Operator::Minus) if ticks.is_some() => (0, 0),
-        _ => return Err(Error::Unsupported(format!("the arithmetic {a_type} {op} {b_type}"))),
+        _ => return Err(Error::Unsupported(format!("the arithmetic {} {op} {}", sql_type(a_type), sql_type(b_type)))),
     };
     let scale = types::scale(&data_type).unwrap_or(0);
     let shifts = match op {
@@ -92,7 +93,7 @@ pub fn negative(value: &Value) -> Result<Value> {
         signed if signed.is_numeric() || matches!(signed, DataType::Null | DataType::Duration(_)) => {
             Ok(Value { cells: vec![-value.as_number()], origin: None, ..value.clone() })
         }
-        other => Err(Error::Unsupported(format!("the negative of a value of type {other}"))),
+        other => Err(Error::Unsupported(format!("the negative of a value of type {}", sql_type(other)))),
     }
 }
 
@@ -123,7 +124,10 @@ pub fn round(
         _ => return Ok(Value { cells: vec![Int::constant(0)], ..value.clone() }),
     };
     if result_scale < places {
-        return Err(unsupported(format!("round() of {} to {places} places", value.data_type), "cast it instead"));
+        return Err(unsupported(
+            format!("round() of {} to {places} places", sql_type(&value.data_type)),
+            "cast it instead",
+        ));
     }
     Ok(Value { cells: vec![rounded * power_of_ten(result_scale - places)?], ..value.clone() })
 }

@@ -12,6 +12,7 @@ use crate::chips::{calendar, compare, divide, interval};
 use crate::circuit::number::bits;
 use crate::circuit::{Builder, Flag, Int, Num, Rows};
 use crate::database::encoding::Encoding;
+use crate::diagnostic::sql_type;
 use crate::error::Result;
 use crate::operators::value::Value;
 
@@ -31,7 +32,12 @@ impl Compiler<'_> {
 
 pub fn cast(builder: &mut Builder, rows: &Rows, value: &Value, to: &DataType, misfit: Misfit) -> Result<Value> {
     let from = &value.data_type;
-    let refusal = || unsupported(format!("a cast from {from} to {to}"), "commit the column in the type that you need");
+    let refusal = || {
+        unsupported(
+            format!("a cast from {} to {}", sql_type(from), sql_type(to)),
+            "commit the column in the type that you need",
+        )
+    };
     let encoding = Encoding::of(to, 1).filter(|_| can_cast_types(from, to)).ok_or_else(refusal)?;
     if value.valid.is(false) || to.is_null() {
         return Ok(Value::null(to.clone()));
@@ -47,13 +53,16 @@ pub fn cast(builder: &mut Builder, rows: &Rows, value: &Value, to: &DataType, mi
     {
         // Arrow would round a decimal twice on its way to a float, and rounds its text once.
         let scalar = if from.is_decimal() && to.is_floating() { scalar.cast_to(&DataType::Utf8)? } else { scalar };
-        return match scalar.cast_to(to) {
-            Ok(converted) => constant::from_scalar(&converted),
-            Err(error) => {
-                forbid(builder, rows, &Flag::constant(misfit == Misfit::Error), error.strip_backtrace());
-                Ok(Value::null(to.clone()))
+        match scalar.cast_to(to) {
+            Ok(converted) => return constant::from_scalar(&converted),
+            // A far year overflows nanoseconds, and is exact below.
+            Err(_) if is_instant(from) && is_instant(to) && misfit == Misfit::Error => {}
+            Err(_) => {
+                let why = format!("`{}` can't be cast to {}", scalar.to_string().escape_debug(), sql_type(to));
+                forbid(builder, rows, &Flag::constant(misfit == Misfit::Error), why);
+                return Ok(Value::null(to.clone()));
             }
-        };
+        }
     }
 
     match (value.is_text(), encoding) {

@@ -9,6 +9,7 @@ use crate::chips::text::Text;
 use crate::circuit::number::LARGEST;
 use crate::circuit::{Cells, Flag, Int, Num};
 use crate::database::encoding::{BadValue, Encoded, Encoding, byte_strings, decode, encode};
+use crate::diagnostic::sql_type;
 use crate::error::{Error, Result};
 use crate::operators::value::Value;
 
@@ -19,7 +20,7 @@ pub fn from_scalar(scalar: &ScalarValue) -> Result<Value> {
             DataType::Interval(_) => "add it to a date or a timestamp, as in b > a + INTERVAL '1' DAY",
             _ => "use booleans, numbers, text, dates and timestamps",
         };
-        return Err(unsupported(format!("a value of type {data_type}"), help));
+        return Err(unsupported(format!("a value of type {}", sql_type(&data_type)), help));
     };
     if scalar.is_null() {
         return Ok(Value::null(data_type));

@@ -9,6 +9,7 @@ use super::types::{self, SECONDS_PER_DAY};
 use super::{constant, unsupported};
 use crate::chips::{calendar, divide, float};
 use crate::circuit::{Builder, Int, Num, Rows};
+use crate::diagnostic::sql_type;
 use crate::error::Result;
 use crate::operators::value::Value;
 
@@ -30,7 +31,10 @@ impl<'a> Clock<'a> {
         let data_type = types::plain(&value.data_type);
         let Some(per_day) = types::ticks_per_day(data_type).filter(|_| !matches!(data_type, DataType::Duration(_)))
         else {
-            return Err(unsupported(format!("a part of a {data_type}"), "cast it to BIGINT and divide"));
+            return Err(unsupported(
+                format!("a part of a value of type {}", sql_type(data_type)),
+                "cast it to BIGINT and divide",
+            ));
         };
         let offset = types::zone_offset(data_type)?;
         Ok(Self {
@@ -107,7 +111,8 @@ pub fn part(builder: &mut Builder, rows: &Rows, part: &Value, value: &Value) -> 
     }
 
     let mut clock = Clock::of(builder, rows, value)?;
-    let refusal = || unsupported(format!("the part '{name}' of a {}", value.data_type), "check the part's name");
+    let refusal =
+        || unsupported(format!("the part '{name}' of a {}", sql_type(&value.data_type)), "check the part's name");
     result(match (IntervalUnit::from_str(&name), name.as_str()) {
         (Ok(IntervalUnit::Hour), _) => clock.count(1, 24),
         (Ok(IntervalUnit::Minute), _) => clock.count(24, MINUTES_PER_DAY),
@@ -135,7 +140,9 @@ pub fn part(builder: &mut Builder, rows: &Rows, part: &Value, value: &Value) -> 
 pub fn truncate(builder: &mut Builder, rows: &Rows, unit: &Value, value: &Value) -> Result<Value> {
     let name = constant::string(unit, "a unit of date_trunc()")?.to_lowercase();
     let mut clock = Clock::of(builder, rows, value)?;
-    let refusal = || unsupported(format!("date_trunc() of a {} to '{name}'", value.data_type), "check the unit's name");
+    let refusal = || {
+        unsupported(format!("date_trunc() of a {} to '{name}'", sql_type(&value.data_type)), "check the unit's name")
+    };
     let periods = match name.as_str() {
         "microsecond" => Some(SECONDS_PER_DAY * 1_000_000),
         "millisecond" => Some(SECONDS_PER_DAY * 1_000),

@@ -8,6 +8,7 @@ use super::types::{self, NANOS_PER_DAY, SECONDS_PER_DAY};
 use super::{Compiler, constant, unsupported};
 use crate::chips::{calendar, divide};
 use crate::circuit::{Flag, Int, Num, Rows};
+use crate::diagnostic::sql_type;
 use crate::error::{Error, Result};
 use crate::operators::value::Value;
 
@@ -51,7 +52,10 @@ impl Compiler<'_> {
         let Interval { valid, parts: [months, days, nanos] } = self.interval(rows, by)?.times(&sign(op));
         let (builder, data_type) = (&mut *self.builder, types::plain(&start.data_type));
         let Some(per_day) = types::ticks_per_day(data_type).filter(|_| types::is_instant(data_type)) else {
-            return Err(unsupported(format!("an interval added to {data_type}"), "add it to a date or a timestamp"));
+            return Err(unsupported(
+                format!("an interval added to {}", sql_type(data_type)),
+                "add it to a date or a timestamp",
+            ));
         };
 
         let ticks = start.as_number();
@@ -107,9 +111,10 @@ impl Compiler<'_> {
                 Ok(Interval { valid: value.valid, parts: [zero(), zero(), nanos] })
             }
             (_, _, Some(scalar)) => Interval::of_scalar(&scalar),
-            (other, ..) => {
-                Err(unsupported(format!("an interval made from {other}"), "add whole days to a date, as in d + n"))
-            }
+            (other, ..) => Err(unsupported(
+                format!("an interval made from {}", sql_type(other)),
+                "add whole days to a date, as in d + n",
+            )),
         }
     }
 }

@@ -2,21 +2,41 @@
 
 use arrow::datatypes::DataType;
 use datafusion_common::DFSchema;
-use datafusion_expr::Expr;
+use datafusion_expr::{Expr, ExprSchemable};
 
 use super::{Inputs, compile};
 use crate::chips::text::DIGITS_PER_CELL;
 use crate::circuit::{Atom, Builder, CircuitVersion, ColumnKind, Flag, Int, Rows};
 use crate::database::encoding::Encoding;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::operators::aggregate;
 use crate::operators::value::Value;
 
 /// False only if the expression has an answer on every row whose columns have the widths and bounds
 /// of `like`, which follows the schema. The answer itself may still exceed its type.
 pub fn can_fail(expr: &Expr, schema: &DFSchema, like: &[&Value], version: CircuitVersion) -> bool {
     let mut builder = Builder::new(10, version);
-    let mut inputs = AnyRow { rows: builder.single_row(), schema, like };
+    let mut inputs = AnyRow { rows: builder.single_row(), schema, like, skips_matches: true };
     compile(&mut builder, &mut inputs, expr).is_err() || builder.has_guards()
+}
+
+/// The refusal, if any, that one operation or aggregate over columns of these types would meet.
+pub fn try_compile(expr: &Expr, schema: &DFSchema, version: CircuitVersion) -> Result<()> {
+    if let Expr::AggregateFunction(call) = expr {
+        return aggregate::check(call, schema);
+    }
+    // An interval has no cells, and is compiled with what it is added to.
+    if let DataType::Interval(_) = expr.get_type(schema)? {
+        return Ok(());
+    }
+    let like = schema.fields().iter().map(|field| any_value(field.data_type()).unwrap_or(Value::null(DataType::Null)));
+    let like: Vec<_> = like.collect();
+    let mut builder = Builder::new(10, version);
+    let (rows, like) = (builder.single_row(), &like.iter().collect::<Vec<_>>());
+    match compile(&mut builder, &mut AnyRow { rows, schema, like, skips_matches: false }, expr) {
+        Err(refusal @ Error::Unsupported(_)) => Err(refusal),
+        _ => Ok(()),
+    }
 }
 
 /// A stand-in for [`can_fail`]: any value that fits the type, if it has an encoding.
@@ -35,6 +55,7 @@ struct AnyRow<'a> {
     rows: Rows,
     schema: &'a DFSchema,
     like: &'a [&'a Value],
+    skips_matches: bool,
 }
 
 impl Inputs for AnyRow<'_> {
@@ -50,7 +71,7 @@ impl Inputs for AnyRow<'_> {
         let like = match expr {
             Expr::Column(column) => self.like[self.schema.index_of_column(column)?].clone(),
             // A match never fails, and its automaton is slow to build.
-            Expr::Like(like) => {
+            Expr::Like(like) if self.skips_matches => {
                 compile(builder, self, &like.expr)?;
                 compile(builder, self, &like.pattern)?;
                 // HOLDS: It stands for a match's verdict, which is 0 or 1. This circuit is never proved.

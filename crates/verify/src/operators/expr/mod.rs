@@ -21,7 +21,7 @@ use std::fmt::Display;
 use datafusion_common::DFSchema;
 use datafusion_expr::expr::ScalarFunction;
 use datafusion_expr::{BinaryExpr, Expr, ExprSchemable, Operator};
-pub use failure::{any_value, can_fail};
+pub use failure::{any_value, can_fail, try_compile};
 pub use types::{fit_type, plain, scale};
 
 use self::cast::Misfit;

@@ -8,6 +8,7 @@ use super::{Compiler, all_valid, constant, forbid, unsupported};
 use crate::chips::text::{self, MAX_STATES, PatternPiece, Text, Unit};
 use crate::chips::{compare, interval};
 use crate::circuit::{Builder, Flag, Int, Rows};
+use crate::diagnostic::sql_type;
 use crate::error::Result;
 use crate::operators::value::Value;
 
@@ -96,7 +97,7 @@ pub fn concat_skipping_nulls(builder: &mut Builder, rows: &Rows, parts: &[Value]
 
 fn concat(builder: &mut Builder, rows: &Rows, parts: &[Value]) -> Result<Text> {
     if let Some(other) = parts.iter().find(|part| !part.is_text()) {
-        return Err(unsupported(format!("the concatenation of {}", other.data_type), "cast it to VARCHAR"));
+        return Err(unsupported(format!("the concatenation of {}", sql_type(&other.data_type)), "cast it to VARCHAR"));
     }
     match (parts, parts.iter().map(|part| part.width).sum::<usize>()) {
         ([], _) => Ok(Text::constant(b"")),

@@ -8,6 +8,7 @@ use crate::chips::range;
 use crate::circuit::{Builder, Num, Rows};
 use crate::database::encoding::Encoding;
 use crate::database::validate::exact_scale;
+use crate::diagnostic::sql_type;
 use crate::error::Result;
 use crate::operators::value::Value;
 
@@ -28,7 +29,7 @@ pub fn fit(builder: &mut Builder, rows: &Rows, value: &Value, min: Num, max: Num
         return value.clone();
     }
     let number = value.canonical_cells().remove(0);
-    let message = format!("overflow: a value doesn't fit in {}", value.data_type);
+    let message = format!("overflow: a value doesn't fit in {}", sql_type(&value.data_type));
     builder.require(rows, message, [&number], move |[number]| (min..=max).contains(&number));
     let fitted = range::clamp(builder, rows, &number, min, max);
     Value { cells: vec![fitted], zero_if_null: true, ..value.clone() }

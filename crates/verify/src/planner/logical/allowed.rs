@@ -8,7 +8,7 @@ use datafusion_expr::expr::{InSubquery, SetComparison};
 use datafusion_expr::{Distinct, Expr, Join, JoinConstraint, JoinType, LogicalPlan};
 
 use super::correlation::FreshNames;
-use super::{functions, refuse, sort_keys};
+use super::{functions, refuse};
 use crate::error::{Error, Result};
 
 pub fn check(plan: &LogicalPlan) -> Result<()> {
@@ -31,7 +31,15 @@ pub fn recursion() -> Error {
     refuse("a recursive query", "write out a fixed number of steps as joins")
 }
 
-fn unnest() -> Error {
+pub fn lateral() -> Error {
+    refuse("a LATERAL join", "write it as a join to a grouped subquery")
+}
+
+pub fn grouping_sets() -> Error {
+    refuse("ROLLUP, CUBE or GROUPING SETS", "use a UNION ALL of plain GROUP BYs")
+}
+
+pub fn unnest() -> Error {
     refuse("UNNEST", "commit the elements as the rows of a table")
 }
 
@@ -44,7 +52,6 @@ fn check_node(node: &LogicalPlan) -> Result<()> {
     check_qualifiers([node.schema()])?;
     match node {
         LogicalPlan::Join(join) => check_join(join),
-        LogicalPlan::Sort(sort) => sort_keys::check(sort),
         LogicalPlan::TableScan(scan) if scan.fetch.is_some() || !scan.filters.is_empty() => {
             Err(refuse("a plan that is already optimized", "prove the plan as it was built"))
         }
@@ -56,6 +63,7 @@ fn check_node(node: &LogicalPlan) -> Result<()> {
         | LogicalPlan::EmptyRelation(_)
         | LogicalPlan::Subquery(_)
         | LogicalPlan::SubqueryAlias(_)
+        | LogicalPlan::Sort(_)
         | LogicalPlan::Limit(_)
         | LogicalPlan::Values(_)
         | LogicalPlan::Distinct(Distinct::All(_)) => Ok(()),
@@ -98,7 +106,7 @@ fn check_join(join: &Join) -> Result<()> {
         other => matches!(other, LogicalPlan::Subquery(_)),
     };
     if is_lateral(&join.right) {
-        return Err(refuse("a LATERAL join", "write it as a join to a grouped subquery"));
+        return Err(lateral());
     }
     // DataFusion gives the shared column its left value, which is NULL where only the right side has a row.
     if join.join_constraint == JoinConstraint::Using && matches!(join.join_type, JoinType::Right | JoinType::Full) {
@@ -117,7 +125,7 @@ fn check_join(join: &Join) -> Result<()> {
     Ok(())
 }
 
-fn check_expr(expr: &Expr) -> Result<()> {
+pub fn check_expr(expr: &Expr) -> Result<()> {
     match expr {
         Expr::ScalarFunction(call) => functions::check_scalar(&call.func),
         Expr::AggregateFunction(call) => functions::check_aggregate(&call.func),
@@ -156,7 +164,7 @@ fn check_expr(expr: &Expr) -> Result<()> {
         Expr::SimilarTo(_) => Err(refuse("SIMILAR TO", "use LIKE")),
         Expr::WindowFunction(_) => Err(window()),
         Expr::Unnest(_) => Err(unnest()),
-        Expr::GroupingSet(_) => Err(refuse("ROLLUP, CUBE or GROUPING SETS", "use a UNION ALL of plain GROUP BYs")),
+        Expr::GroupingSet(_) => Err(grouping_sets()),
         Expr::Placeholder(_) | Expr::ScalarVariable(..) => {
             Err(refuse(format!("the variable `{expr}`"), "write its value as a literal"))
         }

@@ -57,7 +57,7 @@ pub fn mark(plan: LogicalPlan) -> Result<LogicalPlan> {
 }
 
 /// Whether a cast is sure to give different values different results.
-fn keeps_apart(from: &DataType, to: &DataType) -> bool {
+pub fn keeps_apart(from: &DataType, to: &DataType) -> bool {
     let is_text = |of: &DataType| matches!(Encoding::of(of, 1), Some(Encoding::Text { .. }));
     match (from, exact_scale(from)) {
         (DataType::Dictionary(_, values), _) => keeps_apart(values, to),

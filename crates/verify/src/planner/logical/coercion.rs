@@ -7,12 +7,14 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Field, TimeUnit};
 use datafusion_common::tree_node::{Transformed, TreeNode, TreeNodeRewriter};
 use datafusion_common::{DFSchema, ScalarValue};
+use datafusion_expr::binary::{comparison_coercion, type_union_coercion};
 use datafusion_expr::expr::{InSubquery, SetComparison};
 use datafusion_expr::expr_rewriter::NamePreserver;
 use datafusion_expr::expr_schema::cast_subquery;
 use datafusion_expr::utils::merge_schema;
 use datafusion_expr::{
-    BinaryExpr, Cast, Expr, ExprSchemable, LogicalPlan, Operator, Projection, TryCast, Union, Values, cast, lit,
+    BinaryExpr, Cast, Expr, ExprSchemable, LogicalPlan, Operator, Projection, TryCast, Union, Values, cast, ident, lit,
+    when,
 };
 use datafusion_functions::core;
 use datafusion_optimizer::analyzer::type_coercion::TypeCoercionRewriter;
@@ -25,16 +27,35 @@ use crate::error::Result;
 pub fn coerce(plan: LogicalPlan) -> Result<LogicalPlan> {
     let coerced = plan.transform_up_with_subqueries(|node| {
         let (schema, names) = (merge_schema(&node.inputs()), NamePreserver::new(&node));
-        let mut stock = TypeCoercionRewriter::new(&schema);
         let mut node = node.map_expressions(|expr| {
             let name = names.save(&expr);
-            let coerced = expr.transform_up(|part| stock.f_up(mended(part, &schema)?))?;
-            Ok(Transformed::yes(name.restore(coerced.data)))
+            Ok(Transformed::yes(name.restore(coerce_expr(expr, &schema)?)))
         })?;
         mend_node(&mut node.data, &schema)?;
-        Ok(Transformed::yes(stock.coerce_plan(node.data)?.recompute_schema()?))
+        Ok(Transformed::yes(TypeCoercionRewriter::new(&schema).coerce_plan(node.data)?.recompute_schema()?))
     });
     Ok(coerced?.data)
+}
+
+pub fn coerce_expr(expr: Expr, schema: &DFSchema) -> Result<Expr> {
+    let mut stock = TypeCoercionRewriter::new(schema);
+    Ok(expr.transform_up(|part| stock.f_up(mended(part, schema)?))?.data)
+}
+
+/// The type that a `UNION` gives two columns, if they have one.
+pub fn union_type(left: &DataType, right: &DataType) -> Option<DataType> {
+    let types =
+        common_type::prepare(Meeting::Merger, &[&ident("left"), &ident("right")], &[left.clone(), right.clone()])
+            .ok()?;
+    type_union_coercion(&types[0], &types[1])
+}
+
+/// The type in which two columns are compared, if they can be.
+pub fn compared_type(left: &DataType, right: &DataType) -> Option<DataType> {
+    let types =
+        common_type::prepare(Meeting::Comparison, &[&ident("left"), &ident("right")], &[left.clone(), right.clone()])
+            .ok()?;
+    comparison_coercion(&types[0], &types[1])
 }
 
 fn mend_node(node: &mut LogicalPlan, schema: &DFSchema) -> Result<()> {
@@ -160,6 +181,11 @@ fn mended(mut expr: Expr, schema: &DFSchema) -> Result<Expr> {
             match call.func.name() {
                 "coalesce" => meet(Meeting::Merger, call.args.iter_mut().collect())?,
                 "nullif" => meet(Meeting::Comparison, call.args.iter_mut().collect())?,
+                // DataFusion forgets that the result is NULL if the unit is, and `NOT IN` takes its word.
+                "date_part" | "date_trunc" if call.args.first().is_some_and(|unit| may_be_null(unit, schema)) => {
+                    let call = TypeCoercionRewriter::new(schema).f_up(expr)?.data;
+                    return Ok(when(lit(true), call).end()?);
+                }
                 // The result's scale follows from this literal, which coercion would hide in a cast.
                 "round"
                     if let Some(Expr::Literal(places, _)) = call.args.get_mut(1)
@@ -174,6 +200,11 @@ fn mended(mut expr: Expr, schema: &DFSchema) -> Result<Expr> {
         _ => {}
     }
     Ok(expr)
+}
+
+fn may_be_null(value: &Expr, schema: &DFSchema) -> bool {
+    value.nullable(schema).unwrap_or(true)
+        || value.exists(|part| Ok(matches!(part, Expr::ScalarSubquery(_)))).unwrap_or(true)
 }
 
 /// Casts values of the given types as [`common_type::prepare`] says, and returns their new types.

@@ -3,9 +3,10 @@
 use arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, IntervalUnit, TimeUnit};
 use datafusion_common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion_common::{DFSchema, ScalarValue};
-use datafusion_expr::{Cast, Expr, ExprSchemable, LogicalPlan, cast};
+use datafusion_expr::{Expr, ExprSchemable, cast};
 
 use super::refuse;
+use crate::diagnostic::sql_type;
 use crate::error::Result;
 use crate::operators::expr::{plain, scale};
 
@@ -70,29 +71,8 @@ fn suits_single(value: &Expr, own: &DataType) -> bool {
     }
 }
 
-/// The SQL planner gives each column of `VALUES` its common type at once, by casts that look like the query's own.
-pub fn check_values(plan: &LogicalPlan) -> Result<()> {
-    plan.apply_with_subqueries(|node| {
-        if let LogicalPlan::Values(listed) = node
-            && listed.values.len() > 1
-        {
-            for (value, field) in listed.values.iter().flat_map(|row| row.iter().zip(listed.schema.fields())) {
-                let (Expr::Cast(Cast { expr, .. }), to) = (value, field.data_type()) else { continue };
-                let from = expr.get_type(&DFSchema::empty()).unwrap_or(DataType::Null);
-                let rounds = |places| from.is_floating() || (from.is_string() && !has_at_most(places, expr));
-                if to.is_decimal() && scale(to).is_some_and(rounds) {
-                    let what = format!("a value of type {from} among decimals in VALUES");
-                    return Err(refuse(what, "write them all in one type").into());
-                }
-            }
-        }
-        Ok(TreeNodeRecursion::Continue)
-    })?;
-    Ok(())
-}
-
 /// Whether it is a literal text that a decimal of so many `places` holds exactly, if it is a number at all.
-fn has_at_most(places: i32, value: &Expr) -> bool {
+pub fn has_at_most(places: i32, value: &Expr) -> bool {
     literal_text(value).is_some_and(|text| {
         let fraction = text.trim().split_once('.').map_or("", |(_, fraction)| fraction.trim_end_matches('0'));
         !text.contains(['e', 'E']) && i32::try_from(fraction.len()).is_ok_and(|length| length <= places)
@@ -100,10 +80,10 @@ fn has_at_most(places: i32, value: &Expr) -> bool {
 }
 
 /// DataFusion would take a date for a count of days, merge numbers as text, and round text to a decimal's places.
-fn check_kinds(meeting: Meeting, values: &[&Expr], types: &[DataType]) -> Result<()> {
+pub fn check_kinds(meeting: Meeting, values: &[&Expr], types: &[DataType]) -> Result<()> {
     let types = || types.iter().map(plain);
     let Some(number) = types().find(|it| it.is_numeric()) else { return Ok(()) };
-    let places = types().filter(|it| it.is_decimal()).filter_map(scale).max();
+    let places = types().filter_map(decimal_places).max();
     for (value, other) in values.iter().zip(types()) {
         let is_exact = || places.is_none_or(|places| has_at_most(places, value));
         let help = match other {
@@ -114,16 +94,24 @@ fn check_kinds(meeting: Meeting, values: &[&Expr], types: &[DataType]) -> Result
             }
             _ => continue,
         };
-        return Err(refuse(format!("a value of type {other} beside one of type {number}"), help));
+        return Err(refuse(
+            format!("a value of type {} beside one of type {}", sql_type(other), sql_type(number)),
+            help,
+        ));
     }
     Ok(())
+}
+
+pub fn decimal_places(data_type: &DataType) -> Option<i32> {
+    scale(data_type).filter(|_| plain(data_type).is_decimal())
 }
 
 pub fn literal_text(value: &Expr) -> Option<&str> {
     value.as_literal()?.try_as_str()?
 }
 
-const UNITS: [(TimeUnit, i64); 4] = [
+/// Each with its nanoseconds.
+pub const UNITS: [(TimeUnit, i64); 4] = [
     (TimeUnit::Second, 1_000_000_000),
     (TimeUnit::Millisecond, 1_000_000),
     (TimeUnit::Microsecond, 1_000),

@@ -28,7 +28,7 @@ impl FreshNames {
         name.starts_with(PREFIX)
     }
 
-    fn fresh(&mut self, kind: &str) -> String {
+    pub fn fresh(&mut self, kind: &str) -> String {
         self.0 += 1;
         format!("{PREFIX}{kind}_{}", self.0)
     }

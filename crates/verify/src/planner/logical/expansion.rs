@@ -6,26 +6,31 @@ use std::ops::ControlFlow;
 use sqlparser::ast::{self, Visit, Visitor};
 
 use super::limits::{MAX_EXPRESSION_DEPTH, MAX_PLAN_EXPRESSIONS, too_deep, too_many};
-use super::sql::Tables;
-use super::{functions, walk};
+use super::{Table, functions, walk};
 use crate::error::{Error, Result};
 
 /// Tables and `SELECT`s, counting those of a CTE again at each use.
 const MAX_RELATIONS: usize = 256;
 const MAX_COLUMNS: usize = 4096;
+/// How many times the limits all CTEs together may be.
+const DEFINED_TO_USED: usize = 32;
 const MAX_WILDCARDS: usize = 16;
 /// How many bytes of a literal count as one more expression.
 const LITERAL_BYTES: usize = 16;
 
 /// Bounds the plans that `syntax` would become. Planning itself walks a CTE once for each use, and takes time
 /// quadratic in the columns that are in scope.
-pub fn check_syntax(syntax: &impl Visit, tables: &Tables) -> Result<()> {
+pub fn check_syntax(syntax: &impl Visit, tables: &[Table]) -> Result<()> {
     let mut expansion = Tally::default();
-    for (name, table) in tables {
-        let columns = table.schema().fields().len();
-        expansion.define(name.to_lowercase(), SyntaxSize { columns, ..SyntaxSize::default() });
+    for table in tables {
+        let columns = table.source.as_ref().map_or(0, |source| source.schema().fields().len());
+        expansion.define(table.name.clone(), SyntaxSize { columns, ..SyntaxSize::default() });
     }
     walk(syntax, &mut expansion)
+}
+
+fn letters(name: &str) -> String {
+    name.to_lowercase().replace(|it: char| !it.is_alphanumeric(), "")
 }
 
 #[derive(Clone, Copy, Default)]
@@ -48,6 +53,8 @@ impl SyntaxSize {
 #[derive(Default)]
 struct Tally {
     size: SyntaxSize,
+    /// That of all CTEs together, each of which is planned even if nothing uses it.
+    defined: SyntaxSize,
     /// That of each enclosing expression.
     weights: Vec<TypingCost>,
     /// The addresses of the conditions of `CASE`s.
@@ -56,7 +63,7 @@ struct Tally {
     starts: Vec<SyntaxSize>,
     /// The name of each CTE, by the address of its query.
     ctes: BTreeMap<*const ast::Query, String>,
-    /// The largest table or CTE of each name. Ignoring scope and case can only overestimate.
+    /// The largest table or CTE of each name. Ignoring scope, case and punctuation can only overestimate.
     sizes: BTreeMap<String, SyntaxSize>,
     /// The select list of each enclosing query.
     lists: Vec<ItemSizes>,
@@ -102,7 +109,7 @@ impl ItemSizes {
     /// How many expressions one at this depth may stand for.
     fn copies(&self, expr: &ast::Expr, depth: usize) -> usize {
         match expr {
-            ast::Expr::Identifier(name) => self.aliases.get(&name.value.to_lowercase()).copied().unwrap_or(0),
+            ast::Expr::Identifier(name) => self.aliases.get(&letters(&name.value)).copied().unwrap_or(0),
             ast::Expr::Value(_) if depth == self.depth => self.largest,
             _ => 0,
         }
@@ -119,16 +126,17 @@ impl Tally {
     }
 
     fn define(&mut self, name: String, size: SyntaxSize) {
-        let known = self.sizes.entry(name).or_default();
+        let known = self.sizes.entry(letters(&name)).or_default();
         *known = known.combine(size, usize::max);
     }
 
     fn grow(&mut self, by: SyntaxSize) -> ControlFlow<Error> {
         self.size = self.size.combine(by, usize::saturating_add);
+        let size = self.size.combine(self.defined, |used, defined| used.max(defined / DEFINED_TO_USED));
         for (count, limit, what) in [
-            (self.size.relations, MAX_RELATIONS, "tables and SELECTs"),
-            (self.size.columns, MAX_COLUMNS, "columns in its tables and SELECTs"),
-            (self.size.expressions, MAX_PLAN_EXPRESSIONS, "expressions (nested calls count for more)"),
+            (size.relations, MAX_RELATIONS, "tables and SELECTs"),
+            (size.columns, MAX_COLUMNS, "columns in its tables and SELECTs"),
+            (size.expressions, MAX_PLAN_EXPRESSIONS, "expressions (nested calls count for more)"),
         ] {
             if count > limit {
                 return ControlFlow::Break(too_many(limit, &format!("{what}, counting each use of a CTE or an alias")));
@@ -167,7 +175,10 @@ impl Visitor for Tally {
         self.lists.pop();
         let start = self.starts.pop().unwrap_or_default();
         if let Some(name) = self.ctes.remove(&std::ptr::from_ref(query)) {
-            self.define(name, self.size.combine(start, usize::saturating_sub));
+            // It counts where it is used. Counting it here too would make a chain of them quadratic.
+            let own = self.size.combine(start, usize::saturating_sub);
+            self.define(name, own);
+            (self.size, self.defined) = (start, self.defined.combine(own, usize::saturating_add));
         }
         ControlFlow::Continue(())
     }
@@ -194,7 +205,7 @@ impl Visitor for Tally {
     fn pre_visit_relation(&mut self, relation: &ast::ObjectName) -> ControlFlow<Error> {
         let names: Vec<_> = relation.0.iter().filter_map(|part| Some(part.as_ident()?.value.to_lowercase())).collect();
         // DataFusion finds a table by the last part of its name, and a CTE by all of them.
-        let found = [names.last(), Some(&names.join("."))].map(|name| self.sizes.get(name?).copied());
+        let found = [names.last(), Some(&names.join("."))].map(|name| self.sizes.get(&letters(name?)).copied());
         let size = found.into_iter().flatten().fold(SyntaxSize::default(), |most, size| most.combine(size, usize::max));
         self.grow(SyntaxSize { relations: size.relations + 1, ..size })
     }
@@ -221,7 +232,7 @@ impl Visitor for Tally {
         if let (Some(alias), Some(list)) = (self.items.remove(&std::ptr::from_ref(expr)), self.lists.last_mut()) {
             let size = self.size.expressions - self.item_starts.pop().unwrap_or(0);
             list.largest = list.largest.max(size);
-            if let Some(known) = alias.map(|alias| list.aliases.entry(alias).or_default()) {
+            if let Some(known) = alias.map(|alias| list.aliases.entry(letters(&alias)).or_default()) {
                 *known = size.max(*known);
             }
         }

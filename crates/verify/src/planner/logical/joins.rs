@@ -3,10 +3,9 @@
 use std::sync::Arc;
 
 use datafusion_common::{JoinConstraint, NullEquality};
-use datafusion_expr::utils::conjunction;
 use datafusion_expr::{Expr, Join, JoinType, LogicalPlan, Operator, Projection, binary_expr};
 
-use super::predicates::{JoinSide, conjuncts, may_fail};
+use super::predicates::{JoinSide, conjunction, conjuncts, may_fail};
 use super::pushdown::{self, columns, filtered};
 use crate::error::Result;
 

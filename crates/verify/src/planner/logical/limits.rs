@@ -1,14 +1,8 @@
 //! Bounds on a query's size, each checked before the work that it bounds.
 
-use std::any::TypeId;
-use std::cell::Cell;
-
 use datafusion_common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion_expr::{Expr, LogicalPlan};
-use sqlparser::ast;
-use sqlparser::dialect::{Dialect, GenericDialect};
 use sqlparser::keywords::Keyword;
-use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use super::refuse;
@@ -16,7 +10,7 @@ use crate::error::{Error, Result};
 
 /// The longest SQL text.
 pub const MAX_QUERY_BYTES: usize = 64 << 10;
-const MAX_TOKENS: usize = 10_000;
+pub const MAX_TOKENS: usize = 10_000;
 const MAX_PARENTHESES: usize = 24;
 const MAX_UNCOUNTED_LEVELS: usize = 8;
 pub const MAX_EXPRESSION_DEPTH: usize = 128;
@@ -66,58 +60,10 @@ fn check_uncounted_levels(tokens: &[TokenWithSpan]) -> Result<()> {
     Ok(())
 }
 
-/// DataFusion's default dialect, less the syntax that can't be proved, and with a budget: the
-/// parser backtracks, and `CAST(CAST(…` would otherwise take exponential time.
-#[derive(Debug, Default)]
-pub struct BoundedDialect {
-    attempts: Cell<usize>,
-}
-
-macro_rules! as_generic {
-    ($($method:ident),*) => { $(fn $method(&self) -> bool { GenericDialect.$method() })* };
-}
-
-impl Dialect for BoundedDialect {
-    fn dialect(&self) -> TypeId {
-        TypeId::of::<GenericDialect>()
-    }
-
-    fn is_delimited_identifier_start(&self, ch: char) -> bool {
-        GenericDialect.is_delimited_identifier_start(ch)
-    }
-
-    fn is_identifier_start(&self, ch: char) -> bool {
-        GenericDialect.is_identifier_start(ch)
-    }
-
-    fn is_identifier_part(&self, ch: char) -> bool {
-        GenericDialect.is_identifier_part(ch)
-    }
-
-    fn parse_prefix(&self, _: &mut Parser) -> Option<Result<ast::Expr, ParserError>> {
-        self.attempts.set(self.attempts.get() + 1);
-        (self.attempts.get() > 10 * MAX_TOKENS).then_some(Err(ParserError::RecursionLimitExceeded))
-    }
-
-    as_generic!(
-        supports_filter_during_aggregation,
-        supports_group_by_expr,
-        supports_limit_comma,
-        supports_nested_comments,
-        supports_parens_around_table_factor,
-        supports_projection_trailing_commas,
-        supports_select_wildcard_except,
-        supports_select_wildcard_exclude,
-        supports_select_wildcard_replace,
-        supports_string_escape_constant,
-        supports_unicode_string_literal
-    );
-}
-
 pub fn too_deep() -> Error {
     refuse(
         format!("an expression more than {MAX_EXPRESSION_DEPTH} levels deep"),
-        "use IN for a long list of alternatives, or balance the expression with parentheses",
+        "balance the expression with parentheses",
     )
 }
 

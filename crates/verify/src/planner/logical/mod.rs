@@ -4,31 +4,31 @@
 //! application's functions, rules or options, and no part of a query is run.
 
 mod allowed;
+mod averages;
 mod bags;
 mod coercion;
 mod common_type;
 mod correlation;
+mod dialect;
 mod expansion;
 mod functions;
 mod group_keys;
 mod hidden_keys;
 mod joins;
 mod limits;
+mod parsing;
+mod planner;
 mod predicates;
 mod pruning;
 mod pushdown;
+mod reading;
+pub mod released;
 mod scalars;
-mod scopes;
-mod select_list;
 mod sort_keys;
-mod sort_syntax;
-mod sql;
 mod statements;
 mod subqueries;
-mod syntax;
 #[cfg(test)]
 mod tests;
-mod uses;
 mod walk;
 
 use std::sync::{Arc, LazyLock};
@@ -37,10 +37,12 @@ pub use bags::BagOperation;
 use datafusion_common::config::ConfigOptions;
 use datafusion_common::tree_node::Transformed;
 use datafusion_expr::{Aggregate, Distinct, Expr, InvariantLevel, LogicalPlan};
+pub use dialect::BoundedDialect;
 pub use expansion::check_syntax;
 pub use hidden_keys::Arrangement;
-pub use limits::{BoundedDialect, MAX_QUERY_BYTES, check_plan};
-pub use sql::{parse, parse_query, parse_text, plan_query};
+pub use limits::{MAX_QUERY_BYTES, check_plan};
+pub use parsing::{parse_query, parse_text};
+pub use reading::{Rows, Setting, Table, find_table};
 pub use statements::{Edit, parse_statements};
 pub use walk::{walk, walk_mut};
 
@@ -62,14 +64,28 @@ type Rewrite = fn(LogicalPlan) -> Result<LogicalPlan>;
 
 /// The rewrites in their order, each with the first circuit version that has it.
 const RULES: [(CircuitVersion, Rewrite); 7] = [
-    (CircuitVersion::V1, group_keys::restore),
     (CircuitVersion::V1, coercion::coerce),
     (CircuitVersion::V1, bags::mark),
     (CircuitVersion::V1, distinct_to_aggregate),
     (CircuitVersion::V1, subqueries::to_joins),
+    (CircuitVersion::V2, averages::keep_exact),
     (CircuitVersion::V1, pushdown::push_filters),
     (CircuitVersion::V1, pruning::drop_unused_columns),
 ];
+
+/// Plans one query statement, without running any part of it.
+pub fn parse(sql: &str, tables: &[Table], version: CircuitVersion) -> Result<LogicalPlan> {
+    Ok(Setting { text: sql, tables, version }.query(&*parse_query(sql)?)?.plan)
+}
+
+/// Readies a plan that DataFusion has made, of a data frame or of SQL, for [`optimize`].
+pub fn adopt(plan: LogicalPlan) -> Result<LogicalPlan> {
+    limits::check_plan(&plan)?;
+    allowed::check(&plan)?;
+    sort_keys::check(&plan)?;
+    plan.check_invariants(InvariantLevel::Always)?;
+    group_keys::restore(plan)
+}
 
 /// Refuses what can't be proved, and optimizes the rest.
 ///

@@ -3,12 +3,25 @@
 use arrow::datatypes::{Field, Schema};
 use datafusion_common::tree_node::{Transformed, TreeNode};
 use datafusion_common::{Column, DFSchema, ScalarValue};
-use datafusion_expr::utils::{conjunction, disjunction, split_binary_owned, split_conjunction_owned};
-use datafusion_expr::{BinaryExpr, Cast, Expr, ExprSchemable, Operator, ident};
+use datafusion_expr::utils::{split_binary_owned, split_conjunction_owned};
+use datafusion_expr::{BinaryExpr, Cast, Expr, ExprSchemable, Operator, binary_expr, ident};
 
+use super::limits::MAX_EXPRESSION_DEPTH;
 use crate::circuit::CircuitVersion;
 use crate::error::Result;
 use crate::operators::expr::{FORBID_SECOND_ROW, any_value, can_fail};
+
+/// Joins conditions by `AND` or `OR`, in their order. A long chain is grouped, so that it isn't deep.
+pub fn chained(mut conditions: Vec<Expr>, op: Operator) -> Option<Expr> {
+    while conditions.len() > MAX_EXPRESSION_DEPTH {
+        conditions = conditions.chunks(32).filter_map(|group| chained(group.to_vec(), op)).collect();
+    }
+    conditions.into_iter().reduce(|left, right| binary_expr(left, op, right))
+}
+
+pub fn conjunction(conditions: Vec<Expr>) -> Option<Expr> {
+    chained(conditions, Operator::And)
+}
 
 /// Splits a condition at its `AND`s, and takes out of each `OR` what all its branches require.
 pub fn conjuncts(condition: Expr, schema: &DFSchema) -> Vec<Expr> {
@@ -26,7 +39,13 @@ pub fn conjuncts(condition: Expr, schema: &DFSchema) -> Vec<Expr> {
         }
         branches.iter_mut().for_each(|branch| branch.retain(|part| !common.contains(part)));
         all.extend(common);
-        all.extend(branches.into_iter().map(conjunction).collect::<Option<Vec<_>>>().and_then(disjunction));
+        all.extend(
+            branches
+                .into_iter()
+                .map(conjunction)
+                .collect::<Option<Vec<_>>>()
+                .and_then(|branches| chained(branches, Operator::Or)),
+        );
     }
     all.retain(|conjunct| !matches!(conjunct, Expr::Literal(ScalarValue::Boolean(Some(true)), _)));
     all

@@ -6,11 +6,10 @@
 use std::sync::Arc;
 
 use datafusion_common::tree_node::{Transformed, TreeNode};
-use datafusion_expr::utils::conjunction;
 use datafusion_expr::{Expr, Filter, LogicalPlan};
 
 use super::joins;
-use super::predicates::{conjuncts, may_fail, restate};
+use super::predicates::{conjunction, conjuncts, may_fail, restate};
 use crate::error::Result;
 
 pub fn push_filters(plan: LogicalPlan) -> Result<LogicalPlan> {

@@ -1,4 +1,4 @@
-//! Refuses the sort keys that DataFusion may have taken for another column.
+//! Refuses the sort keys of a data frame that DataFusion may have taken for another column.
 //!
 //! It matches a key to the select list by its generated name, which shows neither casts nor parentheses.
 
@@ -9,22 +9,17 @@ use datafusion_expr::{Aggregate, Distinct, Expr, LogicalPlan, Projection, Sort};
 use super::refuse;
 use crate::error::Result;
 
-pub fn check(sort: &Sort) -> Result<()> {
-    check_keys(sort, false)
-}
-
-/// The further check of a query in whose text some sort key is computed. Its plan no longer shows which.
-pub fn check_computed(plan: &LogicalPlan) -> Result<()> {
+pub fn check(plan: &LogicalPlan) -> Result<()> {
     plan.apply_with_subqueries(|node| {
         if let LogicalPlan::Sort(sort) = node {
-            check_keys(sort, true)?;
+            check_keys(sort)?;
         }
         Ok(TreeNodeRecursion::Continue)
     })?;
     Ok(())
 }
 
-fn check_keys(sort: &Sort, may_be_computed: bool) -> Result<()> {
+fn check_keys(sort: &Sort) -> Result<()> {
     let selected = match &*sort.input {
         LogicalPlan::Distinct(Distinct::All(input)) => input,
         _ => &sort.input,
@@ -39,8 +34,6 @@ fn check_keys(sort: &Sort, may_be_computed: bool) -> Result<()> {
             "give that item of the select list an alias"
         } else if has_namesake(list, place, groups) {
             "choose aliases that differ from the names of the input columns"
-        } else if may_be_computed && groups.is_some_and(|groups| has_other_spelling(&list.expr[place], groups)) {
-            "select each sort key, and order by its alias or its number"
         } else {
             continue;
         };
@@ -83,15 +76,4 @@ fn has_namesake(list: &Projection, place: usize, groups: Option<&Aggregate>) -> 
     let mut items = list.expr.iter().zip(list.schema.fields());
     items.any(|(item, field)| bare_source(item) != Some(source) && is_namesake(field.name()))
         || list.input.schema().columns().iter().any(is_alike)
-}
-
-/// With `GROUP BY (a + b) * c, a, b, c`, `ORDER BY a + b * c` would sort by the first key.
-fn has_other_spelling(item: &Expr, groups: &Aggregate) -> bool {
-    let Some(source) = bare_source(item) else { return false };
-    let name = |key: &Expr| key.schema_name().to_string();
-    let Some(key) = groups.group_expr.iter().find(|key| name(key) == source.name) else { return false };
-    let is_part = |other: &Expr| {
-        other != key && source.name.contains(&name(other)) && !other.column_refs().is_disjoint(&key.column_refs())
-    };
-    groups.group_expr.iter().any(is_part)
 }

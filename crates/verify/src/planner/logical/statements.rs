@@ -4,12 +4,11 @@ use std::sync::Arc;
 
 use arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion_common::{DFSchema, ScalarValue};
-use datafusion_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Values, cast, ident, when};
+use datafusion_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Values, ident, when};
 use sqlparser::ast;
 
-use super::scopes::normalize;
-use super::sql::{self, Tables};
-use super::{Arrangement, check_syntax, optimize_arranged, refuse};
+use super::reading::{find_name, read_as};
+use super::{Arrangement, Setting, Table, check_syntax, optimize_arranged, parse_query, parse_text, refuse};
 use crate::circuit::CircuitVersion;
 use crate::error::{Error, Result};
 
@@ -26,25 +25,20 @@ pub struct Edit {
 /// Plans a batch, without running any part of it.
 pub fn parse_statements(
     text: &str,
-    tables: &Tables,
+    tables: &[Table],
     version: CircuitVersion,
     arrangement: &mut Arrangement,
 ) -> Result<Vec<Edit>> {
-    let statements = sql::parse_text(text)?;
+    let statements = parse_text(text)?;
     if statements.is_empty() {
         return Err(Error::Input("there is no statement to apply".into()));
     }
     // Before anything copies or prints a tree, and with one budget for the whole batch.
     check_syntax(&statements, tables)?;
-    statements.iter().map(|statement| plan(statement, tables, version, arrangement)).collect()
+    statements.iter().map(|statement| plan(statement, Setting { text, tables, version }, arrangement)).collect()
 }
 
-fn plan(
-    statement: &ast::Statement,
-    tables: &Tables,
-    version: CircuitVersion,
-    arrangement: &mut Arrangement,
-) -> Result<Edit> {
+fn plan(statement: &ast::Statement, setting: Setting, arrangement: &mut Arrangement) -> Result<Edit> {
     // The parser knows dozens of further clauses. Any of them makes the statement print differently.
     let only = |understood: String, form: &str| match statement.to_string() == understood {
         true => Ok(()),
@@ -60,31 +54,31 @@ fn plan(
         }) => {
             let list = if columns.is_empty() { String::new() } else { format!("({}) ", listed(columns)) };
             only(format!("INSERT INTO {name} {list}{source}"), "INSERT INTO table (columns) VALUES … or SELECT …")?;
-            let target = EditTarget::named(name, tables)?;
-            (target.table, true, target.insert(columns, source, tables)?)
+            let target = EditTarget::named(name, setting)?;
+            (target.table, true, target.insert(columns, source, setting)?)
         }
         ast::Statement::Update(ast::Update { table, assignments, selection, .. }) => {
             let understood = format!("UPDATE {table} SET {}{}", listed(assignments), filter(selection));
             only(understood, "UPDATE table SET column = value, … WHERE …, with subqueries if need be")?;
             let values = assignments.iter().map(|assignment| &assignment.value);
-            let target = EditTarget::new(table, selection, values, tables)?;
+            let target = EditTarget::new(table, selection, values, setting)?;
             (target.table, false, target.update(assignments)?)
         }
         ast::Statement::Delete(ast::Delete { from: ast::FromTable::WithFromKeyword(from), selection, .. })
             if let [table] = &from[..] =>
         {
             only(format!("DELETE FROM {table}{}", filter(selection)), "DELETE FROM table WHERE …")?;
-            let EditTarget { table, input, condition, .. } = EditTarget::new(table, selection, [], tables)?;
+            let EditTarget { table, input, condition, .. } = EditTarget::new(table, selection, [], setting)?;
             (table, false, LogicalPlanBuilder::from(input).filter(condition.is_not_true())?.build()?)
         }
         _ => return Err(refuse("a change by such a statement", "use INSERT INTO, UPDATE and DELETE FROM")),
     };
-    Ok(Edit { table, adds, rows: optimize_arranged(rows, version, arrangement)? })
+    Ok(Edit { table, adds, rows: optimize_arranged(rows, setting.version, arrangement)? })
 }
 
 /// Cast even if the types seem equal: until it is coerced, a `CASE` passes for the type of its first branch.
 fn stored(value: &Expr, column: &Field) -> Expr {
-    cast(value.clone(), column.data_type().clone())
+    read_as(value, column.data_type())
 }
 
 fn listed(items: &[impl ToString]) -> String {
@@ -106,14 +100,14 @@ impl EditTarget {
         table: &ast::TableWithJoins,
         condition: &Option<ast::Expr>,
         values: impl IntoIterator<Item = &'a ast::Expr>,
-        tables: &Tables,
+        setting: Setting,
     ) -> Result<Self> {
         let condition = condition.clone().unwrap_or_else(|| ast::Expr::value(ast::Value::Boolean(true)));
         let item = |(place, expr): (usize, ast::Expr)| ast::SelectItem::ExprWithAlias {
             expr,
             alias: ast::Ident::with_quote('"', format!("value {place} of the statement")),
         };
-        let mut query = sql::parse_query("SELECT 1")?;
+        let mut query = parse_query("SELECT 1")?;
         if let ast::SetExpr::Select(select) = &mut *query.body {
             select.projection =
                 [condition].into_iter().chain(values.into_iter().cloned()).enumerate().map(item).collect();
@@ -121,33 +115,35 @@ impl EditTarget {
         }
         let not_one_table =
             || refuse("a change with a join or an aggregate of its own", "name one table, and use subqueries");
-        let LogicalPlan::Projection(projection) = sql::plan_query(query, tables)? else { return Err(not_one_table()) };
+        let LogicalPlan::Projection(projection) = setting.query(&query)?.plan else { return Err(not_one_table()) };
         let source = match &*projection.input {
             LogicalPlan::SubqueryAlias(alias) => &*alias.input,
             other => other,
         };
         let LogicalPlan::TableScan(scan) = source else { return Err(not_one_table()) };
-        let table = tables.iter().position(|(name, _)| name == scan.table_name.table()).ok_or_else(not_one_table)?;
+        let table =
+            setting.tables.iter().position(|table| table.name == scan.table_name.table()).ok_or_else(not_one_table)?;
         let mut values: Vec<Expr> = projection.expr.into_iter().map(Expr::unalias).collect();
         Ok(Self { table, schema: scan.source.schema(), input: projection.input, condition: values.remove(0), values })
     }
 
-    fn named(name: &ast::ObjectName, tables: &Tables) -> Result<Self> {
-        let ast::SetExpr::Select(mut template) = *sql::parse_query("SELECT 1 FROM t")?.body else {
+    fn named(name: &ast::ObjectName, setting: Setting) -> Result<Self> {
+        let ast::SetExpr::Select(mut template) = *parse_query("SELECT 1 FROM t")?.body else {
             return Err(Error::Internal("a SELECT parsed as something else".into()));
         };
         if let ast::TableFactor::Table { name: own, .. } = &mut template.from[0].relation {
             *own = name.clone();
         }
-        Self::new(&template.from[0], &None, [], tables)
+        Self::new(&template.from[0], &None, [], setting)
     }
 
     /// For each of the table's columns, its place among the names, if it has one.
     fn places<'a>(&self, names: impl IntoIterator<Item = &'a ast::ObjectName>) -> Result<Vec<Option<usize>>> {
+        let declared: Vec<_> = self.schema.fields().iter().map(|field| field.name().as_str()).collect();
         let mut places = vec![None; self.schema.fields().len()];
         for (place, name) in names.into_iter().enumerate() {
             let column = match &name.0[..] {
-                [ast::ObjectNamePart::Identifier(only)] => self.schema.index_of(&normalize(only)).ok(),
+                [ast::ObjectNamePart::Identifier(only)] => find_name(only, &declared),
                 _ => None,
             };
             let column = column.ok_or_else(|| Error::Input(format!("the table has no column `{name}`")))?;
@@ -187,7 +183,7 @@ impl EditTarget {
     }
 
     /// The new rows. A column that isn't named is NULL.
-    fn insert(&self, names: &[ast::ObjectName], source: &ast::Query, tables: &Tables) -> Result<LogicalPlan> {
+    fn insert(&self, names: &[ast::ObjectName], source: &ast::Query, setting: Setting) -> Result<LogicalPlan> {
         let all = || (0..self.schema.fields().len()).map(Some).collect();
         let places = if names.is_empty() { all() } else { self.places(names)? };
         let row = |given: Vec<Expr>| -> Result<Vec<Expr>> {
@@ -202,13 +198,13 @@ impl EditTarget {
         match &*source.body {
             // Each value goes straight to its column's type. As a query, VALUES would first give them a common one.
             ast::SetExpr::Values(values) if values.to_string() == source.to_string() => {
-                let rows = sql::plan_values(source, tables)?.into_iter().map(row);
+                let rows = setting.values(source, values)?.into_iter().map(row);
                 let fields = self.schema.fields().iter().map(|field| Field::clone(field).with_nullable(true));
                 let schema = Arc::new(DFSchema::try_from(Schema::new(fields.collect::<Vec<_>>()))?);
                 Ok(LogicalPlan::Values(Values { schema, values: rows.collect::<Result<_>>()? }))
             }
             _ => {
-                let query = sql::plan_source(source, tables)?;
+                let query = setting.source(source)?;
                 let row = row(query.schema().columns().into_iter().map(Expr::Column).collect())?;
                 let named = row.into_iter().enumerate().map(|(place, value)| value.alias(format!("inserted {place}")));
                 Ok(LogicalPlanBuilder::from(query).project(named)?.build()?)

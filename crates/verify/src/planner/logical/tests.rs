@@ -2,6 +2,7 @@
 //! answers are SQLite's, but for ANY, ALL and HAVING without an aggregate column, which it lacks.
 
 use arrow::array::{ArrayRef, Int64Array, RecordBatch};
+use arrow::datatypes::DataType;
 use arrow::util::display::{ArrayFormatter, FormatOptions};
 use datafusion::datasource::{MemTable, provider_as_source};
 use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
@@ -9,6 +10,8 @@ use datafusion::prelude::SessionContext;
 use datafusion_expr::{ColumnarValue, LogicalPlanBuilder, Volatility, col, create_udf, lit};
 
 use super::*;
+use crate::database::encoding::Encoding;
+use crate::database::schema::{ColumnSchema, TableSchema};
 
 fn tables() -> Vec<(String, Arc<dyn datafusion_expr::TableSource>)> {
     let table = |name: &str, a: [Option<i64>; 5], b: [Option<i64>; 5]| {
@@ -23,12 +26,26 @@ fn tables() -> Vec<(String, Arc<dyn datafusion_expr::TableSource>)> {
     ]
 }
 
+/// The same tables, for SQL to name.
+fn catalog() -> Vec<Table> {
+    let column = |name: &str| {
+        let encoding = Encoding::of(&DataType::Int64, 0).unwrap();
+        ColumnSchema { name: name.into(), data_type: DataType::Int64, nullable: true, encoding }
+    };
+    let table = |(name, source)| {
+        let columns = ["id", "a", "b"].map(column).into();
+        let schema = TableSchema { name, columns, keys: Vec::new(), foreign_keys: Vec::new(), lanes: 1, sealed: 0 };
+        Table::committed(&schema, Some(source))
+    };
+    tables().into_iter().map(table).collect()
+}
+
 fn optimize(plan: LogicalPlan) -> Result<LogicalPlan> {
     super::optimize(plan, CircuitVersion::NEWEST)
 }
 
 fn plan(sql: &str) -> Result<LogicalPlan> {
-    optimize(parse(sql, &tables())?)
+    optimize(parse(sql, &catalog(), CircuitVersion::NEWEST)?)
 }
 
 async fn answer(sql: &str) -> Result<String> {
@@ -69,7 +86,8 @@ async fn a_sort_by_several_hidden_columns_has_one_plan() {
         ("SELECT id FROM t ORDER BY b, a", 1),
     ] {
         let text = |arrangement: &mut Arrangement| {
-            let plan = optimize_arranged(parse(sql, &tables()).unwrap(), CircuitVersion::NEWEST, arrangement);
+            let plan =
+                optimize_arranged(released::parse(sql, &catalog()).unwrap(), CircuitVersion::NEWEST, arrangement);
             plan.unwrap().display_indent().to_string()
         };
         let mut first = Arrangement::default();
@@ -261,7 +279,7 @@ fn small_queries_that_would_explode_are_refused() {
     assert_refused(&format!("SELECT 1{}", " UNION SELECT 1".repeat(3000)), "SELECTs");
     assert_refused(&format!("SELECT 1{}", ",1".repeat(6000)), "words and symbols");
     assert_refused(&format!("SELECT '{}'", "x".repeat(MAX_QUERY_BYTES)), "bytes");
-    let wide = format!("WITH w AS (VALUES (1{})) SELECT * FROM w a, w b", ",1".repeat(1500));
+    let wide = format!("WITH w AS (VALUES (1{})) SELECT * FROM w a, w b, w c", ",1".repeat(1500));
     assert_refused(&wide, "columns in its tables");
     assert_refused(&format!("SELECT *{} FROM t", ",*".repeat(3000)), "wildcards");
     for backtracking in ["CAST(", "CASE ", "position(", "NOT(", "INTERVAL "] {

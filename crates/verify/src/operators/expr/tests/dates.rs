@@ -92,7 +92,7 @@ fn instants_are_exact_beyond_nanoseconds_range() {
     let sample = Sample::product(&[("d", "Date32", "'9999-12-31'")]);
     assert_eq!(sample.answers("extract(month FROM date_trunc('quarter', d))"), "10");
     assert_eq!(sample.answers("d + 1 > d"), "true");
-    assert_eq!(sample.answers("d + 1"), "overflow: a value doesn't fit in Date32");
+    assert_eq!(sample.answers("d + 1"), "overflow: a value doesn't fit in DATE");
 }
 
 #[test]

@@ -4,20 +4,16 @@ use std::ops::ControlFlow;
 
 use sqlparser::ast::{self, Expr, SelectItem, VisitorMut};
 
-use super::{functions, walk, walk_mut};
+use super::super::{functions, walk, walk_mut};
 use crate::error::{Error, Result};
 
-/// Returns whether any key is then computed, and so will be matched to a grouping's keys by its name.
-pub fn respell(query: &mut ast::Query) -> Result<bool> {
-    let mut keys = Keys { depth: 0, any_computed: false };
-    walk_mut(query, &mut keys)?;
-    Ok(keys.any_computed)
+pub fn respell(query: &mut ast::Query) -> Result<()> {
+    walk_mut(query, &mut Keys { depth: 0 })
 }
 
 struct Keys {
     /// How many queries enclose the current place.
     depth: usize,
-    any_computed: bool,
 }
 
 impl VisitorMut for Keys {
@@ -46,7 +42,6 @@ impl VisitorMut for Keys {
             {
                 key.expr = other;
             }
-            self.any_computed |= !is_plain(&key.expr) && !is_aggregate(&key.expr);
         }
         ControlFlow::Continue(())
     }

@@ -1,0 +1,192 @@
+//! Where values of two types meet: which operands those are, and what each must first become.
+//!
+//! This settles what only the SQL text shows, such as a literal that has no type of its own. `common_type` then picks
+//! the type in which they meet, for data frames too.
+
+use arrow::datatypes::{DataType, TimeUnit};
+use sqlparser::ast::{self, BinaryOperator as Op, Expr};
+
+use super::super::common_type::{self, Meeting, UTC, literal_text};
+use super::super::functions;
+use super::literals;
+use super::operation::Typed;
+use crate::error::Result;
+use crate::operators::expr::plain;
+
+/// The operands of an operation that meet each other, by their places.
+fn groups(form: &Expr, count: usize) -> Vec<(Meeting, Vec<usize>)> {
+    let all = |meeting| vec![(meeting, Vec::from_iter(0..count))];
+    match form {
+        Expr::BinaryOp { op: Op::Eq | Op::NotEq | Op::Lt | Op::LtEq | Op::Gt | Op::GtEq | Op::Spaceship, .. }
+        | Expr::IsDistinctFrom(..)
+        | Expr::IsNotDistinctFrom(..)
+        | Expr::Between { .. }
+        | Expr::InList { .. } => all(Meeting::Comparison),
+        Expr::BinaryOp { op: Op::Plus | Op::Minus, .. } => all(Meeting::Arithmetic),
+        Expr::Case { operand, conditions, .. } => {
+            let first = usize::from(operand.is_some());
+            let tests = (0..conditions.len()).map(|branch| first + 2 * branch);
+            let results = tests.clone().map(|test| test + 1).chain(first + 2 * conditions.len()..count);
+            let compared = operand.is_some().then(|| (Meeting::Comparison, [0].into_iter().chain(tests).collect()));
+            compared.into_iter().chain([(Meeting::Merger, results.collect())]).collect()
+        }
+        Expr::Function(call) => match functions::scalar(&functions::called(call)).as_ref().map(|it| it.name()) {
+            Some("coalesce" | "nvl") => all(Meeting::Merger),
+            Some("nullif") => all(Meeting::Comparison),
+            _ => Vec::new(),
+        },
+        _ => Vec::new(),
+    }
+}
+
+fn members<'o>(operands: &'o mut [Typed], places: &[usize]) -> Vec<&'o mut Typed> {
+    operands.iter_mut().enumerate().filter(|(place, _)| places.binary_search(place).is_ok()).map(|(_, it)| it).collect()
+}
+
+pub fn prepare(form: &Expr, operands: &mut [Typed]) -> Result<()> {
+    for (meeting, places) in groups(form, operands.len()) {
+        meet(meeting, members(operands, &places))?;
+    }
+    match (form, &mut *operands) {
+        // Integers divide without a fraction, and these are only shown as integers.
+        (Expr::BinaryOp { op: Op::Divide, .. }, [left, right])
+            if left.data_type.is_integer() && right.data_type.is_integer() =>
+        {
+            for operand in [left, right] {
+                if let Some(meant) = operand.meant.clone() {
+                    *operand = operand.clone().cast(meant);
+                }
+            }
+        }
+        (Expr::BinaryOp { op: Op::Minus, .. }, [left, right]) => {
+            in_zone_of(left, &right.data_type);
+            in_zone_of(right, &left.data_type);
+        }
+        (Expr::Cast { data_type, .. }, [operand]) if let Some(text) = literal_text(&operand.expr) => {
+            let read = match data_type {
+                ast::DataType::Date => literals::as_date(text),
+                ast::DataType::Timestamp(..) => literals::as_timestamp(text, None),
+                _ => None,
+            };
+            *operand = read.filter(|read| read.data_type.is_string()).unwrap_or_else(|| operand.clone());
+        }
+        _ => {}
+    }
+    Ok(())
+}
+
+/// Readies values for a meeting. It changes only those that DataFusion would misread or fail on.
+pub fn meet(meeting: Meeting, mut values: Vec<&mut Typed>) -> Result<()> {
+    let is_literal = |value: &Typed| literal_text(&value.expr).is_some();
+    let typed = || values.iter().filter(|value| !is_literal(value) && !value.data_type.is_null());
+    let finest = typed().find(|value| matches!(plain(&value.data_type), DataType::Timestamp(..)));
+    let finest = finest.or_else(|| typed().find(|value| value.meant.is_some())).or_else(|| typed().next());
+    let Some((other, is_meant)) = finest.map(|value| (plain(&value.data_type).clone(), value.meant.is_some())) else {
+        return Ok(());
+    };
+    let places = typed().filter_map(|value| common_type::decimal_places(&value.data_type)).max();
+    for value in values.iter_mut().filter(|_| meeting != Meeting::Arithmetic) {
+        let Some(text) = literal_text(&value.expr) else { continue };
+        let read = match &other {
+            DataType::Date32 | DataType::Date64 if is_meant => literals::as_timed(text),
+            DataType::Date32 | DataType::Date64 => literals::as_date(text),
+            DataType::Timestamp(_, zone) => literals::as_timestamp(text, zone.clone()),
+            DataType::Duration(_) => literals::as_interval(text),
+            number if number.is_numeric() => {
+                let is_exact = places.is_none_or(|places| common_type::has_at_most(places, &value.expr));
+                literals::as_number(text).filter(|_| meeting == Meeting::Merger || !is_exact)
+            }
+            _ => None,
+        };
+        if let Some(read) = read {
+            **value = read;
+        }
+    }
+    as_durations(meeting, &mut values);
+    let types: Vec<_> = values.iter().map(|value| value.data_type.clone()).collect();
+    match meeting {
+        Meeting::Arithmetic => Ok(()),
+        _ => common_type::check_kinds(meeting, &values.iter().map(|value| &value.expr).collect::<Vec<_>>(), &types),
+    }
+}
+
+/// Durations and constant intervals meet as durations of one unit. An interval has no cells to compare.
+fn as_durations(meeting: Meeting, values: &mut [&mut Typed]) {
+    let unit = |value: &Typed| match plain(&value.data_type) {
+        DataType::Duration(unit) => Some(*unit),
+        _ => None,
+    };
+    let is_length = |value: &&mut Typed| {
+        matches!(plain(&value.data_type), DataType::Duration(_) | DataType::Interval(_) | DataType::Null)
+    };
+    let finest = values.iter().filter_map(|value| unit(value)).max();
+    if !values.iter().all(is_length) || (finest.is_none() && meeting != Meeting::Comparison) {
+        return;
+    }
+    for value in values.iter_mut() {
+        // A month has no length of its own, but compares as 30 days.
+        if let Some(length) =
+            literals::as_duration(value, finest.unwrap_or(TimeUnit::Second), meeting == Meeting::Comparison)
+        {
+            **value = length;
+        }
+    }
+    let finest = values.iter().filter_map(|value| unit(value)).max();
+    for value in values.iter_mut().filter(|_| meeting != Meeting::Arithmetic || finest.is_some()) {
+        if let (Some(own), Some(finest)) = (unit(value), finest)
+            && own != finest
+        {
+            **value = value.clone().cast(DataType::Duration(finest));
+        }
+    }
+}
+
+/// A timestamp without a zone is local to the one that it meets. DataFusion forgets that in `-` if their units agree.
+fn in_zone_of(value: &mut Typed, other: &DataType) {
+    let DataType::Timestamp(unit, Some(zone)) = plain(other) else { return };
+    let is_local = match plain(&value.data_type) {
+        DataType::Timestamp(own, None) => own == unit,
+        DataType::Date32 | DataType::Date64 => *unit == TimeUnit::Second,
+        _ => false,
+    };
+    if is_local && **zone != *UTC {
+        *value = value.clone().cast(DataType::Timestamp(*unit, None)).cast(plain(other).clone());
+    }
+}
+
+/// The last resort for operands that DataFusion finds no type for: literal text takes that of what it meets.
+/// Says whether there was any.
+pub fn type_literals(form: &Expr, operands: &mut [Typed]) -> bool {
+    let mut is_changed = false;
+    for (_, places) in groups(form, operands.len()).into_iter().filter(|(meeting, _)| *meeting != Meeting::Arithmetic) {
+        let (literals, typed): (Vec<_>, Vec<_>) =
+            members(operands, &places).into_iter().partition(|value| literal_text(&value.expr).is_some());
+        let to = match typed.iter().map(|value| plain(&value.data_type)).filter(|own| !own.is_null()).max() {
+            Some(DataType::Timestamp(unit, zone)) => {
+                DataType::Timestamp(TimeUnit::Microsecond.max(*unit), zone.clone())
+            }
+            Some(other) => other.clone(),
+            None => continue,
+        };
+        for literal in literals {
+            (*literal, is_changed) = (literal.clone().cast(to.clone()), true);
+        }
+    }
+    is_changed
+}
+
+/// Whether the operation moves a date by an interval, and its result is still shown as a date.
+pub fn shifts_a_date(form: &Expr, operands: &[Typed], result: &DataType) -> bool {
+    matches!(form, Expr::BinaryOp { op: Op::Plus | Op::Minus, .. })
+        && matches!(result, DataType::Date32 | DataType::Date64)
+        && operands.iter().any(|operand| matches!(operand.data_type, DataType::Interval(_)))
+}
+
+/// `wider`, if a value that is shown as `own` would be computed with differently in that type.
+pub fn meant_type(own: &DataType, wider: &DataType) -> Option<DataType> {
+    let differs = match (plain(own), plain(wider)) {
+        (DataType::Date32 | DataType::Date64, DataType::Timestamp(..)) => true,
+        (own, wider) => own.is_integer() && (wider.is_decimal() || wider.is_floating()),
+    };
+    differs.then(|| plain(wider).clone())
+}

@@ -1,0 +1,4 @@
+//! Tests of the whole library that need its private parts.
+
+mod frames;
+mod postgres;

@@ -76,14 +76,17 @@ impl Outcome {
 }
 
 /// Both sides' rows are canonical. The text's first line says what happened, and any others give the details.
-pub fn judge(postgres: Result<Vec<Row>, Refusal>, product: Result<Vec<Row>>) -> (Outcome, String) {
+pub fn judge(sql: &str, postgres: Result<Vec<Row>, Refusal>, product: Result<Vec<Row>>) -> (Outcome, String) {
     match (postgres, product) {
         (Ok(expected), Ok(found)) if expected == found => {
             (if found.is_empty() { Outcome::AgreedOnNoRows } else { Outcome::Agreed }, String::new())
         }
         (Ok(expected), Ok(found)) => (Outcome::DifferentRows, difference(expected, found)),
         (Err(Refusal { sqlstate, message }), Ok(_)) => {
-            let is_bad_name = BAD_NAME_CODES.contains(&sqlstate.as_str());
+            // PostgreSQL doesn't see that a shared column is grouped, once it has given that a wider type.
+            let is_shared =
+                message.contains("from outer query") && ["USING", "NATURAL"].iter().any(|it| sql.contains(it));
+            let is_bad_name = BAD_NAME_CODES.contains(&sqlstate.as_str()) && !is_shared;
             let outcome = if is_bad_name { Outcome::AnsweredInvalid } else { Outcome::NothingToCompare };
             (outcome, format!("PostgreSQL says: {message}"))
         }

@@ -9,6 +9,7 @@ use datafusion_expr::{Expr, Extension, LogicalPlan, Projection, Sort, UserDefine
 use datafusion_optimizer::optimize_projections::OptimizeProjections;
 use datafusion_optimizer::{Optimizer, OptimizerContext};
 
+use super::reading::has_made_up_table;
 use super::{limits, options};
 use crate::error::Result;
 
@@ -59,7 +60,8 @@ fn can_merge(upper: &Projection) -> bool {
             && chain().any(|projection| projection.input.schema().columns().contains(output))
     });
     let has_calls = |projection: &Projection| projection.expr.iter().any(|expr| limits::nested_calls(expr) > 0);
-    !(redefines || (has_calls(upper) && chain().any(has_calls)))
+    // Merging can drop an alias, and with it the table that tells two items apart.
+    !(redefines || upper.expr.iter().any(has_made_up_table) || (has_calls(upper) && chain().any(has_calls)))
 }
 
 /// Stands between two nodes, and claims to read the first `kept` columns of the lower.

@@ -4,6 +4,7 @@
 //! the type in which they meet, for data frames too.
 
 use arrow::datatypes::{DataType, TimeUnit};
+use datafusion_expr::lit;
 use sqlparser::ast::{self, BinaryOperator as Op, Expr};
 
 use super::super::common_type::{self, Meeting, UTC, literal_text};
@@ -53,7 +54,7 @@ pub fn prepare(form: &Expr, operands: &mut [Typed]) -> Result<()> {
             if left.data_type.is_integer() && right.data_type.is_integer() =>
         {
             for operand in [left, right] {
-                if let Some(meant) = operand.meant.clone() {
+                if let Some(meant) = operand.meant.clone().filter(DataType::is_numeric) {
                     *operand = operand.clone().cast(meant);
                 }
             }
@@ -112,6 +113,12 @@ pub fn meet(meeting: Meeting, mut values: Vec<&mut Typed>) -> Result<()> {
 
 /// Durations and constant intervals meet as durations of one unit. An interval has no cells to compare.
 fn as_durations(meeting: Meeting, values: &mut [&mut Typed]) {
+    if values.iter().any(|value| matches!(plain(&value.data_type), DataType::Duration(_) | DataType::Interval(_))) {
+        for days in values.iter_mut().filter(|value| matches!(value.meant, Some(DataType::Duration(_)))) {
+            let seconds = Typed::new(days.expr.clone() * lit(86_400i64), DataType::Int64);
+            **days = seconds.cast(DataType::Duration(TimeUnit::Second));
+        }
+    }
     let unit = |value: &Typed| match plain(&value.data_type) {
         DataType::Duration(unit) => Some(*unit),
         _ => None,
@@ -157,22 +164,24 @@ fn in_zone_of(value: &mut Typed, other: &DataType) {
 /// The last resort for operands that DataFusion finds no type for: literal text takes that of what it meets.
 /// Says whether there was any.
 pub fn type_literals(form: &Expr, operands: &mut [Typed]) -> bool {
-    let mut is_changed = false;
-    for (_, places) in groups(form, operands.len()).into_iter().filter(|(meeting, _)| *meeting != Meeting::Arithmetic) {
-        let (literals, typed): (Vec<_>, Vec<_>) =
-            members(operands, &places).into_iter().partition(|value| literal_text(&value.expr).is_some());
-        let to = match typed.iter().map(|value| plain(&value.data_type)).filter(|own| !own.is_null()).max() {
-            Some(DataType::Timestamp(unit, zone)) => {
-                DataType::Timestamp(TimeUnit::Microsecond.max(*unit), zone.clone())
-            }
-            Some(other) => other.clone(),
-            None => continue,
-        };
-        for literal in literals {
-            (*literal, is_changed) = (literal.clone().cast(to.clone()), true);
-        }
-    }
-    is_changed
+    let typed = groups(form, operands.len()).into_iter().filter(|(meeting, _)| *meeting != Meeting::Arithmetic);
+    typed.filter(|(_, places)| give_type(members(operands, places))).count() > 0
+}
+
+/// Casts each literal text among `values` to the type of the others, and says whether there was any.
+pub fn give_type(values: Vec<&mut Typed>) -> bool {
+    let (literals, typed): (Vec<_>, Vec<_>) = values.into_iter().partition(|value| literal_text(&value.expr).is_some());
+    let types = typed.iter().map(|value| plain(&value.data_type)).filter(|own| !own.is_null());
+    let rank = |own: &&DataType| match own {
+        DataType::Timestamp(unit, zone) => Some((zone.as_ref().map(|zone| **zone != *UTC), *unit)),
+        _ => None,
+    };
+    let to = match types.max_by_key(rank) {
+        Some(DataType::Timestamp(unit, zone)) => DataType::Timestamp(TimeUnit::Microsecond.max(*unit), zone.clone()),
+        Some(other) => other.clone(),
+        None => return false,
+    };
+    literals.into_iter().map(|literal| *literal = literal.clone().cast(to.clone())).count() > 0
 }
 
 /// Whether the operation moves a date by an interval, and its result is still shown as a date.
@@ -186,6 +195,8 @@ pub fn shifts_a_date(form: &Expr, operands: &[Typed], result: &DataType) -> bool
 pub fn meant_type(own: &DataType, wider: &DataType) -> Option<DataType> {
     let differs = match (plain(own), plain(wider)) {
         (DataType::Date32 | DataType::Date64, DataType::Timestamp(..)) => true,
+        // A difference of dates, one of which is meant as a timestamp.
+        (own, DataType::Duration(_)) => own.is_integer(),
         (own, wider) => own.is_integer() && (wider.is_decimal() || wider.is_floating()),
     };
     differs.then(|| plain(wider).clone())

@@ -15,6 +15,7 @@ mod meetings;
 mod names;
 mod operation;
 mod query;
+mod row_members;
 mod row_values;
 mod scope;
 mod select;
@@ -32,6 +33,7 @@ use sqlparser::ast::{self, Spanned};
 pub use self::literals::read_as;
 pub use self::names::find_name;
 use self::scope::{Attribute, Scope};
+pub use self::select::has_made_up_table;
 pub use self::tables::{Table, find_table};
 use super::check_syntax;
 use crate::circuit::CircuitVersion;
@@ -123,11 +125,21 @@ struct Reader<'a> {
     /// Whether to try each part in a circuit too. That serves only to explain a refusal, as a part may be dropped
     /// before it is lowered.
     is_thorough: bool,
+    /// Whether [`row_members::close`] may have work to do.
+    has_open_rows: bool,
 }
 
 impl<'a> Reader<'a> {
     fn new(setting: Setting<'a>, is_thorough: bool) -> Self {
-        Self { setting, scopes: Vec::new(), ctes: Vec::new(), depth: 0, refusals: Vec::new(), is_thorough }
+        Self {
+            setting,
+            scopes: Vec::new(),
+            ctes: Vec::new(),
+            depth: 0,
+            refusals: Vec::new(),
+            is_thorough,
+            has_open_rows: false,
+        }
     }
 
     fn located(&self, at: &impl Spanned, error: Error) -> Error {

@@ -8,11 +8,11 @@ use sqlparser::ast::{self, SetExpr};
 
 use super::super::correlation::is_correlated;
 use super::super::{allowed, limits, refuse};
-use super::names::{MATCHES, normalized};
+use super::names::{MATCHES, implied, normalized};
 use super::scope::{Clause, Scope};
-use super::{At, Reader, Rows, quoted};
+use super::{At, Reader, Rows, quoted, row_members};
 use crate::circuit::CircuitVersion;
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 pub struct Cte {
     name: String,
@@ -47,7 +47,8 @@ impl Reader<'_> {
         let rows = self.clauses(query, demand);
         self.depth -= 1;
         self.ctes.truncate(known);
-        rows
+        let rows = rows?;
+        if self.has_open_rows { Ok(Rows { plan: row_members::close(rows.plan)?, ..rows }) } else { Ok(rows) }
     }
 
     fn clauses(&mut self, query: &ast::Query, demand: Demand) -> Result<Rows> {
@@ -94,34 +95,14 @@ impl Reader<'_> {
 
     /// `(inner) ORDER BY …`. A plain select list passes on the columns that only the keys read.
     fn sorted_again(&mut self, inner: &ast::Query, order: &ast::OrderBy) -> Result<Rows> {
-        let rows = self.query(inner, false)?;
-        let shown = rows.columns.clone();
-        let failure = match self.sorted_outputs(rows, order) {
-            Err(failure @ Error::Input(_)) => failure,
-            outcome => return outcome,
+        let Some((wider, shown)) = with_hidden_items(inner, order) else {
+            let rows = self.query(inner, false)?;
+            return self.sorted_outputs(rows, order);
         };
-        let mut wider = inner.clone();
-        let SetExpr::Select(select) = &mut *wider.body else { return Err(failure) };
-        let is_plain = select.distinct.is_none() && !matches!(select.group_by, ast::GroupByExpr::All(_));
-        // Reading a subquery twice at each level would take exponential time.
-        if !is_plain || self.depth > 1 {
-            return Err(failure);
-        }
-        let _ = ast::visit_expressions(order, |part| {
-            let is_missing = match part {
-                ast::Expr::Identifier(name) => !shown.iter().any(|it| MATCHES.iter().any(|&by| it.is_called(name, by))),
-                other => matches!(other, ast::Expr::CompoundIdentifier(_)),
-            };
-            let item = ast::SelectItem::UnnamedExpr(part.clone());
-            if is_missing && !select.projection.contains(&item) {
-                select.projection.push(item);
-            }
-            ControlFlow::<()>::Continue(())
-        });
         let rows = self.query(&wider, false)?;
         let Rows { plan, mut columns } = self.sorted_outputs(rows, order)?;
-        columns.truncate(shown.len());
-        let kept = plan.schema().columns().into_iter().take(shown.len()).map(Expr::Column).collect();
+        columns.truncate(shown);
+        let kept = columns.iter().map(|column| column.expr.clone()).collect();
         Ok(Rows { plan: LogicalPlan::Projection(Projection::try_new(kept, plan.into())?), columns })
     }
 
@@ -183,6 +164,42 @@ impl Reader<'_> {
             Ok((offset.map(&mut count).transpose()?, limit.or(fetch).map(&mut count).transpose()?))
         })
     }
+}
+
+/// `query` with a further item for each name in `order` that its list lacks, and how many items it had.
+fn with_hidden_items(query: &ast::Query, order: &ast::OrderBy) -> Option<(ast::Query, usize)> {
+    let SetExpr::Select(select) = &*query.body else { return None };
+    let name = |item: &ast::SelectItem| match item {
+        ast::SelectItem::UnnamedExpr(expr) => Some(implied(expr)),
+        ast::SelectItem::ExprWithAlias { alias, .. } => Some(normalized(alias)),
+        _ => None,
+    };
+    let mut names: Vec<_> = select.projection.iter().map(name).collect::<Option<_>>()?;
+    let mut hidden = Vec::new();
+    let walked = ast::visit_expressions(order, |part| {
+        let name = match part {
+            ast::Expr::Identifier(name) => Some(name),
+            ast::Expr::CompoundIdentifier(parts) => parts.last(),
+            // Its names are its own.
+            ast::Expr::Subquery(_) | ast::Expr::Exists { .. } | ast::Expr::InSubquery { .. } => {
+                return ControlFlow::Break(());
+            }
+            _ => None,
+        };
+        let is_new = |name: &&ast::Ident| !names.iter().any(|known| MATCHES.iter().any(|by| by.holds(name, known)));
+        if let Some(name) = name.filter(is_new).filter(|name| !name.value.contains('(')) {
+            names.push(normalized(name));
+            hidden.push(ast::SelectItem::UnnamedExpr(part.clone()));
+        }
+        ControlFlow::Continue(())
+    });
+    let is_plain = select.distinct.is_none() && !matches!(select.group_by, ast::GroupByExpr::All(_));
+    if !is_plain || walked.is_break() || hidden.is_empty() {
+        return None;
+    }
+    let projection = [select.projection.clone(), hidden].concat();
+    let body = SetExpr::Select(ast::Select { projection, ..ast::Select::clone(select) }.into()).into();
+    Some((ast::Query { body, ..query.clone() }, select.projection.len()))
 }
 
 /// Drops the sorts whose order nothing can show. Those from the first `LIMIT` on stay, as in DataFusion.

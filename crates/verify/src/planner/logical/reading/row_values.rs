@@ -3,18 +3,13 @@
 use std::sync::Arc;
 
 use arrow::datatypes::DataType;
-use datafusion_common::ScalarValue;
-use datafusion_common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion_expr::{Expr, ExprSchemable, Filter, LogicalPlan, Projection};
+use datafusion_expr::{LogicalPlan, Projection};
 use sqlparser::ast::{self, BinaryOperator as Op};
 
-use super::super::{functions, limits, predicates, refuse};
-use super::expression::has_aggregate;
+use super::super::{functions, limits, predicates};
 use super::names::unnested;
 use super::operation::{Typed, slot};
-use super::scope::Scope;
-use super::sorting::is_shown;
-use super::subquery::{exists, has_subquery, scalar};
+use super::subquery::scalar;
 use super::{Reader, Rows, quoted};
 use crate::error::Result;
 
@@ -48,11 +43,11 @@ fn connected(tests: Vec<Typed>, op: datafusion_expr::Operator) -> Typed {
     Typed::new(joined.unwrap_or_default(), DataType::Boolean)
 }
 
-fn all(tests: Vec<Typed>) -> Typed {
+pub fn all(tests: Vec<Typed>) -> Typed {
     connected(tests, datafusion_expr::Operator::And)
 }
 
-fn any(tests: Vec<Typed>) -> Typed {
+pub fn any(tests: Vec<Typed>) -> Typed {
     connected(tests, datafusion_expr::Operator::Or)
 }
 
@@ -154,59 +149,4 @@ impl Reader<'_> {
         }
         Ok(rest)
     }
-
-    /// True if some member equals the row, and otherwise NULL if some member might.
-    fn among(
-        &mut self,
-        written: &ast::Expr,
-        row: Vec<Typed>,
-        query: &ast::Query,
-        null_is_false: bool,
-    ) -> Result<Typed> {
-        let members = self.members(query, row.len())?;
-        let is_movable = |part: &Expr| {
-            !has_aggregate(part)
-                && !has_subquery(part)
-                && !part.contains_outer()
-                && !part.column_refs().into_iter().any(is_shown)
-        };
-        if !row.iter().all(|part| is_movable(&part.expr)) {
-            let what = "a row with an aggregate, a subquery or an outer column, IN a subquery";
-            self.refuse(written, refuse(what, "compute the row in a CTE first"));
-            return Ok(Typed::refused());
-        }
-        let scope = self.scope();
-        let has_no_nulls = row.iter().all(|part| is_never_null(&part.expr, scope)) && has_no_nulls(&members.plan)?;
-        let mut tests = Vec::new();
-        for (part, column) in row.into_iter().zip(&members.columns) {
-            let part = self.scope().seen_from_subquery(part)?;
-            tests.push(self.compared(written, part, Op::Eq, column.value())?);
-        }
-        let (is_equal, plan) = (all(tests).expr, Arc::new(members.plan));
-        let some = |test: Expr| exists(LogicalPlan::Filter(Filter::try_new(test, Arc::clone(&plan))?), false);
-        let found = some(is_equal.clone())?;
-        if null_is_false || has_no_nulls {
-            return Ok(found);
-        }
-        Ok(any(vec![found, all(vec![some(is_equal.is_null())?, Typed::literal(ScalarValue::Boolean(None))])]))
-    }
-}
-
-/// Planning can still find that a subquery's column may be NULL, so only a literal or a table's column is sure.
-fn is_never_null(part: &Expr, scope: &Scope) -> bool {
-    let mut stored = scope.relations.iter().filter(|table| table.is_committed).flat_map(|table| &table.columns);
-    (part.as_literal().is_some() || stored.any(|column| column.expr == *part))
-        && !part.nullable(&scope.schema).unwrap_or(true)
-}
-
-fn has_no_nulls(plan: &LogicalPlan) -> Result<bool> {
-    let mut is_sure = plan.schema().fields().iter().all(|field| !field.is_nullable());
-    plan.apply(|node| {
-        if !matches!(node, LogicalPlan::Filter(_) | LogicalPlan::Join(_)) {
-            let is_doubtful = |part: &Expr| Ok(matches!(part, Expr::ScalarFunction(_)) || has_subquery(part));
-            is_sure &= !node.expressions().iter().any(|expr| expr.exists(is_doubtful).unwrap_or(true));
-        }
-        Ok(TreeNodeRecursion::Continue)
-    })?;
-    Ok(is_sure)
 }

@@ -233,6 +233,13 @@ impl Reader<'_> {
     }
 }
 
+const MADE_UP: &str = "item ";
+
+/// Whether [`told_apart`] has given the item a table.
+pub fn has_made_up_table(item: &Expr) -> bool {
+    matches!(item, Expr::Alias(Alias { relation: Some(table), .. }) if table.table().starts_with(MADE_UP))
+}
+
 /// A plan can't have a name twice, unless after different tables' names. So where one is repeated, this makes up
 /// a table for it, and the name itself stays.
 pub fn told_apart(items: Vec<Expr>) -> Vec<Expr> {
@@ -242,7 +249,7 @@ pub fn told_apart(items: Vec<Expr>) -> Vec<Expr> {
         *counts.entry(name).or_insert(0) += 1;
         tables.extend(table.as_ref().map(TableReference::table));
     }
-    let mut free = (1..).map(|number| format!("item {number}")).filter(|table| !tables.contains(table.as_str()));
+    let mut free = (1..).map(|number| format!("{MADE_UP}{number}")).filter(|table| !tables.contains(table.as_str()));
     let own_name = |(item, (table, name)): (Expr, &(Option<TableReference>, String))| {
         if counts[name] == 1
             || table.as_ref().is_some_and(|table| seen.insert((table.table().to_owned(), name.clone())))

@@ -1,9 +1,10 @@
 //! `UNION`, `INTERSECT`, `EXCEPT` and `VALUES`, in which columns of several types become one.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field};
-use datafusion_common::{DFSchema, JoinConstraint, NullEquality, ScalarValue};
+use datafusion_common::{Column, DFSchema, JoinConstraint, NullEquality, ScalarValue};
 use datafusion_expr::binary::type_union_resolution;
 use datafusion_expr::builder::requalify_sides_if_needed;
 use datafusion_expr::{Distinct, Expr, ExprSchemable, Join, JoinType, LogicalPlan, LogicalPlanBuilder};
@@ -87,6 +88,9 @@ impl Reader<'_> {
 
 fn listed_type(column: &mut [Typed]) -> Result<DataType> {
     meetings::meet(Meeting::Merger, column.iter_mut().collect())?;
+    if column.iter().any(|value| value.data_type.is_temporal() || value.data_type == DataType::Boolean) {
+        meetings::give_type(column.iter_mut().collect());
+    }
     let types = || column.iter().map(|value| &value.data_type).filter(|own| !own.is_null());
     if types().any(DataType::is_floating) && types().any(DataType::is_decimal) {
         return Ok(DataType::Float64);
@@ -130,13 +134,32 @@ fn by_place(left: Rows, right: Rows, op: SetOperator, is_all: bool) -> Result<Ro
     let [own, other] = values;
     let (left, right) = (with_values(left, own)?, with_values(right, other)?);
     let plan = match op {
-        SetOperator::Union if is_all => LogicalPlanBuilder::from(left).union(right)?.build()?,
-        SetOperator::Union => LogicalPlanBuilder::from(left).union_distinct(right)?.build()?,
+        SetOperator::Union => {
+            let (left, right) = (LogicalPlanBuilder::from(numbered(left)?), numbered(right)?);
+            if is_all { left.union(right) } else { left.union_distinct(right) }?.build()?
+        }
         SetOperator::Intersect => matched(left, right, JoinType::LeftSemi, is_all)?,
         _ => matched(left, right, JoinType::LeftAnti, is_all)?,
     };
     let columns = columns.iter().enumerate().map(|(place, column)| column.at(plan.schema(), place)).collect();
     Ok(Rows { plan, columns })
+}
+
+/// A union's columns have no table, so a repeated name gets a number, as in DataFusion.
+fn numbered(side: LogicalPlan) -> Result<LogicalPlan> {
+    let columns = side.schema().columns();
+    let mut taken: HashSet<_> = columns.iter().map(|column| column.name.clone()).collect();
+    if taken.len() == columns.len() {
+        return Ok(side);
+    }
+    let mut seen = HashSet::new();
+    let item = |column: Column| {
+        let mut others = (1..).map(|number| format!("{}_{number}", column.name));
+        let other = if seen.insert(column.name.clone()) { None } else { others.find(|it| taken.insert(it.clone())) };
+        let name = other.unwrap_or_else(|| column.name.clone());
+        Expr::Column(column).alias(name)
+    };
+    Ok(LogicalPlan::Projection(Projection::try_new(columns.into_iter().map(item).collect(), Arc::new(side))?))
 }
 
 fn common_type(op: SetOperator, left: &Typed, right: &Typed) -> Result<DataType> {

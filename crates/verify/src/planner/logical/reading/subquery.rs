@@ -13,6 +13,7 @@ use super::super::correlation::is_correlated;
 use super::super::{coercion, distinct_to_aggregate, limits, refuse, subqueries};
 use super::operation::Typed;
 use super::query::Demand;
+use super::row_members::is_stand_in;
 use super::scope::Clause;
 use super::{Reader, Rows, quoted};
 use crate::error::{Error, Result};
@@ -34,7 +35,9 @@ pub fn has_subquery(expr: &Expr) -> bool {
 /// The columns of the enclosing query that `part` reads, if it is a subquery.
 pub fn outer_columns(part: &Expr) -> impl Iterator<Item = &Column> {
     let references = subquery_of(part).into_iter().flat_map(|subquery| &subquery.outer_ref_columns);
-    references.filter_map(|it| if let Expr::OuterReferenceColumn(_, column) = it { Some(column) } else { None })
+    let columns =
+        references.filter_map(|it| if let Expr::OuterReferenceColumn(_, column) = it { Some(column) } else { None });
+    columns.filter(|column| !is_stand_in(column))
 }
 
 pub fn as_subquery(plan: LogicalPlan) -> Result<Subquery> {

@@ -108,6 +108,13 @@ fn widened(line: &[char], first: usize, mut last: usize) -> usize {
     last
 }
 
+/// Reading has explained each mistake by now. What DataFusion still fails on, it describes by its own plan and types.
+pub(crate) fn in_sql_terms(error: Error) -> Error {
+    let Error::DataFusion(_) = error else { return error };
+    let help = "cast values of different types to one, and give each computed column an alias of its own";
+    Error::Unsupported(format!("this mix of types or of like-named columns\n  help: {help}"))
+}
+
 /// One error for several refusals.
 pub(crate) fn joined(refusals: Vec<Error>) -> Error {
     let texts: Vec<_> = refusals.iter().map(Error::to_string).collect();

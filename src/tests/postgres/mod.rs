@@ -106,7 +106,7 @@ impl Run {
             Ok(found) => {
                 effort = found.as_ref().ok().map(|(_, rigor)| (*rigor, start.elapsed()));
                 let canonical = |rows: Vec<Row>| canonical(&rows, &query, schema.zone);
-                judge(&query.sql, expected.map(canonical), found.map(|(rows, _)| canonical(rows)))
+                judge(query.has_mistake, expected.map(canonical), found.map(|(rows, _)| canonical(rows)))
             }
             Err(payload) => (Outcome::Panicked, panic_message(&*payload)),
         };

@@ -9,7 +9,7 @@ use crate::{Error, Result};
 const BAD_NAME_CODES: [&str; 6] = ["42702", "42P09", "42712", "42803", "42703", "42P01"];
 /// The refusals that docs/sql.md lists and that the generator can't foresee. It writes none of the others, so one of
 /// those means that the query was misread.
-const UNPROVABLE: [&str; 1] = ["INTERSECT ALL or EXCEPT ALL"];
+const UNPROVABLE: [&str; 1] = ["more than 50000 expressions"];
 /// Arrow's types, and what Rust's `Debug` writes. No generated query has any of these.
 const JARGON: [&str; 31] = [
     "Internal error",
@@ -54,7 +54,7 @@ pub enum Outcome {
     Unprovable,
     /// A join has more rows than the test makes room for.
     Overfull,
-    /// PostgreSQL alone fails, and not over a name: a `SMALLINT` overflows, say.
+    /// PostgreSQL alone fails, and not over a planted name: a `SMALLINT` overflows, say.
     NothingToCompare,
     DifferentRows,
     AnsweredInvalid,
@@ -76,17 +76,15 @@ impl Outcome {
 }
 
 /// Both sides' rows are canonical. The text's first line says what happened, and any others give the details.
-pub fn judge(sql: &str, postgres: Result<Vec<Row>, Refusal>, product: Result<Vec<Row>>) -> (Outcome, String) {
+pub fn judge(has_mistake: bool, postgres: Result<Vec<Row>, Refusal>, product: Result<Vec<Row>>) -> (Outcome, String) {
     match (postgres, product) {
         (Ok(expected), Ok(found)) if expected == found => {
             (if found.is_empty() { Outcome::AgreedOnNoRows } else { Outcome::Agreed }, String::new())
         }
         (Ok(expected), Ok(found)) => (Outcome::DifferentRows, difference(expected, found)),
         (Err(Refusal { sqlstate, message }), Ok(_)) => {
-            // PostgreSQL doesn't see that a shared column is grouped, once it has given that a wider type.
-            let is_shared =
-                message.contains("from outer query") && ["USING", "NATURAL"].iter().any(|it| sql.contains(it));
-            let is_bad_name = BAD_NAME_CODES.contains(&sqlstate.as_str()) && !is_shared;
+            // By itself, PostgreSQL can fail to see that a shared column is the one that it was widened from.
+            let is_bad_name = BAD_NAME_CODES.contains(&sqlstate.as_str()) && has_mistake;
             let outcome = if is_bad_name { Outcome::AnsweredInvalid } else { Outcome::NothingToCompare };
             (outcome, format!("PostgreSQL says: {message}"))
         }

@@ -211,8 +211,16 @@ fn take_rows(relation: &Relation, schema: &SchemaRef, witness: &Witness, live: V
 }
 
 fn decode(field: &FieldRef, encoding: Encoding, encoded: &Encoded) -> Result<ArrayRef> {
-    encoding::decode(field.data_type(), encoding, encoded)
-        .map_err(|_| Error::NoAnswer(format!("overflow: a value of `{}` doesn't fit its type", field.name())))
+    encoding::decode(field.data_type(), encoding, encoded).map_err(|_| {
+        // DataFusion's name for a computed column spells out Arrow's types.
+        let name = if field.name().contains('(') { "a computed column".into() } else { format!("`{}`", field.name()) };
+        let help = match field.data_type() {
+            DataType::Timestamp(..) => "cast it to TIMESTAMP(6), which holds every year",
+            _ => "cast it to a wider type",
+        };
+        let own = sql_type(field.data_type());
+        Error::NoAnswer(format!("overflow: a value of {name} doesn't fit in {own}\n  help: {help}"))
+    })
 }
 
 fn batch(schema: &SchemaRef, arrays: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {

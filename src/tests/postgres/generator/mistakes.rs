@@ -26,7 +26,9 @@ impl Generator<'_> {
             let aliases = body.outputs.iter().filter_map(|output| output.name);
             let aliases = aliases.filter(|name| scope.find(None, name).is_empty() && !scope.has_table(name));
             unknown.extend(aliases.map(String::from));
-            let hidden = TABLE_NAMES.into_iter().filter(|table| scope.find(Some(table), "k").is_empty());
+            // Unlike in PostgreSQL, a subquery without an alias passes on its tables' names.
+            let are_named = scope.fields.iter().all(|field| field.table.is_some());
+            let hidden = TABLE_NAMES.into_iter().filter(|table| are_named && scope.find(Some(table), "k").is_empty());
             unknown.extend(self.dice.try_pick(hidden).map(|table| format!("{table}.k")));
         }
         self.mistake(80, ambiguous).or_else(|| self.mistake(15, unknown))

@@ -35,6 +35,8 @@ pub struct Query {
     pub is_ordered: bool,
     /// The product may leave a shared column of `USING` in its table's place.
     pub columns_may_move: bool,
+    /// It has a name that is meant to be ambiguous, ungrouped or unknown.
+    pub has_mistake: bool,
 }
 
 struct Generator<'a> {
@@ -63,6 +65,7 @@ impl Query {
             has_star_over_using: false,
             unnamed_subqueries: 0,
         };
+        let owed_mistake = generator.owes_mistake;
         let rows = generator.outermost();
         // What stands between braces is for PostgreSQL alone.
         Self {
@@ -70,6 +73,7 @@ impl Query {
             postgres_sql: rows.sql.replace(['{', '}'], ""),
             is_ordered: rows.is_ordered,
             columns_may_move: generator.has_star_over_using && !rows.is_ordered_by_ordinal,
+            has_mistake: owed_mistake && !generator.owes_mistake,
         }
     }
 }

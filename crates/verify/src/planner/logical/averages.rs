@@ -11,10 +11,14 @@ use datafusion_common::tree_node::{Transformed, TreeNode};
 use datafusion_common::{Column, ScalarValue};
 use datafusion_expr::expr::{AggregateFunction, ScalarFunction};
 use datafusion_expr::expr_rewriter::NamePreserver;
-use datafusion_expr::{Cast, Expr, ExprSchemable, JoinType, LogicalPlan, Projection, TryCast, cast, scalar_subquery};
+use datafusion_expr::{Cast, Expr, ExprSchemable, Join, JoinType, LogicalPlan, Projection, Subquery, TryCast};
+use datafusion_expr::{cast, scalar_subquery};
+use datafusion_functions::core;
 
+use super::coercion;
 use super::common_type::decimal_places;
 use super::correlation::FreshNames;
+use super::limits::too_many;
 use super::pushdown::columns;
 use crate::error::Result;
 use crate::operators::expr::{plain, scale};
@@ -23,25 +27,38 @@ use crate::operators::expr::{plain, scale};
 const FURTHER_PLACES: i32 = 4;
 /// A sum with more would leave a circuit no room to divide it.
 const MOST_DIGITS: i32 = 52;
+/// Finding the type of each takes a walk over its input.
+const MOST_AVERAGES: usize = 256;
 
+/// It runs before coercion, so each cast is one that the query has.
 pub fn keep_exact(plan: LogicalPlan) -> Result<LogicalPlan> {
-    let mut names = FreshNames::default();
+    let mut search = Search::default();
     let rewritten = plan.transform_up_with_subqueries(|node| {
-        let (LogicalPlan::Projection(_) | LogicalPlan::Filter(_) | LogicalPlan::Sort(_) | LogicalPlan::Aggregate(_)) =
-            node
-        else {
-            return Ok(Transformed::no(node));
+        let mut input = match &node {
+            LogicalPlan::Projection(_) | LogicalPlan::Filter(_) | LogicalPlan::Sort(_) | LogicalPlan::Aggregate(_) => {
+                node.inputs()[0].clone()
+            }
+            // Its condition sees the columns of both sides.
+            LogicalPlan::Join(join) if join.filter.is_some() => {
+                LogicalPlan::Join(Join { join_type: JoinType::Inner, ..join.clone() }).recompute_schema()?
+            }
+            _ => return Ok(Transformed::no(node)),
         };
         let (wanted, saved) = (columns(&node), NamePreserver::new(&node));
-        let mut input = node.inputs()[0].clone();
         let node = node.map_expressions(|expr| {
             let name = saved.save(&expr);
-            Ok(expr.transform_up(|part| Ok(exactly(part, &mut input, &mut names)?))?.update_data(|it| name.restore(it)))
+            Ok(expr.transform_up(|part| Ok(search.exactly(part, &mut input)?))?.update_data(|it| name.restore(it)))
         })?;
         if !node.transformed {
             return Ok(node);
         }
-        let node = node.data.map_children(|_| Ok(Transformed::yes(input.clone())))?.data.recompute_schema()?;
+        let node = match (node.data, input) {
+            (LogicalPlan::Join(join), LogicalPlan::Join(Join { left, right, .. })) => {
+                LogicalPlan::Join(Join { left, right, ..join })
+            }
+            (other, input) => other.map_children(|_| Ok(Transformed::yes(input.clone())))?.data,
+        };
+        let node = node.recompute_schema()?;
         Ok(Transformed::yes(match columns(&node) == wanted {
             true => node,
             false => LogicalPlan::Projection(Projection::try_new(wanted, Arc::new(node))?),
@@ -50,42 +67,60 @@ pub fn keep_exact(plan: LogicalPlan) -> Result<LogicalPlan> {
     Ok(rewritten?.data)
 }
 
-/// `part` over a finer average, which `input` gains, if it rounds one.
-fn exactly(mut part: Expr, input: &mut LogicalPlan, names: &mut FreshNames) -> Result<Transformed<Expr>> {
-    let (operand, places, is_float) = match &mut part {
-        Expr::Cast(Cast { expr, field }) | Expr::TryCast(TryCast { expr, field }) => {
-            (&mut **expr, scale(field.data_type()), false)
-        }
-        Expr::ScalarFunction(ScalarFunction { func, args }) if func.name() == "round" => {
-            let places = match args.get(1).map(Expr::as_literal) {
-                Some(Some(ScalarValue::Int32(places))) => *places,
-                Some(_) => None,
-                None => Some(0),
-            };
-            let is_float = args[0].get_type(input.schema())?.is_floating();
-            // A decimal's result has no more places than its input, and so is exact as far as it goes.
-            (&mut args[0], places.filter(|_| is_float), true)
-        }
-        _ => return Ok(Transformed::no(part)),
-    };
-    let Some(places) = places else { return Ok(Transformed::no(part)) };
-    *operand = match operand.clone().unalias_nested().data {
-        Expr::Column(column) if let Some((wider, finer)) = with_finer(input, &column, places, names)? => {
-            *input = wider;
-            finer.into()
-        }
-        Expr::ScalarSubquery(query)
-            if let Some((wider, finer)) =
-                with_finer(&query.subquery, &query.subquery.schema().columns()[0], places, names)? =>
-        {
-            scalar_subquery(Arc::new(LogicalPlan::Projection(Projection::try_new(
-                vec![finer.into()],
-                Arc::new(wider),
-            )?)))
-        }
-        _ => return Ok(Transformed::no(part)),
-    };
-    Ok(Transformed::yes(if is_float { cast(part, DataType::Float64) } else { part }))
+#[derive(Default)]
+struct Search {
+    names: FreshNames,
+    averages: usize,
+    /// Whether the last one found is shown as a float.
+    is_float: bool,
+}
+
+impl Search {
+    /// `part` over a finer average, which `input` gains, if it rounds one.
+    fn exactly(&mut self, mut part: Expr, input: &mut LogicalPlan) -> Result<Transformed<Expr>> {
+        let (operand, places, is_round) = match &mut part {
+            Expr::Cast(Cast { expr, field }) | Expr::TryCast(TryCast { expr, field }) => {
+                (&mut **expr, scale(field.data_type()), false)
+            }
+            Expr::ScalarFunction(ScalarFunction { func, args }) if func.name() == "round" && !args.is_empty() => {
+                let places = match args.get(1).map(|places| places.as_literal()?.cast_to(&DataType::Int32).ok()) {
+                    Some(Some(ScalarValue::Int32(places))) => places,
+                    Some(_) => None,
+                    None => Some(0),
+                };
+                (&mut args[0], places, true)
+            }
+            _ => return Ok(Transformed::no(part)),
+        };
+        let Some(finer) = places.map(|places| self.finer(operand, places, input)).transpose()?.flatten() else {
+            return Ok(Transformed::no(part));
+        };
+        *operand = finer;
+        Ok(Transformed::yes(if is_round && self.is_float { cast(part, DataType::Float64) } else { part }))
+    }
+
+    fn finer(&mut self, value: &Expr, places: i32, input: &mut LogicalPlan) -> Result<Option<Expr>> {
+        Ok(match value {
+            Expr::Alias(alias) => self.finer(&alias.expr, places, input)?,
+            Expr::Column(column) => with_finer(input, column, places, self)?.map(|(wider, finer)| {
+                *input = wider;
+                finer.into()
+            }),
+            Expr::ScalarSubquery(Subquery { subquery, .. }) => {
+                let Some(column) = subquery.schema().columns().pop() else { return Ok(None) };
+                let Some((wider, finer)) = with_finer(subquery, &column, places, self)? else { return Ok(None) };
+                let list = Projection::try_new(vec![finer.into()], Arc::new(wider))?;
+                Some(scalar_subquery(Arc::new(LogicalPlan::Projection(list))))
+            }
+            // As in `coalesce(avg(n), 0)`.
+            Expr::ScalarFunction(call)
+                if let ("coalesce" | "nvl", [first, fallback @ Expr::Literal(..)]) = (call.name(), &call.args[..]) =>
+            {
+                self.finer(first, places, input)?.map(|finer| core::coalesce().call(vec![finer, fallback.clone()]))
+            }
+            _ => None,
+        })
+    }
 }
 
 /// `plan` with one more column, if `column` is a copy of an average that isn't exact to one beyond these `places`.
@@ -93,11 +128,11 @@ fn with_finer(
     plan: &LogicalPlan,
     column: &Column,
     places: i32,
-    names: &mut FreshNames,
+    search: &mut Search,
 ) -> Result<Option<(LogicalPlan, Column)>> {
     let (Some(place), mut plan) = (plan.schema().maybe_index_of_column(column), plan.clone()) else { return Ok(None) };
     let mut deeper = |input: &mut Arc<LogicalPlan>, column: &Column| -> Result<Option<Column>> {
-        let Some((wider, finer)) = with_finer(input, column, places, names)? else { return Ok(None) };
+        let Some((wider, finer)) = with_finer(input, column, places, search)? else { return Ok(None) };
         *input = Arc::new(wider);
         Ok(Some(finer))
     };
@@ -107,8 +142,8 @@ fn with_finer(
                 .checked_sub(groups.group_expr.len())
                 .map(|place| groups.aggr_expr[place].clone().unalias_nested().data);
             let Some(Expr::AggregateFunction(call)) = call else { return Ok(None) };
-            let Some(finer) = finer_average(call, &groups.input, places)? else { return Ok(None) };
-            let name = names.fresh("average");
+            let Some(finer) = finer_average(call, &groups.input, places, search)? else { return Ok(None) };
+            let name = search.names.fresh("average");
             groups.aggr_expr.push(finer.alias(&name));
             Some(Column::from_name(name))
         }
@@ -135,13 +170,19 @@ fn with_finer(
     finer.map(|finer| Ok((plan.recompute_schema()?, finer))).transpose()
 }
 
-fn finer_average(mut call: AggregateFunction, input: &LogicalPlan, places: i32) -> Result<Option<Expr>> {
+fn finer_average(
+    mut call: AggregateFunction,
+    input: &LogicalPlan,
+    places: i32,
+    search: &mut Search,
+) -> Result<Option<Expr>> {
     let ([argument], "avg") = (&mut call.params.args[..], call.func.name()) else { return Ok(None) };
-    let exact = match &*argument {
-        Expr::Cast(cast) if cast.field.data_type().is_floating() => Expr::clone(&cast.expr),
-        other => other.clone(),
-    };
-    let own_type = exact.get_type(input.schema())?;
+    search.averages += 1;
+    if search.averages > MOST_AVERAGES {
+        return Err(too_many(MOST_AVERAGES, "roundings of an average"));
+    }
+    let input = coercion::coerce(input.clone())?;
+    let own_type = coercion::coerce_expr(argument.clone(), input.schema())?.get_type(input.schema())?;
     let (digits, own) = match *plain(&own_type) {
         DataType::Decimal32(digits, _) | DataType::Decimal64(digits, _) | DataType::Decimal128(digits, _) => {
             (i32::from(digits), decimal_places(&own_type).unwrap_or(0))
@@ -149,16 +190,16 @@ fn finer_average(mut call: AggregateFunction, input: &LogicalPlan, places: i32) 
         ref integer if integer.is_integer() => (20, 0),
         _ => return Ok(None),
     };
-    let wanted = (places + 1 - FURTHER_PLACES).max(own).max(0);
-    // A cast to just the average's own type is coercion's, and changes nothing.
-    let is_fine_enough = exact == *argument && places <= own + FURTHER_PLACES;
-    let digits = digits + wanted - own + FURTHER_PLACES;
+    search.is_float = plain(&own_type).is_integer();
+    let is_fine_enough = !search.is_float && places < own + FURTHER_PLACES;
+    let wanted = places.saturating_add(1 - FURTHER_PLACES).max(own).max(0);
+    let digits = wanted.saturating_add(digits - own + FURTHER_PLACES);
     let (Ok(precision), Ok(wanted), false) =
         (u8::try_from(digits), i8::try_from(wanted), is_fine_enough || digits > MOST_DIGITS)
     else {
         return Ok(None);
     };
     let to = if precision <= DECIMAL128_MAX_PRECISION { DataType::Decimal128 } else { DataType::Decimal256 };
-    *argument = cast(exact, to(precision, wanted));
+    *argument = cast(std::mem::take(argument), to(precision, wanted));
     Ok(Some(Expr::AggregateFunction(call)))
 }

@@ -63,7 +63,10 @@ pub fn keeps_apart(from: &DataType, to: &DataType) -> bool {
         (DataType::Dictionary(_, values), _) => keeps_apart(values, to),
         (_, Some(scale)) => is_text(to) || exact_scale(to).is_some_and(|wider| wider >= scale),
         (DataType::Null | DataType::Boolean | DataType::Date32, _) => true,
-        (DataType::Timestamp(own, Some(_)), _) => matches!(to, DataType::Timestamp(unit, Some(_)) if unit >= own),
+        // A named zone can give two local times one instant.
+        (DataType::Timestamp(own, own_zone), _) if let DataType::Timestamp(unit, Some(zone)) = to => {
+            unit >= own && (own_zone.is_some() || zone.starts_with(['+', '-']) || **zone == *"UTC")
+        }
         (DataType::Float16 | DataType::Float32, _) => matches!(to, DataType::Float32 | DataType::Float64),
         _ => from == to || (is_text(from) && is_text(to)),
     }

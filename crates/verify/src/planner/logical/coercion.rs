@@ -23,6 +23,7 @@ use super::common_type::{self, Meeting};
 use super::refuse;
 use crate::database::encoding::MAX_DIGITS;
 use crate::error::Result;
+use crate::operators::expr::plain;
 
 pub fn coerce(plan: LogicalPlan) -> Result<LogicalPlan> {
     let coerced = plan.transform_up_with_subqueries(|node| {
@@ -143,7 +144,17 @@ fn mended(mut expr: Expr, schema: &DFSchema) -> Result<Expr> {
                 *field = Arc::new(Field::clone(field).with_data_type(in_utc(*unit)));
             }
         }
-        Expr::AggregateFunction(call) => meet(Meeting::Arithmetic, call.params.args.iter_mut().take(1).collect())?,
+        Expr::AggregateFunction(call) => {
+            // The cast to a float would go inside the subquery, where the aggregate can't see the exact value.
+            if let [value @ Expr::ScalarSubquery(_)] = &mut call.params.args[..]
+                && !["count", "sum", "min", "max"].contains(&call.func.name())
+                && let own = value.get_type(schema)?
+                && own.is_integer()
+            {
+                *value = cast(std::mem::take(value), own);
+            }
+            meet(Meeting::Arithmetic, call.params.args.iter_mut().take(1).collect())?;
+        }
         Expr::BinaryExpr(BinaryExpr { left, op, right }) => match op {
             Eq | NotEq | Lt | LtEq | Gt | GtEq | IsDistinctFrom | IsNotDistinctFrom => {
                 meet(Meeting::Comparison, vec![left, right])?;
@@ -210,7 +221,13 @@ fn may_be_null(value: &Expr, schema: &DFSchema) -> bool {
 /// Casts values of the given types as [`common_type::prepare`] says, and returns their new types.
 fn retype(meeting: Meeting, values: Vec<&mut Expr>, types: &[DataType]) -> Result<Vec<DataType>> {
     let wanted = common_type::prepare(meeting, &values.iter().map(|value| &**value).collect::<Vec<_>>(), types)?;
+    let has = |float| types.iter().any(|own| *plain(own) == float);
+    let meets_single = meeting == Meeting::Comparison && has(DataType::Float32) && !has(DataType::Float64);
     for ((value, old), new) in values.into_iter().zip(types).zip(&wanted) {
+        // One member of a list that needs a DOUBLE mustn't change what the others are equal to.
+        if meets_single && *new == DataType::Float64 && common_type::is_inexact_single(value) {
+            *value = cast(std::mem::take(value), DataType::Float32);
+        }
         if old != new {
             *value = cast(std::mem::take(value), new.clone());
         }

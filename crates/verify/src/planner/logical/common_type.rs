@@ -38,6 +38,10 @@ pub fn prepare(meeting: Meeting, values: &[&Expr], types: &[DataType]) -> Result
             DataType::Timestamp(*unit, zone.cloned())
         }
         (DataType::Date32 | DataType::Date64, _) if zone.is_some() => DataType::Timestamp(TimeUnit::Second, None),
+        // It has no common type for two units.
+        (DataType::Time32(_) | DataType::Time64(_), _) if has(&|other| is_time(other) && other != plain(own)) => {
+            DataType::Time64(TimeUnit::Nanosecond)
+        }
         // It would truncate these beside a wide integer.
         (narrow @ &(DataType::Decimal32(digits, scale) | DataType::Decimal64(digits, scale)), _)
             if has(&|other| other.is_numeric() && other != narrow) =>
@@ -71,6 +75,17 @@ fn suits_single(value: &Expr, own: &DataType) -> bool {
     }
 }
 
+/// Whether it is a literal such as 0.1, which some `REAL` prints as and none is.
+pub fn is_inexact_single(value: &Expr) -> bool {
+    let Some(literal) = value.as_literal().filter(|literal| literal.data_type().is_decimal()) else { return false };
+    let number = literal.cast_to(&DataType::Utf8).map(|text| text.to_string()).unwrap_or_default();
+    suits_single(value, &literal.data_type()) && number.parse::<f32>().map(f64::from) != number.parse()
+}
+
+pub fn is_time(data_type: &DataType) -> bool {
+    matches!(data_type, DataType::Time32(_) | DataType::Time64(_))
+}
+
 /// Whether it is a literal text that a decimal of so many `places` holds exactly, if it is a number at all.
 pub fn has_at_most(places: i32, value: &Expr) -> bool {
     literal_text(value).is_some_and(|text| {
@@ -87,10 +102,11 @@ pub fn check_kinds(meeting: Meeting, values: &[&Expr], types: &[DataType]) -> Re
     for (value, other) in values.iter().zip(types()) {
         let is_exact = || places.is_none_or(|places| has_at_most(places, value));
         let help = match other {
+            DataType::Duration(_) | DataType::Interval(_) => "give the number a unit, as in INTERVAL '5 hours'",
             _ if other.is_temporal() => "write a date or a time with its type, as in DATE '2020-01-31'",
             DataType::Boolean => "write true or false, or cast the boolean to INT",
             _ if other.is_string() && (meeting == Meeting::Merger || !is_exact()) => {
-                "write the number without quotes, or cast it to VARCHAR"
+                "cast the number to VARCHAR, or write each number without quotes"
             }
             _ => continue,
         };

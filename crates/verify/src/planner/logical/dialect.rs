@@ -27,18 +27,19 @@ impl BoundedDialect {
         Self { has_generic_precedence: true, ..Self::default() }
     }
 
-    /// Whether `((…) UNION …)` or the like comes next, which the parser would take for an expression.
-    fn starts_compound_query(&self, parser: &Parser) -> bool {
-        if [0, 1].map(|ahead| &parser.peek_nth_token_ref(ahead).token) != [&Token::LParen; 2] {
+    /// Whether `(…) UNION …` or the like follows so many further parentheses. The parser would take it for an expression.
+    fn starts_compound_query(&self, parser: &Parser, further: usize) -> bool {
+        if (0..=further).any(|ahead| parser.peek_nth_token_ref(ahead).token != Token::LParen) {
             return false;
         }
         let tokens = (parser.index()..).map(|index| &parser.token_at(index).token).take_while(|it| **it != Token::EOF);
         let counted = tokens.inspect(|_| self.attempts.set(self.attempts.get() + 1));
         let mut depth = 0;
-        let mut after_first = counted.filter(|it| !matches!(it, Token::Whitespace(_))).skip(1).skip_while(|token| {
-            depth += i32::from(**token == Token::LParen) - i32::from(**token == Token::RParen);
-            depth > 0
-        });
+        let mut after_first =
+            counted.filter(|it| !matches!(it, Token::Whitespace(_))).skip(further).skip_while(|token| {
+                depth += i32::from(**token == Token::LParen) - i32::from(**token == Token::RParen);
+                depth > 0
+            });
         use Keyword::{EXCEPT, FETCH, INTERSECT, LIMIT, OFFSET, ORDER, UNION};
         matches!(after_first.nth(1), Some(Token::Word(word))
             if [UNION, INTERSECT, EXCEPT, ORDER, LIMIT, OFFSET, FETCH].contains(&word.keyword))
@@ -102,7 +103,9 @@ impl Dialect for BoundedDialect {
                 Expr::Exists { subquery, negated: false } => Expr::Exists { subquery, negated: true },
                 other => Expr::UnaryOp { op: UnaryOperator::Not, expr: other.into() },
             }))
-        } else if self.starts_compound_query(parser) {
+        } else if follows_quantifier(parser) && self.starts_compound_query(parser, 0) {
+            Some(parser.parse_query().map(Expr::Subquery))
+        } else if self.starts_compound_query(parser, 1) {
             parser.advance_token();
             Some(
                 parser
@@ -156,6 +159,14 @@ impl Dialect for BoundedDialect {
         supports_string_escape_constant,
         supports_unicode_string_literal
     );
+}
+
+/// Whether the last two tokens were `ANY (` or the like.
+fn follows_quantifier(parser: &Parser) -> bool {
+    let earlier = (0..parser.index()).rev().map(|index| &parser.token_at(index).token);
+    let mut earlier = earlier.filter(|it| !matches!(it, Token::Whitespace(_)));
+    earlier.next() == Some(&Token::LParen)
+        && matches!(earlier.next(), Some(Token::Word(word)) if [Keyword::ANY, Keyword::ALL, Keyword::SOME].contains(&word.keyword))
 }
 
 fn is_null_test(token: &Token) -> bool {

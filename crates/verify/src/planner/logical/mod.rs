@@ -16,6 +16,7 @@ mod group_keys;
 mod hidden_keys;
 mod joins;
 mod limits;
+mod orders;
 mod parsing;
 mod planner;
 mod predicates;
@@ -63,12 +64,13 @@ pub fn options() -> &'static Arc<ConfigOptions> {
 type Rewrite = fn(LogicalPlan) -> Result<LogicalPlan>;
 
 /// The rewrites in their order, each with the first circuit version that has it.
-const RULES: [(CircuitVersion, Rewrite); 7] = [
+const RULES: [(CircuitVersion, Rewrite); 8] = [
+    (CircuitVersion::V2, averages::keep_exact),
     (CircuitVersion::V1, coercion::coerce),
     (CircuitVersion::V1, bags::mark),
     (CircuitVersion::V1, distinct_to_aggregate),
+    (CircuitVersion::V2, orders::keep_above_joins),
     (CircuitVersion::V1, subqueries::to_joins),
-    (CircuitVersion::V2, averages::keep_exact),
     (CircuitVersion::V1, pushdown::push_filters),
     (CircuitVersion::V1, pruning::drop_unused_columns),
 ];

@@ -35,6 +35,7 @@ pub fn parse_in(dialect: &BoundedDialect, sql: &str) -> Result<Vec<ast::Statemen
         ParserError::RecursionLimitExceeded => refuse("a query that is nested this deeply", "use CTEs"),
         ParserError::TokenizerError(why) | ParserError::ParserError(why) => {
             let (why, place) = split_place(&why);
+            let why = if why.starts_with("No infix parser") { "this operator isn't known" } else { why };
             malformed(why, sql, Span::new(place, place))
         }
     };

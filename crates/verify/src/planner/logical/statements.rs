@@ -4,12 +4,15 @@ use std::sync::Arc;
 
 use arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion_common::{DFSchema, ScalarValue};
-use datafusion_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Values, ident, when};
+use datafusion_expr::{Expr, ExprSchemable, LogicalPlan, LogicalPlanBuilder, Values, ident, when};
 use sqlparser::ast;
 
+use super::common_type::literal_text;
+use super::pushdown::columns;
 use super::reading::{find_name, read_as};
 use super::{Arrangement, Setting, Table, check_syntax, optimize_arranged, parse_query, parse_text, refuse};
 use crate::circuit::CircuitVersion;
+use crate::diagnostic::{in_sql_terms, sql_type};
 use crate::error::{Error, Result};
 
 /// What one statement does to a table.
@@ -35,7 +38,8 @@ pub fn parse_statements(
     }
     // Before anything copies or prints a tree, and with one budget for the whole batch.
     check_syntax(&statements, tables)?;
-    statements.iter().map(|statement| plan(statement, Setting { text, tables, version }, arrangement)).collect()
+    let setting = Setting { text, tables, version };
+    statements.iter().map(|statement| plan(statement, setting, arrangement).map_err(in_sql_terms)).collect()
 }
 
 fn plan(statement: &ast::Statement, setting: Setting, arrangement: &mut Arrangement) -> Result<Edit> {
@@ -77,8 +81,14 @@ fn plan(statement: &ast::Statement, setting: Setting, arrangement: &mut Arrangem
 }
 
 /// Cast even if the types seem equal: until it is coerced, a `CASE` passes for the type of its first branch.
-fn stored(value: &Expr, column: &Field) -> Expr {
-    read_as(value, column.data_type())
+fn stored(value: &Expr, input: &DFSchema, column: &Field, version: CircuitVersion) -> Result<Expr> {
+    let own = value.get_type(input)?;
+    // Version 1 stored the count of days.
+    if own.is_temporal() && column.data_type().is_numeric() && version > CircuitVersion::V1 {
+        let (name, to, own) = (column.name().escape_debug(), sql_type(column.data_type()), sql_type(&own));
+        return Err(Error::Input(format!("`{name}` is {to}, and can't hold {own}\n  help: EXTRACT a number from it")));
+    }
+    Ok(read_as(value, column.data_type()))
 }
 
 fn listed(items: &[impl ToString]) -> String {
@@ -92,6 +102,7 @@ struct EditTarget {
     input: Arc<LogicalPlan>,
     condition: Expr,
     values: Vec<Expr>,
+    version: CircuitVersion,
 }
 
 impl EditTarget {
@@ -102,6 +113,7 @@ impl EditTarget {
         values: impl IntoIterator<Item = &'a ast::Expr>,
         setting: Setting,
     ) -> Result<Self> {
+        let written = condition;
         let condition = condition.clone().unwrap_or_else(|| ast::Expr::value(ast::Value::Boolean(true)));
         let item = |(place, expr): (usize, ast::Expr)| ast::SelectItem::ExprWithAlias {
             expr,
@@ -113,6 +125,13 @@ impl EditTarget {
                 [condition].into_iter().chain(values.into_iter().cloned()).enumerate().map(item).collect();
             select.from = vec![table.clone()];
         }
+        // As an item, the condition could have any type.
+        let mut filtered = query.clone();
+        if let ast::SetExpr::Select(select) = &mut *filtered.body {
+            select.projection.truncate(1);
+            select.selection.clone_from(written);
+        }
+        setting.query(&filtered)?;
         let not_one_table =
             || refuse("a change with a join or an aggregate of its own", "name one table, and use subqueries");
         let LogicalPlan::Projection(projection) = setting.query(&query)?.plan else { return Err(not_one_table()) };
@@ -124,7 +143,8 @@ impl EditTarget {
         let table =
             setting.tables.iter().position(|table| table.name == scan.table_name.table()).ok_or_else(not_one_table)?;
         let mut values: Vec<Expr> = projection.expr.into_iter().map(Expr::unalias).collect();
-        Ok(Self { table, schema: scan.source.schema(), input: projection.input, condition: values.remove(0), values })
+        let (schema, condition) = (scan.source.schema(), values.remove(0));
+        Ok(Self { table, schema, input: projection.input, condition, values, version: setting.version })
     }
 
     fn named(name: &ast::ObjectName, setting: Setting) -> Result<Self> {
@@ -161,7 +181,7 @@ impl EditTarget {
             ast::AssignmentTarget::Tuple(_) => Err(refuse("an assignment to several columns", "set each by itself")),
         });
         let places = self.places(names.collect::<Result<Vec<_>>>()?)?;
-        let columns: Vec<Expr> = self.input.schema().columns().into_iter().map(Expr::Column).collect();
+        let columns = columns(&self.input);
         let mut touched = String::from("touched");
         while self.schema.index_of(&touched).is_ok() {
             touched.push('_');
@@ -174,7 +194,7 @@ impl EditTarget {
             row.push(match place {
                 None => column,
                 Some(place) => {
-                    let value = stored(&self.values[place], field);
+                    let value = stored(&self.values[place], self.input.schema(), field, self.version)?;
                     when(ident(&touched), value).otherwise(column)?.alias(field.name())
                 }
             });
@@ -186,26 +206,32 @@ impl EditTarget {
     fn insert(&self, names: &[ast::ObjectName], source: &ast::Query, setting: Setting) -> Result<LogicalPlan> {
         let all = || (0..self.schema.fields().len()).map(Some).collect();
         let places = if names.is_empty() { all() } else { self.places(names)? };
-        let row = |given: Vec<Expr>| -> Result<Vec<Expr>> {
+        let row = |given: Vec<Expr>, input: &DFSchema| -> Result<Vec<Expr>> {
             let (found, wanted) = (given.len(), places.iter().flatten().count());
             if found != wanted {
                 return Err(Error::Input(format!("an INSERT has {found} values for {wanted} columns")));
             }
             let null = Expr::Literal(ScalarValue::Null, None);
             let values = places.iter().map(|place| place.map_or(&null, |place| &given[place]));
-            Ok(values.zip(self.schema.fields()).map(|(value, field)| stored(value, field)).collect())
+            values.zip(self.schema.fields()).map(|(value, field)| stored(value, input, field, self.version)).collect()
         };
         match &*source.body {
             // Each value goes straight to its column's type. As a query, VALUES would first give them a common one.
             ast::SetExpr::Values(values) if values.to_string() == source.to_string() => {
-                let rows = setting.values(source, values)?.into_iter().map(row);
+                let rows = setting.values(source, values)?.into_iter().map(|given| row(given, &DFSchema::empty()));
                 let fields = self.schema.fields().iter().map(|field| Field::clone(field).with_nullable(true));
                 let schema = Arc::new(DFSchema::try_from(Schema::new(fields.collect::<Vec<_>>()))?);
                 Ok(LogicalPlan::Values(Values { schema, values: rows.collect::<Result<_>>()? }))
             }
             _ => {
                 let query = setting.source(source)?;
-                let row = row(query.schema().columns().into_iter().map(Expr::Column).collect())?;
+                let mut given = columns(&query);
+                // Literal text is read as what it is stored in.
+                if let LogicalPlan::Projection(list) = &query {
+                    let items = given.iter_mut().zip(list.expr.iter().map(|item| item.clone().unalias()));
+                    items.filter(|(_, item)| literal_text(item).is_some()).for_each(|(value, item)| *value = item);
+                }
+                let row = row(given, query.schema())?;
                 let named = row.into_iter().enumerate().map(|(place, value)| value.alias(format!("inserted {place}")));
                 Ok(LogicalPlanBuilder::from(query).project(named)?.build()?)
             }

@@ -219,6 +219,10 @@ impl Outer<'_> {
 
     /// Tests each row for a member, equal to `value` if there is one. Returns a mark join's mark.
     fn join_members(&mut self, members: &LogicalPlan, value: Option<Expr>, kind: JoinType) -> Result<Expr> {
+        // It would be taken for a column of these rows.
+        if value.as_ref().is_some_and(Expr::contains_outer) {
+            return Err(refuse("an outer query's column IN a further subquery", "move that test to the outer query"));
+        }
         let members = if value.is_some() { members } else { any_row(members) };
         let mut lifted = Lifted::new(members.clone(), self.names)?;
         let outputs = value.is_some().then(|| first_column(members)).transpose()?;

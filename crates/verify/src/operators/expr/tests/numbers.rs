@@ -97,8 +97,8 @@ fn nothing_wraps() {
     assert_eq!(sample.answers("a * a / a"), "9223372036854775807, -9223372036854775808");
     assert_eq!(sample.answers("-a > 0"), "false, true");
     assert_eq!(sample.answers("CAST(a AS DECIMAL(4, 1)) > 1"), "overflow: a value doesn't fit in DECIMAL(4, 1)");
-    assert_eq!(sample.answers("a + 1"), "overflow: a value doesn't fit in Int64");
-    assert_eq!(sample.answers("a * a * a * a > 0"), "overflow: a value doesn't fit in Int64");
+    assert_eq!(sample.answers("a + 1"), "overflow: a value doesn't fit in BIGINT");
+    assert_eq!(sample.answers("a * a * a * a > 0"), "overflow: a value doesn't fit in BIGINT");
     sample.refuses(&[("a & 1", "the operator &"), ("round(a, CAST(a AS INT))", "constant"), ("sqrt(a)", "sqrt()")]);
 }
 

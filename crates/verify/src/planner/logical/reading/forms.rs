@@ -3,7 +3,7 @@
 use sqlparser::ast::{self, Expr, Spanned};
 
 use super::super::{allowed, functions, refuse};
-use super::{At, Reader};
+use super::{At, Reader, literals};
 use crate::error::{Error, Result};
 
 const USE_WHERE: &str = "choose the rows with WHERE";
@@ -205,6 +205,11 @@ fn check_interval(interval: &ast::Interval) -> Result<()> {
     let has_fraction =
         numbers.clone().any(|it| it.split_once('.').is_some_and(|(_, rest)| rest.contains(|it| it != '0')));
     let unit = interval.leading_field.as_ref().map(|unit| unit.to_string().to_lowercase());
+    let words = Vec::from_iter(text.split([' ', '\'']).filter(|word| !word.is_empty()));
+    let splits_a_month = words.windows(2).any(|pair| {
+        pair[1].to_lowercase().starts_with('y')
+            && pair[0].parse::<f64>().is_ok_and(|years| (years * 12.0).fract() != 0.0)
+    });
     let is_signed = matches!(*interval.value, Expr::UnaryOp { .. });
     none_of([
         (
@@ -217,6 +222,7 @@ fn check_interval(interval: &ast::Interval) -> Result<()> {
             "a sign after INTERVAL, before several fields",
             "put the sign before INTERVAL",
         ),
+        (splits_a_month, "a fraction of a year that isn't whole months", "write the months"),
         // Some engines drop the fraction, and some keep it.
         (
             has_fraction && unit.is_some_and(|unit| !unit.contains("second")),
@@ -244,11 +250,17 @@ pub fn call(function: &str, arguments: Vec<Expr>) -> Expr {
     })
 }
 
-/// The same expression without a type whose size DataFusion would ignore.
+/// The same expression without a size that DataFusion would ignore, or a clock that it would fail on.
 pub fn simpler(expr: &Expr) -> Option<Expr> {
     use ast::DataType::{DoublePrecision, Float, Varchar};
     let (kind, value, to) = match expr {
         Expr::Cast { kind, expr, data_type, array: false, format: None } => (kind.clone(), (**expr).clone(), data_type),
+        Expr::Interval(interval @ ast::Interval { value, leading_field: None, .. })
+            if let Expr::Value(ast::ValueWithSpan { value: ast::Value::SingleQuotedString(text), .. }) = &**value =>
+        {
+            let value = Expr::value(ast::Value::SingleQuotedString(literals::without_clock(text)?)).into();
+            return Some(Expr::Interval(ast::Interval { value, ..interval.clone() }));
+        }
         Expr::TypedString(typed) => (ast::CastKind::Cast, Expr::Value(typed.value.clone()), &typed.data_type),
         _ => return None,
     };

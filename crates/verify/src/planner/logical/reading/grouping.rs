@@ -1,7 +1,9 @@
 //! `GROUP BY`, and the restating of a query's other clauses over its groups.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
+use arrow::datatypes::DataType::Timestamp;
 use datafusion_common::Column;
 use datafusion_common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion_expr::expr_rewriter::NamePreserver;
@@ -42,7 +44,7 @@ impl Reader<'_> {
             // A name alone means an input column first, then an item, and then an outer query's column.
             ast::Expr::Identifier(name) => {
                 for by in MATCHES {
-                    if self.scope().has(name, by) {
+                    if self.scope().has(name, by) || self.scope().spells(name) {
                         break;
                     }
                     item = self.item_called(name, by)?;
@@ -88,7 +90,7 @@ impl Reader<'_> {
             totals.push(count_all());
         }
         let sources = [keys.clone(), totals].concat();
-        let mut named = told_apart(sources.clone());
+        let mut named = told_apart(beside_columns(&sources));
         let totals = named.split_off(keys.len());
         let groups = Aggregate::try_new(Arc::new(input), named, totals)?;
         let columns = groups.schema.columns();
@@ -115,15 +117,35 @@ impl Reader<'_> {
     /// A column that isn't a key is still one value in each group, if its table's key is among the keys.
     fn check_settled(&mut self, column: &Column, keys: &[Expr], span: Span) -> Result<()> {
         let is_key = |column: &Column| keys.iter().any(|key| key.try_as_col() == Some(column));
+        let own = self.scope().attribute(column).map(|own| own.meant.clone().unwrap_or_else(|| own.data_type.clone()));
+        let is_itself = |key: &Expr| match (key, &own) {
+            (Expr::Cast(cast), Some(own)) if cast.expr.try_as_col() == Some(column) => {
+                let to = cast.field.data_type();
+                to == own || matches!((own, to), (Timestamp(from, None), Timestamp(to, None)) if from <= to)
+            }
+            _ => false,
+        };
         let mut tables = self.scope().relations.iter();
         let table = tables.find(|table| table.columns.iter().any(|own| own.expr.try_as_col() == Some(column)));
-        if table.is_some_and(|table| table.keys.iter().any(|key| key.iter().all(is_key))) {
+        if keys.iter().any(is_itself) || table.is_some_and(|table| table.keys.iter().any(|key| key.iter().all(is_key)))
+        {
             return Ok(());
         }
         let name = table.map_or(column.name.clone(), |table| format!("{}.{}", table.name, column.name));
         let what = format!("{} is neither grouped nor aggregated", quoted(&name));
         Err(self.mistake(&At(span), what, "add it to the GROUP BY, or put an aggregate such as min() around it"))
     }
+}
+
+/// A key that is a column keeps its name, by which subqueries refer to it. So one that prints alike gets another.
+fn beside_columns(sources: &[Expr]) -> Vec<Expr> {
+    let taken: HashSet<_> = sources.iter().filter_map(|source| Some(&source.try_as_col()?.name)).collect();
+    let named = |(place, source): (usize, &Expr)| match source {
+        Expr::Column(_) => source.clone(),
+        _ if taken.contains(&source.qualified_name().1) => source.clone().unalias().alias(format!("group key {place}")),
+        _ => source.clone(),
+    };
+    sources.iter().enumerate().map(named).collect()
 }
 
 /// Without the alias that DataFusion puts around a call by a function's other name.

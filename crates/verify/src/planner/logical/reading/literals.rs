@@ -20,33 +20,44 @@ const INTERVAL: DataType = DataType::Interval(IntervalUnit::MonthDayNano);
 const DAY: i64 = 86_400_000_000_000;
 const DATE_LENGTH: usize = "2000-01-01".len();
 
-fn parsed(text: &str, to: &DataType) -> Option<ScalarValue> {
+pub fn parsed(text: &str, to: &DataType) -> Option<ScalarValue> {
     ScalarValue::from(text).cast_to(to).ok().filter(|value| !value.is_null())
 }
 
-/// The text of a timestamp with the seconds that Arrow requires, if it is one.
-fn with_seconds(text: &str) -> Option<String> {
-    let split = DATE_LENGTH + " 00:00".len();
-    let completed = || Some(format!("{}:00{}", text.trim().get(..split)?, text.trim().get(split..)?));
+/// The text of a timestamp with the seconds and the leading zeros that Arrow requires, if it is one.
+fn in_full(text: &str) -> Option<String> {
+    let completed = || {
+        let (date, time) = text.trim().split_once([' ', 'T']).unwrap_or((text.trim(), "00:00"));
+        let (clock, rest) =
+            time.split_at(time.find(|it: char| !it.is_ascii_digit() && it != ':').unwrap_or(time.len()));
+        let ([year, month, day], [hour, minute, second @ ..]) =
+            (<[&str; 3]>::try_from(Vec::from_iter(date.split('-'))).ok()?, &Vec::from_iter(clock.split(':'))[..])
+        else {
+            return None;
+        };
+        let second = if let [second] = second { second } else { second.is_empty().then_some("00")? };
+        let is_whole = [month, day, hour, minute, second].iter().all(|part| !part.is_empty());
+        is_whole.then(|| format!("{year}-{month:0>2}-{day:0>2} {hour:0>2}:{minute:0>2}:{second:0>2}{rest}"))
+    };
     Some(text.to_owned()).into_iter().chain(completed()).find(|text| parsed(text, &ANY_TIMESTAMP).is_some())
 }
 
 /// The date as it is written, whatever time or offset follows.
 pub fn as_date(text: &str) -> Option<Typed> {
-    let date = with_seconds(text)?.get(..DATE_LENGTH)?.to_owned();
+    let date = in_full(text)?.get(..DATE_LENGTH)?.to_owned();
     (parsed(text, &DataType::Date32) != Some(parsed(&date, &DataType::Date32)?)).then(|| Typed::literal(date.into()))
 }
 
 /// For a date that is meant as a timestamp, and so isn't equal to a later time of its day.
 pub fn as_timed(text: &str) -> Option<Typed> {
-    let whole = with_seconds(text)?;
+    let whole = in_full(text)?;
     let is_midnight = parsed(&whole, &ANY_TIMESTAMP) == parsed(whole.get(..DATE_LENGTH)?, &ANY_TIMESTAMP);
     if is_midnight { as_date(text) } else { Some(Typed::literal(whole.into()).cast(ANY_TIMESTAMP)) }
 }
 
 /// DataFusion reads it in nanoseconds, which reach only from 1677 to 2262.
 pub fn as_timestamp(text: &str, zone: Option<Arc<str>>) -> Option<Typed> {
-    let whole = with_seconds(text)?;
+    let whole = in_full(text)?;
     if parsed(&whole, &NANOS).is_none() {
         return Some(Typed::literal(whole.into()).cast(DataType::Timestamp(TimeUnit::Microsecond, zone)));
     }
@@ -61,14 +72,56 @@ pub fn as_number(text: &str) -> Option<Typed> {
 }
 
 pub fn as_interval(text: &str) -> Option<Typed> {
-    parsed(text, &INTERVAL).map(Typed::literal)
+    parsed(without_clock(text).as_deref().unwrap_or(text), &INTERVAL).map(Typed::literal)
+}
+
+/// `1 day 02:30` with a unit for each number, which Arrow requires.
+pub fn without_clock(text: &str) -> Option<String> {
+    let (before, clock) = text.trim().rsplit_once(' ').unwrap_or(("", text.trim()));
+    let (sign, clock) = clock.strip_prefix('-').map_or(("", clock), |clock| ("-", clock));
+    let parts = Vec::from_iter(clock.split(':'));
+    let is_below_60 = |part: &&str| part.parse::<f64>().is_ok_and(|number| (0.0..60.0).contains(&number));
+    // `1:30.5` would count minutes first.
+    let is_clock = matches!(parts.len(), 2 | 3)
+        && parts[..2].iter().all(|part| part.parse::<u32>().is_ok())
+        && parts[1..].iter().all(is_below_60)
+        && !before.ends_with(|it: char| it.is_ascii_digit());
+    let spelled = parts.iter().zip(["hours", "minutes", "seconds"]).map(|(part, unit)| format!(" {sign}{part} {unit}"));
+    is_clock.then(|| spelled.fold(before.to_owned(), |text, part| text + &part).trim().into())
+}
+
+/// For a time whose fraction the other's unit would cut off.
+pub fn as_finer_time(text: &str, other: &DataType) -> Option<Typed> {
+    let finest = DataType::Time64(TimeUnit::Nanosecond);
+    (parsed(text, other)?.cast_to(&finest).ok() != parsed(text, &finest))
+        .then(|| Typed::literal(text.into()).cast(finest))
+}
+
+fn instant_text(value: &Expr) -> Option<&str> {
+    match value {
+        Expr::Cast(cast) if matches!(cast.field.data_type(), DataType::Timestamp(..)) => instant_text(&cast.expr),
+        other => literal_text(other),
+    }
+}
+
+/// Whether it is a literal timestamp that nanoseconds can't hold.
+pub fn is_far(value: &Typed) -> bool {
+    value.data_type == ANY_TIMESTAMP && instant_text(&value.expr).is_some_and(|text| parsed(text, &NANOS).is_none())
+}
+
+/// Gives a literal timestamp the unit that holds every year, unless it would lose digits.
+pub fn in_microseconds(value: &mut Typed) {
+    let is_exact = |text| parsed(text, &ANY_TIMESTAMP).and_then(|it| it.cast_to(&NANOS).ok()) == parsed(text, &NANOS);
+    if value.data_type == NANOS && instant_text(&value.expr).is_some_and(is_exact) {
+        *value = value.clone().cast(ANY_TIMESTAMP);
+    }
 }
 
 /// `value` as it is stored in a column of this type.
 pub fn read_as(value: &Expr, to: &DataType) -> Expr {
     let read = literal_text(value).and_then(|text| match to {
         DataType::Date32 | DataType::Date64 => as_date(text),
-        DataType::Timestamp(..) => with_seconds(text).map(|whole| Typed::literal(whole.into())),
+        DataType::Timestamp(..) => in_full(text).map(|whole| Typed::literal(whole.into())),
         _ => None,
     });
     cast(read.map_or_else(|| value.clone(), |read| read.expr), to.clone())
@@ -111,6 +164,13 @@ fn ticks(nanos: i128, coarsest: TimeUnit) -> Option<(TimeUnit, i64)> {
 }
 
 pub fn as_duration(value: &Typed, coarsest: TimeUnit, counts_months: bool) -> Option<Typed> {
+    // It comes from `interval_product`.
+    if let Expr::Cast(Cast { expr, .. }) = &value.expr
+        && let Expr::Cast(Cast { field, .. }) = &**expr
+        && matches!((&value.data_type, field.data_type()), (&INTERVAL, DataType::Duration(_)))
+    {
+        return Some(Typed::new(Expr::clone(expr), field.data_type().clone()));
+    }
     let interval =
         constant_interval(&value.expr).filter(|it| value.data_type == INTERVAL && (counts_months || it.months == 0))?;
     let days = i128::from(interval.months) * 30 + i128::from(interval.days);

@@ -4,7 +4,7 @@
 //! the type in which they meet, for data frames too.
 
 use arrow::datatypes::{DataType, TimeUnit};
-use datafusion_expr::lit;
+use datafusion_expr::{Operator, binary_expr, lit};
 use sqlparser::ast::{self, BinaryOperator as Op, Expr};
 
 use super::super::common_type::{self, Meeting, UTC, literal_text};
@@ -45,10 +45,25 @@ fn members<'o>(operands: &'o mut [Typed], places: &[usize]) -> Vec<&'o mut Typed
 }
 
 pub fn prepare(form: &Expr, operands: &mut [Typed]) -> Result<()> {
+    // Each bound is compared with the subject, and not with the other bound.
+    if matches!(form, Expr::Between { .. })
+        && let [subject, low, high] = &mut *operands
+        && matches!(plain(&subject.data_type), DataType::Date32 | DataType::Date64)
+        && subject.meant.is_none()
+        && [&low, &high].iter().any(|bound| matches!(plain(&bound.data_type), DataType::Timestamp(..)))
+    {
+        for bound in [low, high] {
+            meet(Meeting::Comparison, vec![subject, bound])?;
+            give_type(vec![subject, bound]);
+        }
+    }
     for (meeting, places) in groups(form, operands.len()) {
         meet(meeting, members(operands, &places))?;
     }
     match (form, &mut *operands) {
+        (Expr::BinaryOp { op: Op::Divide, .. }, [days, _]) if matches!(days.meant, Some(DataType::Duration(_))) => {
+            days_as_duration(days);
+        }
         // Integers divide without a fraction, and these are only shown as integers.
         (Expr::BinaryOp { op: Op::Divide, .. }, [left, right])
             if left.data_type.is_integer() && right.data_type.is_integer() =>
@@ -63,10 +78,12 @@ pub fn prepare(form: &Expr, operands: &mut [Typed]) -> Result<()> {
             in_zone_of(left, &right.data_type);
             in_zone_of(right, &left.data_type);
         }
+        (Expr::Extract { .. }, [operand]) => days_as_duration(operand),
         (Expr::Cast { data_type, .. }, [operand]) if let Some(text) = literal_text(&operand.expr) => {
             let read = match data_type {
                 ast::DataType::Date => literals::as_date(text),
                 ast::DataType::Timestamp(..) => literals::as_timestamp(text, None),
+                ast::DataType::Interval { .. } => literals::without_clock(text).map(|text| Typed::literal(text.into())),
                 _ => None,
             };
             *operand = read.filter(|read| read.data_type.is_string()).unwrap_or_else(|| operand.clone());
@@ -85,6 +102,7 @@ pub fn meet(meeting: Meeting, mut values: Vec<&mut Typed>) -> Result<()> {
     let Some((other, is_meant)) = finest.map(|value| (plain(&value.data_type).clone(), value.meant.is_some())) else {
         return Ok(());
     };
+    let counts_days = typed().any(|value| matches!(value.meant, Some(DataType::Duration(_))));
     let places = typed().filter_map(|value| common_type::decimal_places(&value.data_type)).max();
     for value in values.iter_mut().filter(|_| meeting != Meeting::Arithmetic) {
         let Some(text) = literal_text(&value.expr) else { continue };
@@ -93,8 +111,11 @@ pub fn meet(meeting: Meeting, mut values: Vec<&mut Typed>) -> Result<()> {
             DataType::Date32 | DataType::Date64 => literals::as_date(text),
             DataType::Timestamp(_, zone) => literals::as_timestamp(text, zone.clone()),
             DataType::Duration(_) => literals::as_interval(text),
+            _ if counts_days && literals::as_number(text).is_none() => literals::as_interval(text),
+            time if common_type::is_time(time) => literals::as_finer_time(text, time),
             number if number.is_numeric() => {
-                let is_exact = places.is_none_or(|places| common_type::has_at_most(places, &value.expr));
+                let is_exact = places.is_none_or(|places| common_type::has_at_most(places, &value.expr))
+                    && literals::parsed(text, number).is_some();
                 literals::as_number(text).filter(|_| meeting == Meeting::Merger || !is_exact)
             }
             _ => None,
@@ -104,6 +125,9 @@ pub fn meet(meeting: Meeting, mut values: Vec<&mut Typed>) -> Result<()> {
         }
     }
     as_durations(meeting, &mut values);
+    if meeting == Meeting::Merger && values.iter().any(|value| literals::is_far(value)) {
+        values.iter_mut().for_each(|value| literals::in_microseconds(value));
+    }
     let types: Vec<_> = values.iter().map(|value| value.data_type.clone()).collect();
     match meeting {
         Meeting::Arithmetic => Ok(()),
@@ -111,13 +135,17 @@ pub fn meet(meeting: Meeting, mut values: Vec<&mut Typed>) -> Result<()> {
     }
 }
 
+fn days_as_duration(days: &mut Typed) {
+    if let Some(DataType::Duration(_)) = days.meant {
+        let seconds = Typed::new(days.expr.clone() * lit(86_400i64), DataType::Int64);
+        *days = seconds.cast(DataType::Duration(TimeUnit::Second));
+    }
+}
+
 /// Durations and constant intervals meet as durations of one unit. An interval has no cells to compare.
 fn as_durations(meeting: Meeting, values: &mut [&mut Typed]) {
     if values.iter().any(|value| matches!(plain(&value.data_type), DataType::Duration(_) | DataType::Interval(_))) {
-        for days in values.iter_mut().filter(|value| matches!(value.meant, Some(DataType::Duration(_)))) {
-            let seconds = Typed::new(days.expr.clone() * lit(86_400i64), DataType::Int64);
-            **days = seconds.cast(DataType::Duration(TimeUnit::Second));
-        }
+        values.iter_mut().for_each(|value| days_as_duration(value));
     }
     let unit = |value: &Typed| match plain(&value.data_type) {
         DataType::Duration(unit) => Some(*unit),
@@ -151,6 +179,13 @@ fn as_durations(meeting: Meeting, values: &mut [&mut Typed]) {
 /// A timestamp without a zone is local to the one that it meets. DataFusion forgets that in `-` if their units agree.
 fn in_zone_of(value: &mut Typed, other: &DataType) {
     let DataType::Timestamp(unit, Some(zone)) = plain(other) else { return };
+    // It has no common type for two zones in two units.
+    if let DataType::Timestamp(own, Some(own_zone)) = plain(&value.data_type)
+        && own < unit
+        && own_zone != zone
+    {
+        *value = value.clone().cast(plain(other).clone());
+    }
     let is_local = match plain(&value.data_type) {
         DataType::Timestamp(own, None) => own == unit,
         DataType::Date32 | DataType::Date64 => *unit == TimeUnit::Second,
@@ -164,6 +199,13 @@ fn in_zone_of(value: &mut Typed, other: &DataType) {
 /// The last resort for operands that DataFusion finds no type for: literal text takes that of what it meets.
 /// Says whether there was any.
 pub fn type_literals(form: &Expr, operands: &mut [Typed]) -> bool {
+    if let (Expr::BinaryOp { op: Op::Plus | Op::Minus, .. }, [instant, shift]) = (form, &mut *operands)
+        && instant.data_type.is_temporal()
+        && let Some(interval) = literal_text(&shift.expr).and_then(literals::as_interval)
+    {
+        *shift = interval;
+        return true;
+    }
     let typed = groups(form, operands.len()).into_iter().filter(|(meeting, _)| *meeting != Meeting::Arithmetic);
     typed.filter(|(_, places)| give_type(members(operands, places))).count() > 0
 }
@@ -200,4 +242,20 @@ pub fn meant_type(own: &DataType, wider: &DataType) -> Option<DataType> {
         (own, wider) => own.is_integer() && (wider.is_decimal() || wider.is_floating()),
     };
     differs.then(|| plain(wider).clone())
+}
+
+/// A date that is meant as a timestamp has a time of day, once it is text.
+pub fn spell_midnights(form: &Expr, operands: &mut [Typed]) {
+    use ast::DataType::{String, Text, Varchar};
+    let makes_text = match form {
+        Expr::Cast { data_type: Text | Varchar(_) | String(_), .. } | Expr::BinaryOp { op: Op::StringConcat, .. } => {
+            true
+        }
+        Expr::Function(call) => functions::called(call) == "concat",
+        _ => false,
+    };
+    for date in operands.iter_mut().filter(|it| makes_text && matches!(it.meant, Some(DataType::Timestamp(_, None)))) {
+        let text = binary_expr(date.clone().cast(DataType::Utf8).expr, Operator::StringConcat, lit(" 00:00:00"));
+        *date = Typed::new(text, DataType::Utf8);
+    }
 }

@@ -37,7 +37,7 @@ pub use self::select::has_made_up_table;
 pub use self::tables::{Table, find_table};
 use super::check_syntax;
 use crate::circuit::CircuitVersion;
-use crate::diagnostic::{joined, located};
+use crate::diagnostic::{in_sql_terms, joined, located};
 use crate::error::{Error, Result};
 
 /// How many unprovable parts one error lists.
@@ -92,6 +92,7 @@ impl Setting<'_> {
     /// Lowering stops at the first part that it can't prove, and doesn't know where that was written.
     /// This finds them all, if it can.
     pub fn explain_refusal(self, query: &ast::Query, error: Error) -> Error {
+        let error = in_sql_terms(error);
         let Error::Unsupported(_) = error else { return error };
         let mut reader = Reader::new(self, true);
         drop(reader.query(query, true));
@@ -103,7 +104,7 @@ impl Setting<'_> {
         let mut reader = Reader::new(self, false);
         let outcome = read(&mut reader);
         if reader.refusals.is_empty() && !matches!(outcome, Err(Error::Unsupported(_))) {
-            return outcome;
+            return outcome.map_err(in_sql_terms);
         }
         let mut reader = Reader::new(self, true);
         if let Err(last @ Error::Unsupported(_)) = read(&mut reader) {

@@ -4,19 +4,21 @@ use sqlparser::ast::{self, Expr};
 
 use super::super::functions;
 
-/// The tries by which a name is looked up. The second is made only if the first finds nothing in any scope.
+/// The tries by which a name is looked up. Each is made only if those before it find nothing in any scope.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Match {
     Exact,
+    /// The name that a result shows for a computed column, such as `count(*)`.
+    Shown,
     /// An unquoted name may differ in case, and have `_` for punctuation.
     Loose,
 }
 
-pub const MATCHES: [Match; 2] = [Match::Exact, Match::Loose];
+pub const MATCHES: [Match; 3] = [Match::Exact, Match::Shown, Match::Loose];
 
 impl Match {
     pub fn holds(self, written: &ast::Ident, declared: &str) -> bool {
-        if self == Self::Exact {
+        if self != Self::Loose {
             return normalized(written) == declared;
         }
         let is_punctuation = |it: char| !it.is_alphanumeric() && it != '_';

@@ -11,6 +11,7 @@ use super::super::limits::{MAX_PLAN_EXPRESSIONS, too_many};
 use super::super::{allowed, coercion, planner, refuse};
 use super::meetings::{self, meant_type};
 use super::{Reader, literals, quoted};
+use crate::circuit::CircuitVersion;
 use crate::diagnostic::sql_type;
 use crate::error::{Error, Result};
 use crate::operators::expr::try_compile;
@@ -104,7 +105,7 @@ impl Reader<'_> {
     pub(super) fn operation(
         &mut self,
         written: &ast::Expr,
-        form: ast::Expr,
+        mut form: ast::Expr,
         mut operands: Vec<Typed>,
     ) -> Result<Typed> {
         if operands.iter().any(|operand| operand.is_refused) {
@@ -115,6 +116,20 @@ impl Reader<'_> {
             return Err(too_many(MAX_PLAN_EXPRESSIONS, "expressions"));
         }
         let types: Vec<_> = operands.iter().map(|operand| operand.data_type.clone()).collect();
+        if let ast::Expr::Cast { kind, data_type: ast::DataType::Timestamp(None, _), .. } = &mut form {
+            let read = literal_text(&operands[0].expr).and_then(|text| literals::as_timestamp(text, None));
+            if let Some(far) = read.filter(literals::is_far) {
+                return Ok(far);
+            }
+            // Every date is a timestamp, though nanoseconds don't hold them all.
+            if *kind == ast::CastKind::TryCast && is_instant(&types[0]) && self.setting.version > CircuitVersion::V1 {
+                *kind = ast::CastKind::Cast;
+            }
+        }
+        if self.setting.version > CircuitVersion::V1 {
+            meetings::spell_midnights(&form, &mut operands);
+        }
+        self.settle_kinds(&form, &mut operands);
         let planned = meetings::prepare(&form, &mut operands).and_then(|()| {
             plan(&form, &operands).or_else(|error| {
                 if meetings::type_literals(&form, &mut operands) { plan(&form, &operands) } else { Err(error) }
@@ -133,7 +148,11 @@ impl Reader<'_> {
             }
         };
         let data_type = coerced.get_type(&schema).map_err(|_| self.misfit(written, &types))?;
+        // An average is rounded before it becomes a float, and a parameter has no value to try.
+        let is_apart = |it: &Typed| matches!(it.expr, Expr::AggregateFunction(_) | Expr::Placeholder(_));
+        let is_round = matches!(&template, Expr::ScalarFunction(call) if call.name() == "round");
         if self.is_thorough
+            && !operands.iter().any(|operand| is_apart(operand) && (is_round || operand.data_type.is_null()))
             && let Err(refusal) =
                 allowed::check_expr(&template).and_then(|()| try_compile(&coerced, &schema, self.setting.version))
         {
@@ -154,6 +173,21 @@ impl Reader<'_> {
         let sample = is_constant.then(|| sampled(&template, &operands)).transpose()?;
         let expr = filled(template, operands.into_iter().map(|operand| operand.expr).collect())?;
         Ok(Typed { expr, data_type, meant, sample, size, is_refused: false })
+    }
+
+    /// Until it is coerced, a `CASE` or a `UNION` passes for its first branch. If that is a date or NULL, a plan could
+    /// find no type for what is computed from it.
+    fn settle_kinds(&mut self, form: &ast::Expr, operands: &mut [Typed]) {
+        let computes = matches!(
+            form,
+            ast::Expr::BinaryOp { op: BinaryOperator::Plus | BinaryOperator::Minus, .. } | ast::Expr::Extract { .. }
+        );
+        for operand in operands.iter_mut().filter(|it| computes && matches!(it.data_type, DataType::Timestamp(..))) {
+            let seeming = operand.expr.get_type(&self.scope().schema);
+            if seeming.is_ok_and(|seeming| !matches!(seeming, DataType::Timestamp(..))) {
+                *operand = operand.clone().cast(operand.data_type.clone());
+            }
+        }
     }
 
     fn misfit(&self, written: &ast::Expr, types: &[DataType]) -> Error {
@@ -196,6 +230,10 @@ fn plan(form: &ast::Expr, operands: &[Typed]) -> Result<Planned> {
     let coerced = coercion::coerce_expr(sampled(&template, operands)?, &schema)?;
     coerced.get_type(&schema)?;
     Ok(Planned { template, coerced, schema })
+}
+
+fn is_instant(data_type: &DataType) -> bool {
+    matches!(data_type, DataType::Date32 | DataType::Date64 | DataType::Timestamp(..))
 }
 
 fn is_plain(template: &Expr) -> bool {

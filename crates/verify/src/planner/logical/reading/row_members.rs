@@ -47,13 +47,13 @@ impl Reader<'_> {
         }
         let scope = self.scope();
         let has_no_nulls = row.iter().all(|part| is_never_null(&part.expr, scope)) && has_no_nulls(&members.plan)?;
-        let may_be_grouped = !matches!(scope.clause, Clause::Rows(_)) && !scope.is_in_aggregate;
+        let may_be_grouped = !matches!(scope.clause, Clause::Rows(clause) if clause != "GROUP BY");
         let (mut tests, mut listed) = (Vec::new(), Vec::new());
         for (part, column) in row.into_iter().zip(&members.columns) {
             let part = if may_be_grouped && part.sample.is_none() {
                 let stand_in = Column::new(Some(open_row()), listed.len().to_string());
                 let field = Field::new(&stand_in.name, part.data_type.clone(), true);
-                listed.push(part.expr.clone().is_null());
+                listed.push(part.expr.clone());
                 Typed { expr: Expr::OuterReferenceColumn(field.into(), stand_in), ..part }
             } else {
                 self.scope().seen_from_subquery(part)?
@@ -79,12 +79,12 @@ impl Reader<'_> {
 }
 
 /// The subquery's filter and the listed parts, if `test` is open.
-fn opened(test: &Expr) -> Option<(&Filter, &[Expr])> {
-    let Expr::InList(InList { expr, list, .. }) = test else { return None };
+fn opened(test: &Expr) -> Option<(&Filter, &InList)> {
+    let Expr::InList(listed @ InList { expr, .. }) = test else { return None };
     let Expr::Exists(Exists { subquery, .. }) = &**expr else { return None };
     let LogicalPlan::Filter(filter) = &*subquery.subquery else { return None };
     let is_open = |part: &Expr| matches!(part, Expr::OuterReferenceColumn(_, column) if is_stand_in(column));
-    subquery.outer_ref_columns.iter().any(is_open).then_some((filter, list))
+    subquery.outer_ref_columns.iter().any(is_open).then_some((filter, listed))
 }
 
 /// Puts the parts of each open test in their stand-ins' places.
@@ -107,7 +107,7 @@ pub fn close(plan: LogicalPlan) -> Result<LogicalPlan> {
     Ok(closed?.data)
 }
 
-fn closed(filter: &Filter, listed: &[Expr], outer: &DFSchema) -> Result<Expr> {
+fn closed(filter: &Filter, InList { list, negated, .. }: &InList, outer: &DFSchema) -> Result<Expr> {
     let as_outer = |part| match part {
         Expr::Column(column) => {
             Ok(Transformed::yes(Expr::OuterReferenceColumn(Arc::clone(outer.field_from_column(&column)?), column)))
@@ -117,15 +117,14 @@ fn closed(filter: &Filter, listed: &[Expr], outer: &DFSchema) -> Result<Expr> {
     let test = filter.predicate.clone().transform_up(|part| match &part {
         Expr::OuterReferenceColumn(_, column)
             if is_stand_in(column)
-                && let Some(Expr::IsNull(own)) =
-                    column.name.parse().ok().and_then(|place: usize| listed.get(place)) =>
+                && let Some(own) = column.name.parse().ok().and_then(|place: usize| list.get(place)) =>
         {
-            Ok(Transformed::yes(Expr::clone(own).transform_up(as_outer)?.data))
+            Ok(Transformed::yes(own.clone().transform_up(as_outer)?.data))
         }
         _ => Ok(Transformed::no(part)),
     });
     let matching = LogicalPlan::Filter(Filter::try_new(test?.data, Arc::clone(&filter.input))?);
-    Ok(Expr::Exists(Exists { subquery: as_subquery(matching)?, negated: false }))
+    Ok(Expr::Exists(Exists { subquery: as_subquery(matching)?, negated: *negated }))
 }
 
 /// Planning can still find that a subquery's column may be NULL, so only a literal or a table's column is sure.

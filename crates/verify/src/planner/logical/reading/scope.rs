@@ -10,7 +10,7 @@ use datafusion_expr::Expr;
 use sqlparser::ast::Ident;
 
 use super::super::correlation::unsupported;
-use super::names::{MATCHES, Match};
+use super::names::{MATCHES, Match, normalized};
 use super::operation::Typed;
 use super::select::Item;
 use super::tables::without_schema;
@@ -44,10 +44,11 @@ impl Attribute {
         Typed { meant: self.meant.clone(), ..Typed::new(self.expr.clone(), self.data_type.clone()) }
     }
 
-    /// It also answers to the name that it has in a result, such as `count(*)`.
     pub fn is_called(&self, name: &Ident, by: Match) -> bool {
-        let is_shown_so = || self.expr.try_as_col().is_some_and(|column| by.holds(name, &column.name));
-        by.holds(name, &self.name) || (by == Match::Exact && is_shown_so())
+        match by {
+            Match::Shown => self.expr.try_as_col().is_some_and(|column| by.holds(name, &column.name)),
+            _ => by.holds(name, &self.name),
+        }
     }
 }
 
@@ -70,6 +71,8 @@ pub struct Scope {
     pub items: Vec<Item>,
     pub clause: Clause,
     pub is_in_aggregate: bool,
+    /// The names by which its columns have been found loosely. They go on meaning those, as declared names would.
+    spellings: Vec<String>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -85,7 +88,8 @@ pub enum Clause {
 
 impl Scope {
     pub fn new(schema: &DFSchemaRef, columns: Vec<Attribute>, relations: Vec<Relation>, clause: Clause) -> Self {
-        Self { schema: Arc::clone(schema), columns, relations, items: Vec::new(), clause, is_in_aggregate: false }
+        let (schema, items, spellings) = (Arc::clone(schema), Vec::new(), Vec::new());
+        Self { schema, columns, relations, items, clause, is_in_aggregate: false, spellings }
     }
 
     pub fn empty(clause: &'static str) -> Self {
@@ -96,11 +100,19 @@ impl Scope {
         self.columns.iter().any(|column| column.is_called(name, by))
     }
 
+    /// Whether the query has already used `name` for one of these columns, which is declared otherwise.
+    pub fn spells(&self, name: &Ident) -> bool {
+        name.quote_style.is_none() && self.spellings.contains(&normalized(name))
+    }
+
+    pub fn attribute(&self, column: &Column) -> Option<&Attribute> {
+        let mut all = self.columns.iter().chain(self.relations.iter().flat_map(|table| &table.columns));
+        all.find(|known| known.expr.try_as_col() == Some(column))
+    }
+
     /// A column's field once it is coerced.
     fn field(&self, column: &Column) -> datafusion_common::Result<FieldRef> {
-        let field = self.schema.qualified_field_from_column(column)?.1;
-        let mut all = self.columns.iter().chain(self.relations.iter().flat_map(|table| &table.columns));
-        let known = all.find(|known| known.expr.try_as_col() == Some(column));
+        let (field, known) = (self.schema.qualified_field_from_column(column)?.1, self.attribute(column));
         Ok(Arc::new(Field::clone(field).with_data_type(known.map_or(field.data_type(), |it| &it.data_type).clone())))
     }
 
@@ -152,13 +164,18 @@ impl Reader<'_> {
                 };
                 match candidates.iter().filter(is_meant).collect::<Vec<_>>()[..] {
                     [] => {}
-                    [only] => return self.reach(level, &only.clone(), &at),
+                    [only] => {
+                        let only = only.clone();
+                        self.scopes[level].spellings.extend((by == Match::Loose).then(|| normalized(name)));
+                        return self.reach(level, &only, &at);
+                    }
                     ref several => {
                         return Err(self.mistake(&at, format!("{written} is ambiguous"), choices(scope, several)));
                     }
                 }
             }
             if table.is_empty()
+                && !self.scopes.last().is_some_and(|scope| scope.spells(name))
                 && let Some(value) = self.alias(name, by)?
             {
                 return Ok((value, name.value.clone()));

@@ -67,18 +67,22 @@ impl Reader<'_> {
         let Joined { rows: Rows { plan, columns }, relations, has_standard_order } = from;
         self.within(Scope::new(plan.schema(), columns, relations, Clause::Rows("WHERE")), |reader| {
             let condition = select.selection.as_ref().map(|condition| reader.condition(condition)).transpose()?;
-            reader.scope().clause = demand.items;
+            let may_read_items = select.having.is_some() || written_keys != Some(&[]) || demand.order.is_some();
+            reader.scope().clause = if may_read_items { Clause::Items } else { demand.items };
             let by_place = has_standard_order || sorting::has_ordinal(demand.order, written_keys);
             reader.scope().items = reader.items(select, by_place)?;
             let keys = reader.group_keys(written_keys)?;
             reader.scope().clause = Clause::Having;
             let having = select.having.as_ref().map(|having| reader.condition(having).map(|it| (it, having.span())));
             let having = having.transpose()?;
-            let mut order = reader.sort_keys(demand.order, &select.projection)?;
+            let is_distinct = select.distinct == Some(ast::Distinct::Distinct);
+            let values: Vec<_> = reader.scope().items.iter().map(|item| item.value.expr.clone()).collect();
+            let is_merging = is_distinct || !keys.is_empty() || values.iter().any(has_aggregate);
+            let kept = is_merging.then_some(if is_distinct { &values[..] } else { &keys[..] });
+            let mut order = reader.sort_keys(demand.order, &select.projection, kept)?;
 
             let items = std::mem::take(&mut reader.scope().items);
             let mut list: Vec<_> = items.iter().map(|item| (item.named(), item.span)).collect();
-            let is_distinct = select.distinct == Some(ast::Distinct::Distinct);
             let is_grouped = written_keys.is_some_and(|keys| !keys.is_empty())
                 || !keys.is_empty()
                 || having.is_some()
@@ -204,8 +208,8 @@ impl Reader<'_> {
         let Some(scope) = self.scopes.last() else { return Ok(None) };
         let is_meant = |item: &Item| match item.naming {
             // An item without an alias doesn't hide the column that it is computed from.
-            Naming::Implied if scope.has(name, by) => false,
-            Naming::Implied if by == Match::Exact && by.holds(name, &item.value.expr.qualified_name().1) => true,
+            Naming::Implied if scope.has(name, by) || scope.spells(name) => false,
+            Naming::Implied if by == Match::Shown => by.holds(name, &item.value.expr.qualified_name().1),
             _ => by.holds(name, &item.name),
         };
         let mut found = (0..scope.items.len()).filter(|&place| is_meant(&scope.items[place]));

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use arrow::compute::can_cast_types;
 use arrow::datatypes::{DataType, Field};
 use datafusion_common::{Column, DFSchema, JoinConstraint, NullEquality, ScalarValue};
 use datafusion_expr::binary::type_union_resolution;
@@ -12,7 +13,7 @@ use datafusion_expr::{Projection, Values, cast};
 use sqlparser::ast::{self, SetExpr, SetOperator, SetQuantifier};
 
 use super::super::bags::keeps_apart;
-use super::super::common_type::{Meeting, literal_text};
+use super::super::common_type::{Meeting, is_inexact_single, literal_text};
 use super::super::{coercion, refuse};
 use super::meetings::{self, meant_type};
 use super::operation::Typed;
@@ -118,8 +119,15 @@ fn by_place(left: Rows, right: Rows, op: SetOperator, is_all: bool) -> Result<Ro
     }
     let (mut columns, mut values) = (Vec::new(), [values_of(&left), values_of(&right)]);
     let [own, other] = &mut values;
-    for ((column, own), other) in left.columns.iter().zip(own).zip(other) {
+    for (place, ((column, own), other)) in left.columns.iter().zip(own).zip(other).enumerate() {
         meetings::meet(Meeting::Merger, vec![own, other])?;
+        if common_type(op, own, other).is_err() {
+            meetings::give_type(vec![own, other]);
+        }
+        if op != SetOperator::Union || !is_all {
+            as_single(own, item_of(&left, &left.columns[place]), other);
+            as_single(other, item_of(&right, &right.columns[place]), own);
+        }
         let common = common_type(op, own, other)?;
         // Rows that are told apart on the left must stay so, and the literal text must become what it is read as.
         let is_merged = is_all && !keeps_apart(&own.data_type, &common);
@@ -168,17 +176,30 @@ fn common_type(op: SetOperator, left: &Typed, right: &Typed) -> Result<DataType>
         SetOperator::Union => coercion::union_type(left, right),
         _ => coercion::compared_type(left, right),
     };
+    let common = common.filter(|common| can_cast_types(left, common) && can_cast_types(right, common));
     common.ok_or_else(|| no_common_type(&op.to_string(), left, right))
+}
+
+/// What a side's select list has for this column.
+fn item_of(rows: &Rows, column: &Attribute) -> Option<Expr> {
+    let LogicalPlan::Projection(list) = &rows.plan else { return None };
+    Some(list.expr[column.place(&list.schema).ok()?].clone().unalias())
 }
 
 /// A side's columns. One that is a literal text stands as that, since it takes its type from the other side.
 fn values_of(rows: &Rows) -> Vec<Typed> {
-    let value = |column: &Attribute| {
-        let LogicalPlan::Projection(list) = &rows.plan else { return None };
-        let item = list.expr[column.place(&list.schema).ok()?].clone().unalias();
-        literal_text(&item).is_some().then(|| Typed::new(item, column.data_type.clone()))
+    let value = |column: &Attribute| match item_of(rows, column) {
+        Some(item) if literal_text(&item).is_some() => Typed::new(item, column.data_type.clone()),
+        _ => column.value(),
     };
-    rows.columns.iter().map(|column| value(column).unwrap_or_else(|| column.value())).collect()
+    rows.columns.iter().map(value).collect()
+}
+
+/// Beside a `REAL`, a literal is the one that prints as it does.
+fn as_single(value: &mut Typed, item: Option<Expr>, other: &Typed) {
+    if other.data_type == DataType::Float32 && item.is_some_and(|item| is_inexact_single(&item)) {
+        *value = value.clone().cast(DataType::Float32);
+    }
 }
 
 fn with_values(rows: Rows, values: Vec<Typed>) -> Result<LogicalPlan> {
@@ -222,8 +243,10 @@ fn by_name(left: Rows, right: Rows, is_all: bool) -> Result<Rows> {
     for (place, field) in plan.schema().fields().iter().enumerate() {
         let mut parts = left.columns.iter().chain(&right.columns).filter(|column| shown_as(column) == *field.name());
         let Some(first) = parts.next() else { continue };
-        let data_type = common_type(SetOperator::Union, &first.value(), &parts.next().unwrap_or(first).value())?;
-        columns.push(Attribute { data_type, meant: None, ..first.at(plan.schema(), place) });
+        let second = parts.next().unwrap_or(first);
+        let data_type = common_type(SetOperator::Union, &first.value(), &second.value())?;
+        let meant = first.meant.iter().chain(&second.meant).find_map(|meant| meant_type(&data_type, meant));
+        columns.push(Attribute { data_type, meant, ..first.at(plan.schema(), place) });
     }
     Ok(Rows { plan, columns })
 }

@@ -10,7 +10,7 @@ use sqlparser::tokenizer::Span;
 
 use super::super::refuse;
 use super::expression::has_aggregate;
-use super::names::{MATCHES, unnested};
+use super::names::{MATCHES, normalized, unnested};
 use super::scope::{Clause, Scope};
 use super::select::{Item, Naming};
 use super::subquery::{has_subquery, outer_columns};
@@ -68,7 +68,13 @@ impl Reader<'_> {
         place.map(|place| Some(place - 1)).ok_or_else(|| self.mistake(key, what(), format!("use 1 to {count}")))
     }
 
-    pub(super) fn sort_keys(&mut self, order: Option<&ast::OrderBy>, written: &[SelectItem]) -> Result<Order> {
+    /// If rows are merged, only the `kept` values of the input are left to sort by.
+    pub(super) fn sort_keys(
+        &mut self,
+        order: Option<&ast::OrderBy>,
+        written: &[SelectItem],
+        kept: Option<&[Expr]>,
+    ) -> Result<Order> {
         self.scope().clause = Clause::Order;
         let directed = |expr, options: &ast::OrderByOptions| {
             let ascends = options.asc.unwrap_or(true);
@@ -81,7 +87,7 @@ impl Reader<'_> {
                     if key.with_fill.is_some() || order.is_some_and(|order| order.interpolate.is_some()) {
                         self.refuse(key, refuse("WITH FILL or INTERPOLATE", "leave it out"));
                     }
-                    keys.push((directed(self.sort_key(&key.expr, written)?, &key.options), key.expr.span()));
+                    keys.push((directed(self.sort_key(&key.expr, written, kept)?, &key.options), key.expr.span()));
                 }
             }
             Some(OrderByKind::All(options)) => {
@@ -92,7 +98,7 @@ impl Reader<'_> {
         Ok(Order(keys))
     }
 
-    fn sort_key(&mut self, key: &ast::Expr, written: &[SelectItem]) -> Result<Expr> {
+    fn sort_key(&mut self, key: &ast::Expr, written: &[SelectItem], kept: Option<&[Expr]>) -> Result<Expr> {
         if let Some(place) = self.ordinal(key, "ORDER BY")? {
             let item = &self.scope().items[place];
             let value = &item.value.expr;
@@ -112,6 +118,13 @@ impl Reader<'_> {
             }
         }
         let value = self.clause(key)?.expr;
+        // `SELECT day::date … GROUP BY 1 ORDER BY day` can mean only the item.
+        if let (ast::Expr::Identifier(name), Some(kept)) = (unnested(key), kept)
+            && let [only] = Vec::from_iter(self.scope().items.iter().filter(|it| it.name == normalized(name)))[..]
+            && !kept.contains(&value)
+        {
+            return Ok(shown(only.shown_at));
+        }
         let is_written_so =
             written.iter().any(|item| matches!(item, SelectItem::ExprWithAlias { expr, .. } if expr == key));
         let same = self.scope().items.iter().find(|item| item.naming == Naming::Alias && item.value.expr == value);
@@ -126,7 +139,7 @@ impl Reader<'_> {
             let (value, name, shown_at) = (column.value(), column.name.clone(), column.place(schema)?);
             scope.items.push(Item { value, name, naming: Naming::Column, span: Span::empty(), shown_at });
         }
-        let Order(keys) = self.within(scope, |reader| reader.sort_keys(Some(order), &[]))?;
+        let Order(keys) = self.within(scope, |reader| reader.sort_keys(Some(order), &[], None))?;
         if let Some((_, span)) = keys.iter().find(|(key, _)| has_aggregate(&key.expr)) {
             return Err(self.mistake(
                 &At(*span),

@@ -121,6 +121,11 @@ impl Process {
         drop(self.child.wait());
     }
 
+    pub fn succeeds(&mut self) -> bool {
+        eventually("the process ends", || self.child.try_wait().unwrap().is_some());
+        self.child.wait().unwrap().success()
+    }
+
     /// Requires this exit code and an empty temporary folder, and returns the standard error.
     #[track_caller]
     pub fn ends_with(&mut self, code: i32) -> String {

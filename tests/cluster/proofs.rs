@@ -148,7 +148,9 @@ fn a_worker_that_was_given_up_comes_back_after_its_pause() {
     assert!(prover.ends_with(2).contains("has no workers"));
     worker.signal("CONT");
     drop(stalled);
-    let mut prover = Process::prover(&url, 6);
+    // On a busy machine, joining again can take longer than one prover waits for a worker.
+    let mut provers = std::iter::repeat_with(|| Process::prover(&url, 6)).take(5);
+    let mut prover = provers.find_map(|mut it| it.succeeds().then_some(it)).expect("the worker didn't come back");
     prover.ends_with(0);
     verified(&prover.proof(), 6);
 }

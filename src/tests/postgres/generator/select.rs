@@ -51,7 +51,9 @@ impl Generator<'_> {
             None if is_grouped => self.add_grouped_items(&mut body, &scope, &keys, &terms, is_result),
             None => self.add_plain_items(&mut body, &scope, &terms),
         }
-        let ungrouped = if is_grouped { self.ungrouped_column(&rows, &terms) } else { None };
+        // A shared column may be a key, which settles its table's columns even where PostgreSQL doesn't see that.
+        let shares_a_key = scope.fields.iter().any(|field| field.is_key && field.is_merged);
+        let ungrouped = if is_grouped && !shares_a_key { self.ungrouped_column(&rows, &terms) } else { None };
         let mut having = (is_grouped && self.dice.percent(30)).then(|| self.condition(&terms, 1));
         match ungrouped {
             Some(column) if wanted.is_none() && self.dice.percent(60) => self.add_item(&mut body, &scope, column),

@@ -33,6 +33,12 @@ impl Compiler<'_> {
 pub fn cast(builder: &mut Builder, rows: &Rows, value: &Value, to: &DataType, misfit: Misfit) -> Result<Value> {
     let from = &value.data_type;
     let refusal = || {
+        if sql_type(from) == sql_type(to) && from.is_temporal() {
+            return unsupported(
+                "this mix of lengths of time",
+                "compare a difference of timestamps with a literal interval",
+            );
+        }
         unsupported(
             format!("a cast from {} to {}", sql_type(from), sql_type(to)),
             "commit the column in the type that you need",

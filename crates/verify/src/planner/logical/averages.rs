@@ -27,6 +27,9 @@ use crate::operators::expr::{plain, scale};
 const FURTHER_PLACES: i32 = 4;
 /// A sum with more would leave a circuit no room to divide it.
 const MOST_DIGITS: i32 = 52;
+/// What a cast to a float asks for, and how many places it gets beyond the input's, where they fit.
+const ALL_PLACES: i32 = i32::MAX;
+const FLOAT_PLACES: i32 = 22;
 /// Finding the type of each takes a walk over its input.
 const MOST_AVERAGES: usize = 256;
 
@@ -38,6 +41,7 @@ pub fn keep_exact(plan: LogicalPlan) -> Result<LogicalPlan> {
             LogicalPlan::Projection(_) | LogicalPlan::Filter(_) | LogicalPlan::Sort(_) | LogicalPlan::Aggregate(_) => {
                 node.inputs()[0].clone()
             }
+            LogicalPlan::Values(_) => LogicalPlan::default(),
             // Its condition sees the columns of both sides.
             LogicalPlan::Join(join) if join.filter.is_some() => {
                 LogicalPlan::Join(Join { join_type: JoinType::Inner, ..join.clone() }).recompute_schema()?
@@ -80,7 +84,8 @@ impl Search {
     fn exactly(&mut self, mut part: Expr, input: &mut LogicalPlan) -> Result<Transformed<Expr>> {
         let (operand, places, is_round) = match &mut part {
             Expr::Cast(Cast { expr, field }) | Expr::TryCast(TryCast { expr, field }) => {
-                (&mut **expr, scale(field.data_type()), false)
+                let to = field.data_type();
+                (&mut **expr, if to.is_floating() { Some(ALL_PLACES) } else { scale(to) }, false)
             }
             Expr::ScalarFunction(ScalarFunction { func, args }) if func.name() == "round" && !args.is_empty() => {
                 let places = match args.get(1).map(|places| places.as_literal()?.cast_to(&DataType::Int32).ok()) {
@@ -92,10 +97,11 @@ impl Search {
             }
             _ => return Ok(Transformed::no(part)),
         };
-        let Some(finer) = places.map(|places| self.finer(operand, places, input)).transpose()?.flatten() else {
+        let mut wider = input.clone();
+        let Some(finer) = places.map(|places| self.finer(operand, places, &mut wider)).transpose()?.flatten() else {
             return Ok(Transformed::no(part));
         };
-        *operand = finer;
+        (*operand, *input) = (finer, wider);
         Ok(Transformed::yes(if is_round && self.is_float { cast(part, DataType::Float64) } else { part }))
     }
 
@@ -114,9 +120,14 @@ impl Search {
             }
             // As in `coalesce(avg(n), 0)`.
             Expr::ScalarFunction(call)
-                if let ("coalesce" | "nvl", [first, fallback @ Expr::Literal(..)]) = (call.name(), &call.args[..]) =>
+                if let ("coalesce" | "nvl", [first, fallback]) = (call.name(), &call.args[..])
+                    && let Some(finer) = self.finer(first, places, input)? =>
             {
-                self.finer(first, places, input)?.map(|finer| core::coalesce().call(vec![finer, fallback.clone()]))
+                let other = match fallback {
+                    Expr::Literal(..) => Some(fallback.clone()),
+                    _ => self.finer(fallback, places, input)?,
+                };
+                other.map(|other| core::coalesce().call(vec![finer, other]))
             }
             _ => None,
         })
@@ -148,8 +159,12 @@ fn with_finer(
             Some(Column::from_name(name))
         }
         LogicalPlan::Projection(list) => {
-            let Expr::Column(source) = list.expr[place].clone().unalias_nested().data else { return Ok(None) };
-            deeper(&mut list.input, &source)?.inspect(|finer| list.expr.push(finer.clone().into()))
+            let mut input = LogicalPlan::clone(&list.input);
+            let Some(finer) = search.finer(&list.expr[place], places, &mut input)? else { return Ok(None) };
+            let name = search.names.fresh("average");
+            list.input = Arc::new(input);
+            list.expr.push(finer.alias(&name));
+            Some(Column::from_name(name))
         }
         LogicalPlan::SubqueryAlias(alias) => {
             let source = alias.input.schema().columns().swap_remove(place);
@@ -191,7 +206,8 @@ fn finer_average(
         _ => return Ok(None),
     };
     search.is_float = plain(&own_type).is_integer();
-    let is_fine_enough = !search.is_float && places < own + FURTHER_PLACES;
+    let is_fine_enough = if search.is_float { places == ALL_PLACES } else { places < own + FURTHER_PLACES };
+    let places = if places == ALL_PLACES { own + FLOAT_PLACES.min(MOST_DIGITS - digits - 1) } else { places };
     let wanted = places.saturating_add(1 - FURTHER_PLACES).max(own).max(0);
     let digits = wanted.saturating_add(digits - own + FURTHER_PLACES);
     let (Ok(precision), Ok(wanted), false) =

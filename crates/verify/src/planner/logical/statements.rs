@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::{Field, Schema, SchemaRef};
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion_common::{DFSchema, ScalarValue};
 use datafusion_expr::{Expr, ExprSchemable, LogicalPlan, LogicalPlanBuilder, Values, ident, when};
 use sqlparser::ast;
 
-use super::common_type::literal_text;
+use super::common_type::{is_time, literal_text};
 use super::pushdown::columns;
 use super::reading::{find_name, read_as};
 use super::{Arrangement, Setting, Table, check_syntax, optimize_arranged, parse_query, parse_text, refuse};
@@ -84,9 +84,14 @@ fn plan(statement: &ast::Statement, setting: Setting, arrangement: &mut Arrangem
 fn stored(value: &Expr, input: &DFSchema, column: &Field, version: CircuitVersion) -> Result<Expr> {
     let own = value.get_type(input)?;
     // Version 1 stored the count of days.
-    if own.is_temporal() && column.data_type().is_numeric() && version > CircuitVersion::V1 {
+    let (to, is_day_or_time) = (column.data_type(), |it: &DataType| *it == DataType::Date32 || is_time(it));
+    if ((own.is_temporal() && to.is_numeric()) || (own.is_numeric() && is_day_or_time(to)))
+        && version > CircuitVersion::V1
+    {
         let (name, to, own) = (column.name().escape_debug(), sql_type(column.data_type()), sql_type(&own));
-        return Err(Error::Input(format!("`{name}` is {to}, and can't hold {own}\n  help: EXTRACT a number from it")));
+        return Err(Error::Input(format!(
+            "`{name}` is {to}, and can't hold {own}\n  help: CAST it, if its count of days or ticks is meant"
+        )));
     }
     Ok(read_as(value, column.data_type()))
 }

@@ -3,7 +3,7 @@
 use sqlparser::ast::{self, Expr, Spanned};
 
 use super::super::{allowed, functions, refuse};
-use super::{At, Reader, literals};
+use super::{At, Reader, intervals};
 use crate::error::{Error, Result};
 
 const USE_WHERE: &str = "choose the rows with WHERE";
@@ -188,13 +188,12 @@ fn check_type(data_type: &ast::DataType, literal: Option<&ast::Value>) -> Result
     let wraps = matches!(data_type, Decimal(size) | Numeric(size)
         if matches!(size, Precision(77..) | PrecisionAndScale(77.., _) | PrecisionAndScale(_, ..-128 | 128..)));
     let loses_zone = matches!(data_type, Timestamp(_, Tz | WithTimeZone)) && literal.is_none();
-    let lacks_unit = matches!(data_type, Interval { .. })
-        && literal.is_some_and(|it| !it.to_string().contains(|it: char| it.is_alphabetic() || it == ':'));
+    let counts_nothing = matches!((data_type, literal), (Interval { .. }, Some(ast::Value::Number(..))));
     let has_length = matches!(data_type, Char(_) | String(Some(_)) | Varchar(Some(ast::CharacterLength::Max)));
     none_of([
         (wraps, "a decimal of so many digits", "use at most 76"),
         (loses_zone, "a cast to a timestamp with a time zone", "leave it out, or write the time as a literal"),
-        (lacks_unit, "a cast of a bare number to INTERVAL", "give it a unit"),
+        (counts_nothing, "a cast of a number to INTERVAL", "give it a unit, as in INTERVAL '5 seconds'"),
         (has_length, "a cast to text of a fixed length", "use VARCHAR"),
     ])
 }
@@ -205,11 +204,7 @@ fn check_interval(interval: &ast::Interval) -> Result<()> {
     let has_fraction =
         numbers.clone().any(|it| it.split_once('.').is_some_and(|(_, rest)| rest.contains(|it| it != '0')));
     let unit = interval.leading_field.as_ref().map(|unit| unit.to_string().to_lowercase());
-    let words = Vec::from_iter(text.split([' ', '\'']).filter(|word| !word.is_empty()));
-    let splits_a_month = words.windows(2).any(|pair| {
-        pair[1].to_lowercase().starts_with('y')
-            && pair[0].parse::<f64>().is_ok_and(|years| (years * 12.0).fract() != 0.0)
-    });
+    intervals::check_fractions(&text)?;
     let is_signed = matches!(*interval.value, Expr::UnaryOp { .. });
     none_of([
         (
@@ -222,7 +217,6 @@ fn check_interval(interval: &ast::Interval) -> Result<()> {
             "a sign after INTERVAL, before several fields",
             "put the sign before INTERVAL",
         ),
-        (splits_a_month, "a fraction of a year that isn't whole months", "write the months"),
         // Some engines drop the fraction, and some keep it.
         (
             has_fraction && unit.is_some_and(|unit| !unit.contains("second")),
@@ -258,7 +252,7 @@ pub fn simpler(expr: &Expr) -> Option<Expr> {
         Expr::Interval(interval @ ast::Interval { value, leading_field: None, .. })
             if let Expr::Value(ast::ValueWithSpan { value: ast::Value::SingleQuotedString(text), .. }) = &**value =>
         {
-            let value = Expr::value(ast::Value::SingleQuotedString(literals::without_clock(text)?)).into();
+            let value = Expr::value(ast::Value::SingleQuotedString(intervals::without_clock(text)?)).into();
             return Some(Expr::Interval(ast::Interval { value, ..interval.clone() }));
         }
         Expr::TypedString(typed) => (ast::CastKind::Cast, Expr::Value(typed.value.clone()), &typed.data_type),

@@ -1,23 +1,20 @@
-//! Literal text as a date, a time, a number or a length of time. Each reading is `None` where DataFusion's own is
+//! Literal text as a date, a time or a number. Each reading is `None` where DataFusion's own is
 //! right, or where the text is no such thing.
 
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, IntervalMonthDayNano, IntervalUnit, TimeUnit};
+use arrow::datatypes::{DataType, TimeUnit};
 use datafusion_common::{DFSchema, ScalarValue};
-use datafusion_expr::{BinaryExpr, Cast, Expr, Operator, cast, lit};
+use datafusion_expr::{Cast, Expr, cast};
 use sqlparser::ast;
 
-use super::super::common_type::{UNITS, literal_text};
-use super::super::{planner, refuse};
+use super::super::common_type::literal_text;
+use super::super::planner;
 use super::operation::Typed;
-use crate::error::Result;
 
 /// It holds every year from -9999 to 9999.
 pub const ANY_TIMESTAMP: DataType = DataType::Timestamp(TimeUnit::Microsecond, None);
 const NANOS: DataType = DataType::Timestamp(TimeUnit::Nanosecond, None);
-const INTERVAL: DataType = DataType::Interval(IntervalUnit::MonthDayNano);
-const DAY: i64 = 86_400_000_000_000;
 const DATE_LENGTH: usize = "2000-01-01".len();
 
 pub fn parsed(text: &str, to: &DataType) -> Option<ScalarValue> {
@@ -25,7 +22,7 @@ pub fn parsed(text: &str, to: &DataType) -> Option<ScalarValue> {
 }
 
 /// The text of a timestamp with the seconds and the leading zeros that Arrow requires, if it is one.
-fn in_full(text: &str) -> Option<String> {
+pub fn in_full(text: &str) -> Option<String> {
     let completed = || {
         let (date, time) = text.trim().split_once([' ', 'T']).unwrap_or((text.trim(), "00:00"));
         let (clock, rest) =
@@ -68,26 +65,16 @@ pub fn as_number(text: &str) -> Option<Typed> {
     let digits = text.trim().strip_prefix('+').unwrap_or(text.trim());
     digits.parse::<f64>().ok().filter(|number| number.is_finite())?;
     let number = ast::Expr::value(ast::Value::Number(digits.into(), false));
-    Some(Typed::literal(planner::plan_expression(number, &DFSchema::empty()).ok()?.as_literal()?.clone()))
+    let Ok(exact) = planner::plan_expression(number.clone(), &DFSchema::empty()) else { return as_float(&number) };
+    Some(Typed::literal(exact.as_literal()?.clone()))
 }
 
-pub fn as_interval(text: &str) -> Option<Typed> {
-    parsed(without_clock(text).as_deref().unwrap_or(text), &INTERVAL).map(Typed::literal)
-}
-
-/// `1 day 02:30` with a unit for each number, which Arrow requires.
-pub fn without_clock(text: &str) -> Option<String> {
-    let (before, clock) = text.trim().rsplit_once(' ').unwrap_or(("", text.trim()));
-    let (sign, clock) = clock.strip_prefix('-').map_or(("", clock), |clock| ("-", clock));
-    let parts = Vec::from_iter(clock.split(':'));
-    let is_below_60 = |part: &&str| part.parse::<f64>().is_ok_and(|number| (0.0..60.0).contains(&number));
-    // `1:30.5` would count minutes first.
-    let is_clock = matches!(parts.len(), 2 | 3)
-        && parts[..2].iter().all(|part| part.parse::<u32>().is_ok())
-        && parts[1..].iter().all(is_below_60)
-        && !before.ends_with(|it: char| it.is_ascii_digit());
-    let spelled = parts.iter().zip(["hours", "minutes", "seconds"]).map(|(part, unit)| format!(" {sign}{part} {unit}"));
-    is_clock.then(|| spelled.fold(before.to_owned(), |text, part| text + &part).trim().into())
+/// A number whose exponent no decimal has.
+pub fn as_float(form: &ast::Expr) -> Option<Typed> {
+    let is_number = |it: &ast::Expr| matches!(it, ast::Expr::Value(it) if matches!(it.value, ast::Value::Number(..)));
+    let is_signed = matches!(form, ast::Expr::UnaryOp { expr, .. } if is_number(expr));
+    let number = (is_signed || is_number(form)).then(|| form.to_string().parse::<f64>().ok())??;
+    number.is_finite().then(|| Typed::literal(number.into()))
 }
 
 /// For a time whose fraction the other's unit would cut off.
@@ -137,69 +124,4 @@ pub fn typed_text(expr: Expr) -> Expr {
         (Some(_), to @ (DataType::Date32 | DataType::Timestamp(..))) => read_as(value, to),
         _ => expr,
     }
-}
-
-fn constant_interval(expr: &Expr) -> Option<IntervalMonthDayNano> {
-    match expr {
-        Expr::Literal(value, _) => match value.cast_to(&INTERVAL).ok()? {
-            ScalarValue::IntervalMonthDayNano(interval) => interval,
-            _ => None,
-        },
-        Expr::Cast(cast) if *cast.field.data_type() == INTERVAL => constant_interval(&cast.expr),
-        Expr::Negative(inner) => constant_interval(inner)?.checked_neg(),
-        Expr::BinaryExpr(BinaryExpr { left, op: Operator::Plus, right }) => {
-            constant_interval(left)?.checked_add(constant_interval(right)?)
-        }
-        Expr::BinaryExpr(BinaryExpr { left, op: Operator::Minus, right }) => {
-            constant_interval(left)?.checked_sub(constant_interval(right)?)
-        }
-        _ => None,
-    }
-}
-
-/// A length in the first unit from `coarsest` on that holds it exactly.
-fn ticks(nanos: i128, coarsest: TimeUnit) -> Option<(TimeUnit, i64)> {
-    let &(unit, tick) = UNITS.iter().find(|&&(unit, tick)| unit >= coarsest && nanos % i128::from(tick) == 0)?;
-    Some((unit, i64::try_from(nanos / i128::from(tick)).ok()?))
-}
-
-pub fn as_duration(value: &Typed, coarsest: TimeUnit, counts_months: bool) -> Option<Typed> {
-    // It comes from `interval_product`.
-    if let Expr::Cast(Cast { expr, .. }) = &value.expr
-        && let Expr::Cast(Cast { field, .. }) = &**expr
-        && matches!((&value.data_type, field.data_type()), (&INTERVAL, DataType::Duration(_)))
-    {
-        return Some(Typed::new(Expr::clone(expr), field.data_type().clone()));
-    }
-    let interval =
-        constant_interval(&value.expr).filter(|it| value.data_type == INTERVAL && (counts_months || it.months == 0))?;
-    let days = i128::from(interval.months) * 30 + i128::from(interval.days);
-    let (unit, ticks) = ticks(days * i128::from(DAY) + i128::from(interval.nanoseconds), coarsest)?;
-    Some(Typed::literal(ticks.into()).cast(DataType::Duration(unit)))
-}
-
-/// `count * interval`, which DataFusion lacks, if those are their types.
-pub fn interval_product(count: &Typed, interval: &Typed) -> Option<Result<Typed>> {
-    if interval.data_type != INTERVAL || !count.data_type.is_numeric() {
-        return None;
-    }
-    let length = constant_interval(&interval.expr).filter(|length| length.months == 0 && count.data_type.is_integer());
-    let product = |length: IntervalMonthDayNano| {
-        let (unit, ticks) =
-            ticks(i128::from(length.days) * i128::from(DAY) + i128::from(length.nanoseconds), TimeUnit::Second)?;
-        let times = |count: Expr| {
-            // Whole days take the form of `date + n`, in which they count as days of the calendar.
-            let ticks = if length.nanoseconds == 0 {
-                count * lit(i64::from(length.days)) * lit(86_400i64)
-            } else {
-                lit(ticks) * count
-            };
-            cast(cast(ticks, DataType::Duration(unit)), INTERVAL)
-        };
-        let sample = Some(times(lit(1i64)));
-        Some(Typed { sample, ..Typed::new(times(cast(count.expr.clone(), DataType::Int64)), INTERVAL) })
-    };
-    let refusal =
-        || refuse("this multiple of an interval", "multiply a whole number by a literal interval without months");
-    Some(length.and_then(product).ok_or_else(refusal))
 }

@@ -8,9 +8,9 @@ use datafusion_expr::{Operator, binary_expr, lit};
 use sqlparser::ast::{self, BinaryOperator as Op, Expr};
 
 use super::super::common_type::{self, Meeting, UTC, literal_text};
-use super::super::functions;
-use super::literals;
+use super::super::{functions, refuse};
 use super::operation::Typed;
+use super::{intervals, literals};
 use crate::error::Result;
 use crate::operators::expr::plain;
 
@@ -45,16 +45,17 @@ fn members<'o>(operands: &'o mut [Typed], places: &[usize]) -> Vec<&'o mut Typed
 }
 
 pub fn prepare(form: &Expr, operands: &mut [Typed]) -> Result<()> {
-    // Each bound is compared with the subject, and not with the other bound.
-    if matches!(form, Expr::Between { .. })
-        && let [subject, low, high] = &mut *operands
+    // Literal text is a date beside a date, even if another bound or another WHEN is a timestamp.
+    if let (Expr::Between { .. } | Expr::Case { operand: Some(_), .. }, [(_, places), ..]) =
+        (form, &groups(form, operands.len())[..])
+        && let [subject, others @ ..] = &mut members(operands, places)[..]
         && matches!(plain(&subject.data_type), DataType::Date32 | DataType::Date64)
         && subject.meant.is_none()
-        && [&low, &high].iter().any(|bound| matches!(plain(&bound.data_type), DataType::Timestamp(..)))
+        && others.iter().any(|other| matches!(plain(&other.data_type), DataType::Timestamp(..)))
     {
-        for bound in [low, high] {
-            meet(Meeting::Comparison, vec![subject, bound])?;
-            give_type(vec![subject, bound]);
+        for other in others {
+            meet(Meeting::Comparison, vec![subject, other])?;
+            give_type(vec![subject, other]);
         }
     }
     for (meeting, places) in groups(form, operands.len()) {
@@ -62,7 +63,14 @@ pub fn prepare(form: &Expr, operands: &mut [Typed]) -> Result<()> {
     }
     match (form, &mut *operands) {
         (Expr::BinaryOp { op: Op::Divide, .. }, [days, _]) if matches!(days.meant, Some(DataType::Duration(_))) => {
-            days_as_duration(days);
+            return Err(refuse("the division of a length of time", "divide its EXTRACT(EPOCH FROM …), in seconds"));
+        }
+        (Expr::BinaryOp { op: Op::Plus, .. }, [shift, instant] | [instant, shift])
+        | (Expr::BinaryOp { op: Op::Minus, .. }, [instant, shift])
+            if instant.data_type.is_temporal()
+                && let Some(text) = literal_text(&shift.expr).filter(|text| literals::in_full(text).is_none()) =>
+        {
+            *shift = Typed::literal(intervals::with_units(text)?.into());
         }
         // Integers divide without a fraction, and these are only shown as integers.
         (Expr::BinaryOp { op: Op::Divide, .. }, [left, right])
@@ -82,11 +90,17 @@ pub fn prepare(form: &Expr, operands: &mut [Typed]) -> Result<()> {
         (Expr::Cast { data_type, .. }, [operand]) if let Some(text) = literal_text(&operand.expr) => {
             let read = match data_type {
                 ast::DataType::Date => literals::as_date(text),
-                ast::DataType::Timestamp(..) => literals::as_timestamp(text, None),
-                ast::DataType::Interval { .. } => literals::without_clock(text).map(|text| Typed::literal(text.into())),
+                ast::DataType::Timestamp(..) => literals::in_full(text).map(|whole| Typed::literal(whole.into())),
+                ast::DataType::Interval { .. } => Some(Typed::literal(intervals::with_units(text)?.into())),
+                ast::DataType::Decimal(_) | ast::DataType::Numeric(_) if text.contains(['e', 'E']) => {
+                    literals::as_number(text)
+                }
                 _ => None,
             };
-            *operand = read.filter(|read| read.data_type.is_string()).unwrap_or_else(|| operand.clone());
+            *operand = read.unwrap_or_else(|| operand.clone());
+        }
+        (Expr::Cast { data_type: ast::DataType::Interval { .. }, .. }, [operand]) if operand.data_type.is_string() => {
+            return Err(refuse("a cast of computed text to INTERVAL", "multiply a literal interval by a whole number"));
         }
         _ => {}
     }
@@ -110,8 +124,8 @@ pub fn meet(meeting: Meeting, mut values: Vec<&mut Typed>) -> Result<()> {
             DataType::Date32 | DataType::Date64 if is_meant => literals::as_timed(text),
             DataType::Date32 | DataType::Date64 => literals::as_date(text),
             DataType::Timestamp(_, zone) => literals::as_timestamp(text, zone.clone()),
-            DataType::Duration(_) => literals::as_interval(text),
-            _ if counts_days && literals::as_number(text).is_none() => literals::as_interval(text),
+            DataType::Duration(_) | DataType::Interval(_) => intervals::as_interval(text),
+            _ if counts_days => intervals::as_interval(text),
             time if common_type::is_time(time) => literals::as_finer_time(text, time),
             number if number.is_numeric() => {
                 let is_exact = places.is_none_or(|places| common_type::has_at_most(places, &value.expr))
@@ -161,7 +175,7 @@ fn as_durations(meeting: Meeting, values: &mut [&mut Typed]) {
     for value in values.iter_mut() {
         // A month has no length of its own, but compares as 30 days.
         if let Some(length) =
-            literals::as_duration(value, finest.unwrap_or(TimeUnit::Second), meeting == Meeting::Comparison)
+            intervals::as_duration(value, finest.unwrap_or(TimeUnit::Second), meeting == Meeting::Comparison)
         {
             **value = length;
         }
@@ -201,7 +215,7 @@ fn in_zone_of(value: &mut Typed, other: &DataType) {
 pub fn type_literals(form: &Expr, operands: &mut [Typed]) -> bool {
     if let (Expr::BinaryOp { op: Op::Plus | Op::Minus, .. }, [instant, shift]) = (form, &mut *operands)
         && instant.data_type.is_temporal()
-        && let Some(interval) = literal_text(&shift.expr).and_then(literals::as_interval)
+        && let Some(interval) = literal_text(&shift.expr).and_then(intervals::as_interval)
     {
         *shift = interval;
         return true;
@@ -254,7 +268,11 @@ pub fn spell_midnights(form: &Expr, operands: &mut [Typed]) {
         Expr::Function(call) => functions::called(call) == "concat",
         _ => false,
     };
-    for date in operands.iter_mut().filter(|it| makes_text && matches!(it.meant, Some(DataType::Timestamp(_, None)))) {
+    for date in operands.iter_mut().filter(|it| makes_text && matches!(it.meant, Some(DataType::Timestamp(..)))) {
+        if let Some(zoned @ DataType::Timestamp(_, Some(_))) = date.meant.clone() {
+            *date = date.clone().cast(zoned);
+            continue;
+        }
         let text = binary_expr(date.clone().cast(DataType::Utf8).expr, Operator::StringConcat, lit(" 00:00:00"));
         *date = Typed::new(text, DataType::Utf8);
     }

@@ -10,6 +10,7 @@ mod expression;
 mod forms;
 mod from;
 mod grouping;
+mod intervals;
 mod literals;
 mod meetings;
 mod names;

@@ -10,7 +10,7 @@ use super::super::common_type::literal_text;
 use super::super::limits::{MAX_PLAN_EXPRESSIONS, too_many};
 use super::super::{allowed, coercion, planner, refuse};
 use super::meetings::{self, meant_type};
-use super::{Reader, literals, quoted};
+use super::{Reader, intervals, literals, quoted};
 use crate::circuit::CircuitVersion;
 use crate::diagnostic::sql_type;
 use crate::error::{Error, Result};
@@ -83,7 +83,7 @@ impl Reader<'_> {
     ) -> Result<Typed> {
         if op == BinaryOperator::Multiply
             && let Some(product) =
-                literals::interval_product(&left, &right).or_else(|| literals::interval_product(&right, &left))
+                intervals::interval_product(&left, &right).or_else(|| intervals::interval_product(&right, &left))
         {
             return Ok(product.unwrap_or_else(|refusal| {
                 self.refuse(written, refusal);
@@ -137,6 +137,7 @@ impl Reader<'_> {
         });
         let Planned { mut template, coerced, schema } = match planned {
             Ok(planned) => planned,
+            Err(_) if let Some(float) = literals::as_float(&form) => return Ok(float),
             Err(Error::DataFusion(error)) if !matches!(error.find_root(), DataFusionError::NotImplemented(_)) => {
                 return Err(self.misfit(written, &types));
             }
@@ -227,8 +228,12 @@ fn plan(form: &ast::Expr, operands: &[Typed]) -> Result<Planned> {
         Expr::Placeholder(_) => Ok(TreeNodeRecursion::Continue),
         other => Ok(allowed::check_expr(other).map(|()| TreeNodeRecursion::Continue)?),
     })?;
-    let coerced = coercion::coerce_expr(sampled(&template, operands)?, &schema)?;
+    let sampled = sampled(&template, operands)?;
+    let has_type = sampled.get_type(&schema).is_ok();
+    let coerced = coercion::coerce_expr(sampled, &schema)?;
     coerced.get_type(&schema)?;
+    // A node needs the type at once, and some operands have one in common only through this crate's casts.
+    let template = if has_type { template } else { coercion::coerce_expr(template, &schema)? };
     Ok(Planned { template, coerced, schema })
 }
 
@@ -242,14 +247,20 @@ fn is_plain(template: &Expr) -> bool {
 
 /// The type that the operation would have if each operand had the type that it is meant as.
 fn meant_by(form: &ast::Expr, operands: &[Typed], data_type: &DataType) -> Option<DataType> {
-    if meetings::shifts_a_date(form, operands, data_type) {
+    if matches!(form, ast::Expr::Cast { .. }) {
+        return None;
+    } else if meetings::shifts_a_date(form, operands, data_type) {
         return Some(literals::ANY_TIMESTAMP);
     }
     operands.iter().find(|operand| operand.meant.is_some())?;
     let widened =
         |operand: &Typed| operand.meant.clone().map_or_else(|| operand.clone(), |meant| operand.clone().cast(meant));
-    let Planned { coerced, schema, .. } = plan(form, &operands.iter().map(widened).collect::<Vec<_>>()).ok()?;
-    meant_type(data_type, &coerced.get_type(&schema).ok()?)
+    let wider = match plan(form, &operands.iter().map(widened).collect::<Vec<_>>()) {
+        Ok(Planned { coerced, schema, .. }) => coerced.get_type(&schema).ok()?,
+        // A multiple of a length of time is still one.
+        Err(_) => operands.iter().filter_map(|it| it.meant.clone()).find(|it| matches!(it, DataType::Duration(_)))?,
+    };
+    meant_type(data_type, &wider)
 }
 
 fn place_of(part: &Expr) -> Option<usize> {

@@ -1,14 +1,12 @@
 //! A whole query: its CTEs, its body, its order and its limit.
 
-use std::ops::ControlFlow;
-
 use datafusion_common::tree_node::{Transformed, TreeNode};
-use datafusion_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Projection, lit};
+use datafusion_expr::{Expr, LogicalPlan, LogicalPlanBuilder, lit};
 use sqlparser::ast::{self, SetExpr};
 
 use super::super::correlation::is_correlated;
 use super::super::{allowed, limits, refuse};
-use super::names::{MATCHES, implied, normalized};
+use super::names::normalized;
 use super::scope::{Clause, Scope};
 use super::{At, Reader, Rows, quoted, row_members};
 use crate::circuit::CircuitVersion;
@@ -30,10 +28,18 @@ pub struct Demand<'q> {
     pub keeps_order: bool,
     /// The clause that a select list counts as.
     pub items: Clause,
+    pub again: Option<&'q SecondSort<'q>>,
+}
+
+/// The outer order of `(SELECT … LIMIT …) ORDER BY …`, and the limit before it. Its keys see the inner query's input.
+pub struct SecondSort<'q> {
+    pub order: &'q ast::OrderBy,
+    pub skip: Option<Expr>,
+    pub fetch: Option<Expr>,
 }
 
 impl Demand<'_> {
-    pub const ANY_ORDER: Self = Self { order: None, keeps_order: false, items: Clause::Items };
+    pub const ANY_ORDER: Self = Self { order: None, keeps_order: false, items: Clause::Items, again: None };
 }
 
 impl Reader<'_> {
@@ -59,16 +65,17 @@ impl Reader<'_> {
         let (mut skip, fetch) = self.limits(query)?;
         let is_cut = skip.is_some() || fetch.is_some();
         let order = query.order_by.as_ref().or(demand.order);
-        let rows = self.body(&query.body, Demand { order, keeps_order: demand.keeps_order || is_cut, ..demand })?;
+        let demand = Demand { order, keeps_order: demand.keeps_order || is_cut, ..demand };
+        if let Some(&SecondSort { order, .. }) = demand.again {
+            return self.body(&query.body, Demand { again: Some(&SecondSort { order, skip, fetch }), ..demand });
+        }
+        let rows = self.body(&query.body, demand)?;
         // Version 1 keeps such an order by an offset, which also shapes its circuit.
         let sorts_again = query.order_by.is_some() && matches!(*query.body, SetExpr::Query(_));
         if self.setting.version == CircuitVersion::V1 && self.depth > 1 && sorts_again && !is_cut {
             skip = Some(lit(0i64));
         }
-        if skip.is_none() && fetch.is_none() {
-            return Ok(rows);
-        }
-        Ok(Rows { plan: LogicalPlanBuilder::from(rows.plan).limit_by_expr(skip, fetch)?.build()?, ..rows })
+        Ok(Rows { plan: limited(rows.plan, skip, fetch)?, ..rows })
     }
 
     pub(super) fn body(&mut self, body: &SetExpr, demand: Demand) -> Result<Rows> {
@@ -80,7 +87,10 @@ impl Reader<'_> {
             {
                 return self.query_for(inner, demand);
             }
-            SetExpr::Query(inner) if let Some(order) = demand.order => return self.sorted_again(inner, order),
+            SetExpr::Query(inner) if let (Some(order), SetExpr::Select(_)) = (demand.order, &*inner.body) => {
+                let again = SecondSort { order, skip: None, fetch: None };
+                return self.query_for(inner, Demand { again: Some(&again), ..Demand::ANY_ORDER });
+            }
             SetExpr::Query(inner) => self.query(inner, demand.keeps_order)?,
             SetExpr::SetOperation { .. } => self.set_operation(body)?,
             SetExpr::Values(values) => self.values(values)?,
@@ -91,19 +101,6 @@ impl Reader<'_> {
             Some(order) => self.sorted_outputs(rows, order),
             None => Ok(rows),
         }
-    }
-
-    /// `(inner) ORDER BY …`. A plain select list passes on the columns that only the keys read.
-    fn sorted_again(&mut self, inner: &ast::Query, order: &ast::OrderBy) -> Result<Rows> {
-        let Some((wider, shown)) = with_hidden_items(inner, order) else {
-            let rows = self.query(inner, false)?;
-            return self.sorted_outputs(rows, order);
-        };
-        let rows = self.query(&wider, false)?;
-        let Rows { plan, mut columns } = self.sorted_outputs(rows, order)?;
-        columns.truncate(shown);
-        let kept = columns.iter().map(|column| column.expr.clone()).collect();
-        Ok(Rows { plan: LogicalPlan::Projection(Projection::try_new(kept, plan.into())?), columns })
     }
 
     fn define(&mut self, with: &ast::With) -> Result<()> {
@@ -166,40 +163,11 @@ impl Reader<'_> {
     }
 }
 
-/// `query` with a further item for each name in `order` that its list lacks, and how many items it had.
-fn with_hidden_items(query: &ast::Query, order: &ast::OrderBy) -> Option<(ast::Query, usize)> {
-    let SetExpr::Select(select) = &*query.body else { return None };
-    let name = |item: &ast::SelectItem| match item {
-        ast::SelectItem::UnnamedExpr(expr) => Some(implied(expr)),
-        ast::SelectItem::ExprWithAlias { alias, .. } => Some(normalized(alias)),
-        _ => None,
-    };
-    let mut names: Vec<_> = select.projection.iter().map(name).collect::<Option<_>>()?;
-    let mut hidden = Vec::new();
-    let walked = ast::visit_expressions(order, |part| {
-        let name = match part {
-            ast::Expr::Identifier(name) => Some(name),
-            ast::Expr::CompoundIdentifier(parts) => parts.last(),
-            // Its names are its own.
-            ast::Expr::Subquery(_) | ast::Expr::Exists { .. } | ast::Expr::InSubquery { .. } => {
-                return ControlFlow::Break(());
-            }
-            _ => None,
-        };
-        let is_new = |name: &&ast::Ident| !names.iter().any(|known| MATCHES.iter().any(|by| by.holds(name, known)));
-        if let Some(name) = name.filter(is_new).filter(|name| !name.value.contains('(')) {
-            names.push(normalized(name));
-            hidden.push(ast::SelectItem::UnnamedExpr(part.clone()));
-        }
-        ControlFlow::Continue(())
-    });
-    let is_plain = select.distinct.is_none() && !matches!(select.group_by, ast::GroupByExpr::All(_));
-    if !is_plain || walked.is_break() || hidden.is_empty() {
-        return None;
+pub fn limited(plan: LogicalPlan, skip: Option<Expr>, fetch: Option<Expr>) -> Result<LogicalPlan> {
+    if skip.is_none() && fetch.is_none() {
+        return Ok(plan);
     }
-    let projection = [select.projection.clone(), hidden].concat();
-    let body = SetExpr::Select(ast::Select { projection, ..ast::Select::clone(select) }.into()).into();
-    Some((ast::Query { body, ..query.clone() }, select.projection.len()))
+    Ok(LogicalPlanBuilder::from(plan).limit_by_expr(skip, fetch)?.build()?)
 }
 
 /// Drops the sorts whose order nothing can show. Those from the first `LIMIT` on stay, as in DataFusion.

@@ -69,7 +69,9 @@ impl Reader<'_> {
             let condition = select.selection.as_ref().map(|condition| reader.condition(condition)).transpose()?;
             let may_read_items = select.having.is_some() || written_keys != Some(&[]) || demand.order.is_some();
             reader.scope().clause = if may_read_items { Clause::Items } else { demand.items };
-            let by_place = has_standard_order || sorting::has_ordinal(demand.order, written_keys);
+            let outer_order = demand.again.map(|again| again.order);
+            let by_place = has_standard_order
+                || [demand.order, outer_order].iter().any(|&it| sorting::has_ordinal(it, written_keys));
             reader.scope().items = reader.items(select, by_place)?;
             let keys = reader.group_keys(written_keys)?;
             reader.scope().clause = Clause::Having;
@@ -79,7 +81,8 @@ impl Reader<'_> {
             let values: Vec<_> = reader.scope().items.iter().map(|item| item.value.expr.clone()).collect();
             let is_merging = is_distinct || !keys.is_empty() || values.iter().any(has_aggregate);
             let kept = is_merging.then_some(if is_distinct { &values[..] } else { &keys[..] });
-            let mut order = reader.sort_keys(demand.order, &select.projection, kept)?;
+            let outer = reader.sort_keys(outer_order, &select.projection, kept)?;
+            let mut order = reader.sort_keys(demand.order, &select.projection, kept)?.before(outer);
 
             let items = std::mem::take(&mut reader.scope().items);
             let mut list: Vec<_> = items.iter().map(|item| (item.named(), item.span)).collect();
@@ -98,7 +101,7 @@ impl Reader<'_> {
             let mut shown: Vec<_> = items.iter().map(|item| item.shown_at).zip(list).collect();
             shown.sort_by_key(|(place, _)| *place);
             let shown = told_apart(shown.into_iter().map(|(_, (item, _))| item).collect());
-            let plan = reader.sorted_items(plan, shown, order, is_distinct, is_grouped)?;
+            let plan = reader.sorted_items(plan, shown, order, demand.again, is_distinct, is_grouped)?;
             let column = |Item { value, name, shown_at, .. }: Item| {
                 let expr = Expr::Column(plan.schema().qualified_field(shown_at).into());
                 Attribute { name, expr, data_type: value.data_type, meant: value.meant }

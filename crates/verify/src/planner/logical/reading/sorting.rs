@@ -11,6 +11,7 @@ use sqlparser::tokenizer::Span;
 use super::super::refuse;
 use super::expression::has_aggregate;
 use super::names::{MATCHES, normalized, unnested};
+use super::query::{SecondSort, limited};
 use super::scope::{Clause, Scope};
 use super::select::{Item, Naming};
 use super::subquery::{has_subquery, outer_columns};
@@ -18,15 +19,23 @@ use super::{At, Reader, Rows, quoted};
 use crate::error::Result;
 
 /// Keys over a query's input, in which [`shown`] stands for an item.
-pub struct Order(Vec<(SortExpr, Span)>);
+pub struct Order {
+    keys: Vec<(SortExpr, Span)>,
+    /// How many of the first are those of a [`SecondSort`].
+    outer: usize,
+}
 
 impl Order {
+    pub fn before(self, outer: Self) -> Self {
+        Self { outer: outer.keys.len(), keys: [outer.keys, self.keys].concat() }
+    }
+
     pub fn computed(&self) -> impl Iterator<Item = &Expr> {
-        self.0.iter().map(|(key, _)| &key.expr)
+        self.keys.iter().map(|(key, _)| &key.expr)
     }
 
     pub fn computed_mut(&mut self) -> impl Iterator<Item = (&mut Expr, Span)> {
-        self.0.iter_mut().map(|(key, span)| (&mut key.expr, *span))
+        self.keys.iter_mut().map(|(key, span)| (&mut key.expr, *span))
     }
 }
 
@@ -95,7 +104,7 @@ impl Reader<'_> {
             }
             None => {}
         }
-        Ok(Order(keys))
+        Ok(Order { keys, outer: 0 })
     }
 
     fn sort_key(&mut self, key: &ast::Expr, written: &[SelectItem], kept: Option<&[Expr]>) -> Result<Expr> {
@@ -139,7 +148,7 @@ impl Reader<'_> {
             let (value, name, shown_at) = (column.value(), column.name.clone(), column.place(schema)?);
             scope.items.push(Item { value, name, naming: Naming::Column, span: Span::empty(), shown_at });
         }
-        let Order(keys) = self.within(scope, |reader| reader.sort_keys(Some(order), &[], None))?;
+        let Order { keys, .. } = self.within(scope, |reader| reader.sort_keys(Some(order), &[], None))?;
         if let Some((_, span)) = keys.iter().find(|(key, _)| has_aggregate(&key.expr)) {
             return Err(self.mistake(
                 &At(*span),
@@ -156,12 +165,13 @@ impl Reader<'_> {
         &mut self,
         input: LogicalPlan,
         items: Vec<Expr>,
-        Order(keys): Order,
+        Order { keys, outer }: Order,
+        again: Option<&SecondSort>,
         is_distinct: bool,
         is_grouped: bool,
     ) -> Result<LogicalPlan> {
         let mut list = SortedList { shown: items.len(), items };
-        let mut restated = Vec::new();
+        let (mut restated, mut outer_items) = (Vec::new(), list.shown);
         for (key, span) in keys {
             let whole = list.items[..list.shown]
                 .iter()
@@ -175,19 +185,27 @@ impl Reader<'_> {
                 _ => list.over_any(&key.expr)?,
             };
             restated.push(key.with_expr(over_items));
+            if restated.len() == outer {
+                outer_items = list.items.len();
+            }
         }
-        let (count, all) = (list.shown, list.items.len());
         let mut plan = LogicalPlan::Projection(Projection::try_new(list.items, Arc::new(input))?);
         if is_distinct {
             plan = LogicalPlan::Distinct(Distinct::All(Arc::new(plan)));
         }
-        let plan = if restated.is_empty() { plan } else { sort(plan, restated)? };
-        if count == all {
-            return Ok(plan);
-        }
-        let shown = plan.schema().columns().into_iter().take(count).map(Expr::Column).collect();
-        Ok(LogicalPlan::Projection(Projection::try_new(shown, Arc::new(plan))?))
+        let own = restated.split_off(outer);
+        plan = first_columns(if own.is_empty() { plan } else { sort(plan, own)? }, outer_items)?;
+        let Some(SecondSort { skip, fetch, .. }) = again else { return Ok(plan) };
+        first_columns(sort(limited(plan, skip.clone(), fetch.clone())?, restated)?, list.shown)
     }
+}
+
+fn first_columns(plan: LogicalPlan, count: usize) -> Result<LogicalPlan> {
+    if plan.schema().fields().len() == count {
+        return Ok(plan);
+    }
+    let kept = plan.schema().columns().into_iter().take(count).map(Expr::Column).collect();
+    Ok(LogicalPlan::Projection(Projection::try_new(kept, Arc::new(plan))?))
 }
 
 fn sort(input: LogicalPlan, keys: Vec<SortExpr>) -> Result<LogicalPlan> {

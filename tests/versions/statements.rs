@@ -50,6 +50,17 @@ async fn statements_do_what_they_do_in_datafusion() {
 }
 
 #[tokio::test]
+async fn literal_text_is_read_as_the_column_that_stores_it() {
+    let mut ledger = hospital().await;
+    let late = "'2024-01-01 23:00:00-05'";
+    let batch = format!("INSERT INTO visit (id, day) SELECT 8, {late}; INSERT INTO visit (id, day) VALUES (9, {late})");
+    ledger.update(&batch).await.unwrap();
+    assert_eq!(ledger.answer("SELECT day FROM visit WHERE id > 7").await, "2024-01-01, 2024-01-01");
+    let error = ledger.update("UPDATE ward SET name = DATE '2024-01-01' + INTERVAL '1 day' - DATE '2024-01-01'").await;
+    assert!(error.unwrap_err().to_string().contains("a length of time as text"));
+}
+
+#[tokio::test]
 async fn each_statement_sees_those_before_it() {
     let mut ledger = hospital().await;
     let steps = [

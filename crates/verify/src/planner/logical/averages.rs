@@ -13,7 +13,6 @@ use datafusion_expr::expr::{AggregateFunction, ScalarFunction};
 use datafusion_expr::expr_rewriter::NamePreserver;
 use datafusion_expr::{Cast, Expr, ExprSchemable, Join, JoinType, LogicalPlan, Projection, Subquery, TryCast};
 use datafusion_expr::{cast, scalar_subquery};
-use datafusion_functions::core;
 
 use super::coercion;
 use super::common_type::decimal_places;
@@ -88,7 +87,7 @@ impl Search {
                 (&mut **expr, if to.is_floating() { Some(ALL_PLACES) } else { scale(to) }, false)
             }
             Expr::ScalarFunction(ScalarFunction { func, args }) if func.name() == "round" && !args.is_empty() => {
-                let places = match args.get(1).map(|places| places.as_literal()?.cast_to(&DataType::Int32).ok()) {
+                let places = match args.get(1).map(|places| literal(places)?.cast_to(&DataType::Int32).ok()) {
                     Some(Some(ScalarValue::Int32(places))) => places,
                     Some(_) => None,
                     None => Some(0),
@@ -118,19 +117,31 @@ impl Search {
                 let list = Projection::try_new(vec![finer.into()], Arc::new(wider))?;
                 Some(scalar_subquery(Arc::new(LogicalPlan::Projection(list))))
             }
+            Expr::Negative(inner) => self.finer(inner, places, input)?.map(|finer| -finer),
             // As in `coalesce(avg(n), 0)`.
-            Expr::ScalarFunction(call)
-                if let ("coalesce" | "nvl", [first, fallback]) = (call.name(), &call.args[..])
-                    && let Some(finer) = self.finer(first, places, input)? =>
-            {
-                let other = match fallback {
-                    Expr::Literal(..) => Some(fallback.clone()),
-                    _ => self.finer(fallback, places, input)?,
-                };
-                other.map(|other| core::coalesce().call(vec![finer, other]))
+            Expr::ScalarFunction(call) if ["coalesce", "nvl", "abs"].contains(&call.name()) => {
+                let mut args = Vec::new();
+                for arg in &call.args {
+                    let kept = literal(arg).map(|_| arg.clone());
+                    let Some(arg) = (if kept.is_some() { kept } else { self.finer(arg, places, input)? }) else {
+                        return Ok(None);
+                    };
+                    args.push(arg);
+                }
+                (args != call.args).then(|| call.func.call(args))
             }
             _ => None,
         })
+    }
+}
+
+/// A literal, even under a cast to an exact type.
+fn literal(value: &Expr) -> Option<ScalarValue> {
+    match value {
+        Expr::Cast(cast) if scale(cast.field.data_type()).is_some() => {
+            literal(&cast.expr)?.cast_to(cast.field.data_type()).ok()
+        }
+        other => other.as_literal().cloned(),
     }
 }
 

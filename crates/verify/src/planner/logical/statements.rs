@@ -2,17 +2,16 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion_common::{DFSchema, ScalarValue};
-use datafusion_expr::{Expr, ExprSchemable, LogicalPlan, LogicalPlanBuilder, Values, ident, when};
+use datafusion_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Values, ident, when};
 use sqlparser::ast;
 
-use super::common_type::{is_time, literal_text};
 use super::pushdown::columns;
-use super::reading::{find_name, read_as};
+use super::reading::{Typed, find_name, stored};
 use super::{Arrangement, Setting, Table, check_syntax, optimize_arranged, parse_query, parse_text, refuse};
 use crate::circuit::CircuitVersion;
-use crate::diagnostic::{in_sql_terms, sql_type};
+use crate::diagnostic::in_sql_terms;
 use crate::error::{Error, Result};
 
 /// What one statement does to a table.
@@ -80,22 +79,6 @@ fn plan(statement: &ast::Statement, setting: Setting, arrangement: &mut Arrangem
     Ok(Edit { table, adds, rows: optimize_arranged(rows, setting.version, arrangement)? })
 }
 
-/// Cast even if the types seem equal: until it is coerced, a `CASE` passes for the type of its first branch.
-fn stored(value: &Expr, input: &DFSchema, column: &Field, version: CircuitVersion) -> Result<Expr> {
-    let own = value.get_type(input)?;
-    // Version 1 stored the count of days.
-    let (to, is_day_or_time) = (column.data_type(), |it: &DataType| *it == DataType::Date32 || is_time(it));
-    if ((own.is_temporal() && to.is_numeric()) || (own.is_numeric() && is_day_or_time(to)))
-        && version > CircuitVersion::V1
-    {
-        let (name, to, own) = (column.name().escape_debug(), sql_type(column.data_type()), sql_type(&own));
-        return Err(Error::Input(format!(
-            "`{name}` is {to}, and can't hold {own}\n  help: CAST it, if its count of days or ticks is meant"
-        )));
-    }
-    Ok(read_as(value, column.data_type()))
-}
-
 fn listed(items: &[impl ToString]) -> String {
     items.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ")
 }
@@ -106,7 +89,7 @@ struct EditTarget {
     schema: SchemaRef,
     input: Arc<LogicalPlan>,
     condition: Expr,
-    values: Vec<Expr>,
+    values: Vec<Typed>,
     version: CircuitVersion,
 }
 
@@ -139,7 +122,9 @@ impl EditTarget {
         setting.query(&filtered)?;
         let not_one_table =
             || refuse("a change with a join or an aggregate of its own", "name one table, and use subqueries");
-        let LogicalPlan::Projection(projection) = setting.query(&query)?.plan else { return Err(not_one_table()) };
+        let rows = setting.query(&query)?;
+        let mut values = rows.values();
+        let LogicalPlan::Projection(projection) = rows.plan else { return Err(not_one_table()) };
         let source = match &*projection.input {
             LogicalPlan::SubqueryAlias(alias) => &*alias.input,
             other => other,
@@ -147,8 +132,8 @@ impl EditTarget {
         let LogicalPlan::TableScan(scan) = source else { return Err(not_one_table()) };
         let table =
             setting.tables.iter().position(|table| table.name == scan.table_name.table()).ok_or_else(not_one_table)?;
-        let mut values: Vec<Expr> = projection.expr.into_iter().map(Expr::unalias).collect();
-        let (schema, condition) = (scan.source.schema(), values.remove(0));
+        values.iter_mut().zip(projection.expr).for_each(|(value, item)| value.expr = item.unalias());
+        let (schema, condition) = (scan.source.schema(), values.remove(0).expr);
         Ok(Self { table, schema, input: projection.input, condition, values, version: setting.version })
     }
 
@@ -199,7 +184,7 @@ impl EditTarget {
             row.push(match place {
                 None => column,
                 Some(place) => {
-                    let value = stored(&self.values[place], self.input.schema(), field, self.version)?;
+                    let value = stored(self.values[place].clone(), field, self.version)?;
                     when(ident(&touched), value).otherwise(column)?.alias(field.name())
                 }
             });
@@ -211,32 +196,26 @@ impl EditTarget {
     fn insert(&self, names: &[ast::ObjectName], source: &ast::Query, setting: Setting) -> Result<LogicalPlan> {
         let all = || (0..self.schema.fields().len()).map(Some).collect();
         let places = if names.is_empty() { all() } else { self.places(names)? };
-        let row = |given: Vec<Expr>, input: &DFSchema| -> Result<Vec<Expr>> {
+        let row = |given: Vec<Typed>| -> Result<Vec<Expr>> {
             let (found, wanted) = (given.len(), places.iter().flatten().count());
             if found != wanted {
                 return Err(Error::Input(format!("an INSERT has {found} values for {wanted} columns")));
             }
-            let null = Expr::Literal(ScalarValue::Null, None);
+            let null = Typed::literal(ScalarValue::Null);
             let values = places.iter().map(|place| place.map_or(&null, |place| &given[place]));
-            values.zip(self.schema.fields()).map(|(value, field)| stored(value, input, field, self.version)).collect()
+            values.zip(self.schema.fields()).map(|(value, field)| stored(value.clone(), field, self.version)).collect()
         };
         match &*source.body {
             // Each value goes straight to its column's type. As a query, VALUES would first give them a common one.
             ast::SetExpr::Values(values) if values.to_string() == source.to_string() => {
-                let rows = setting.values(source, values)?.into_iter().map(|given| row(given, &DFSchema::empty()));
+                let rows = setting.values(source, values)?.into_iter().map(row);
                 let fields = self.schema.fields().iter().map(|field| Field::clone(field).with_nullable(true));
                 let schema = Arc::new(DFSchema::try_from(Schema::new(fields.collect::<Vec<_>>()))?);
                 Ok(LogicalPlan::Values(Values { schema, values: rows.collect::<Result<_>>()? }))
             }
             _ => {
-                let query = setting.source(source)?;
-                let mut given = columns(&query);
-                // Literal text is read as what it is stored in.
-                if let LogicalPlan::Projection(list) = &query {
-                    let items = given.iter_mut().zip(list.expr.iter().map(|item| item.clone().unalias()));
-                    items.filter(|(_, item)| literal_text(item).is_some()).for_each(|(value, item)| *value = item);
-                }
-                let row = row(given, query.schema())?;
+                let (query, given) = setting.source(source)?;
+                let row = row(given)?;
                 let named = row.into_iter().enumerate().map(|(place, value)| value.alias(format!("inserted {place}")));
                 Ok(LogicalPlanBuilder::from(query).project(named)?.build()?)
             }

@@ -8,7 +8,8 @@ use super::super::common_type::UNITS;
 use super::super::refuse;
 use super::literals::parsed;
 use super::operation::Typed;
-use crate::error::Result;
+use super::quoted;
+use crate::error::{Error, Result};
 
 const INTERVAL: DataType = DataType::Interval(IntervalUnit::MonthDayNano);
 const DAY: i64 = 86_400_000_000_000;
@@ -21,7 +22,13 @@ pub fn as_interval(text: &str) -> Option<Typed> {
 pub fn with_units(text: &str) -> Result<String> {
     check_fractions(text)?;
     let is_bare = text.trim().rsplit(' ').next().is_some_and(|last| last.parse::<f64>().is_ok());
-    Ok(without_clock(text).unwrap_or_else(|| if is_bare { format!("{} seconds", text.trim()) } else { text.into() }))
+    let whole =
+        without_clock(text).unwrap_or_else(|| if is_bare { format!("{} seconds", text.trim()) } else { text.into() });
+    let help = "write numbers and units, as in '1 day 2 hours'";
+    match parsed(&whole, &INTERVAL) {
+        Some(_) => Ok(whole),
+        None => Err(Error::Input(format!("{} isn't a length of time\n  help: {help}", quoted(text)))),
+    }
 }
 
 /// Arrow would drop what a fraction of a year has beyond whole months, and one of a month beyond whole days.

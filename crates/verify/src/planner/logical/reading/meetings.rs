@@ -45,13 +45,18 @@ fn members<'o>(operands: &'o mut [Typed], places: &[usize]) -> Vec<&'o mut Typed
 }
 
 pub fn prepare(form: &Expr, operands: &mut [Typed]) -> Result<()> {
+    let is_call = |name: &str| matches!(form, Expr::Function(call) if functions::called(call) == name);
+    // Comparing would turn its months into days.
+    if is_call("nullif") && operands.first().is_some_and(|it| matches!(it.data_type, DataType::Interval(_))) {
+        return Err(refuse("NULLIF of an interval", "add the interval first, inside a CASE"));
+    }
     // Literal text is a date beside a date, even if another bound or another WHEN is a timestamp.
     if let (Expr::Between { .. } | Expr::Case { operand: Some(_), .. }, [(_, places), ..]) =
         (form, &groups(form, operands.len())[..])
         && let [subject, others @ ..] = &mut members(operands, places)[..]
         && matches!(plain(&subject.data_type), DataType::Date32 | DataType::Date64)
         && subject.meant.is_none()
-        && others.iter().any(|other| matches!(plain(&other.data_type), DataType::Timestamp(..)))
+        && others.iter().any(|it| matches!(plain(it.meant.as_ref().unwrap_or(&it.data_type)), DataType::Timestamp(..)))
     {
         for other in others {
             meet(Meeting::Comparison, vec![subject, other])?;
@@ -70,8 +75,23 @@ pub fn prepare(form: &Expr, operands: &mut [Typed]) -> Result<()> {
             if instant.data_type.is_temporal()
                 && let Some(text) = literal_text(&shift.expr).filter(|text| literals::in_full(text).is_none()) =>
         {
+            // It could as well be a date without its dashes, or a number of days.
+            let is_sum =
+                matches!((form, &instant.data_type), (Expr::BinaryOp { op: Op::Plus, .. }, DataType::Timestamp(..)));
+            if literals::as_number(text).is_some() && !is_sum {
+                return Err(refuse(
+                    "a number in quotes beside a date or a time",
+                    "give it a unit, as in INTERVAL '5 days'",
+                ));
+            }
             *shift = Typed::literal(intervals::with_units(text)?.into());
         }
+        (Expr::BinaryOp { op: Op::Plus | Op::Minus, .. }, [instant, days])
+            if matches!((&instant.data_type, &days.meant), (DataType::Timestamp(..), Some(DataType::Duration(_)))) =>
+        {
+            days_as_duration(days);
+        }
+        (_, [_, days]) if is_call("date_part") => days_as_duration(days),
         // Integers divide without a fraction, and these are only shown as integers.
         (Expr::BinaryOp { op: Op::Divide, .. }, [left, right])
             if left.data_type.is_integer() && right.data_type.is_integer() =>
@@ -117,6 +137,9 @@ pub fn meet(meeting: Meeting, mut values: Vec<&mut Typed>) -> Result<()> {
         return Ok(());
     };
     let counts_days = typed().any(|value| matches!(value.meant, Some(DataType::Duration(_))));
+    // Beside the others, it would become a DOUBLE.
+    let may_be_single =
+        typed().any(|it| it.data_type == DataType::Float32) && typed().any(|it| it.data_type != DataType::Float32);
     let places = typed().filter_map(|value| common_type::decimal_places(&value.data_type)).max();
     for value in values.iter_mut().filter(|_| meeting != Meeting::Arithmetic) {
         let Some(text) = literal_text(&value.expr) else { continue };
@@ -130,7 +153,7 @@ pub fn meet(meeting: Meeting, mut values: Vec<&mut Typed>) -> Result<()> {
             number if number.is_numeric() => {
                 let is_exact = places.is_none_or(|places| common_type::has_at_most(places, &value.expr))
                     && literals::parsed(text, number).is_some();
-                literals::as_number(text).filter(|_| meeting == Meeting::Merger || !is_exact)
+                literals::as_number(text).filter(|_| meeting == Meeting::Merger || may_be_single || !is_exact)
             }
             _ => None,
         };
@@ -258,22 +281,31 @@ pub fn meant_type(own: &DataType, wider: &DataType) -> Option<DataType> {
     differs.then(|| plain(wider).clone())
 }
 
-/// A date that is meant as a timestamp has a time of day, once it is text.
-pub fn spell_midnights(form: &Expr, operands: &mut [Typed]) {
+pub fn makes_text(form: &Expr) -> bool {
     use ast::DataType::{String, Text, Varchar};
-    let makes_text = match form {
+    match form {
         Expr::Cast { data_type: Text | Varchar(_) | String(_), .. } | Expr::BinaryOp { op: Op::StringConcat, .. } => {
             true
         }
         Expr::Function(call) => functions::called(call) == "concat",
         _ => false,
-    };
-    for date in operands.iter_mut().filter(|it| makes_text && matches!(it.meant, Some(DataType::Timestamp(..)))) {
-        if let Some(zoned @ DataType::Timestamp(_, Some(_))) = date.meant.clone() {
-            *date = date.clone().cast(zoned);
-            continue;
-        }
-        let text = binary_expr(date.clone().cast(DataType::Utf8).expr, Operator::StringConcat, lit(" 00:00:00"));
-        *date = Typed::new(text, DataType::Utf8);
     }
+}
+
+/// Readies a value to become the text of what it is meant as.
+pub fn spell_as_meant(value: &mut Typed) -> Result<()> {
+    match value.meant {
+        Some(DataType::Timestamp(_, None)) => {
+            let date = value.clone().cast(DataType::Utf8).expr;
+            *value = Typed::new(binary_expr(date, Operator::StringConcat, lit(" 00:00:00")), DataType::Utf8);
+        }
+        Some(DataType::Timestamp(..)) => {
+            return Err(refuse("a timestamp with a zone as text", "cast it to DATE first"));
+        }
+        Some(DataType::Duration(_)) => {
+            return Err(refuse("a length of time as text", "cast it to INT first, for its days"));
+        }
+        _ => {}
+    }
+    Ok(())
 }

@@ -23,6 +23,7 @@ mod select;
 mod sets;
 mod shared_columns;
 mod sorting;
+mod stored;
 mod subquery;
 mod tables;
 
@@ -31,10 +32,11 @@ use std::sync::Arc;
 use datafusion_expr::{Expr, LogicalPlan, Projection};
 use sqlparser::ast::{self, Spanned};
 
-pub use self::literals::read_as;
 pub use self::names::find_name;
+pub use self::operation::Typed;
 use self::scope::{Attribute, Scope};
 pub use self::select::has_made_up_table;
+pub use self::stored::stored;
 pub use self::tables::{Table, find_table};
 use super::check_syntax;
 use crate::circuit::CircuitVersion;
@@ -62,6 +64,10 @@ pub struct Rows {
 }
 
 impl Rows {
+    pub fn values(&self) -> Vec<Typed> {
+        self.columns.iter().map(Attribute::value).collect()
+    }
+
     /// The plan with its columns in SQL's order, for whatever takes them by their places.
     fn by_place(self) -> Result<LogicalPlan> {
         let columns: Vec<_> = self.columns.into_iter().map(|column| column.expr).collect();
@@ -79,15 +85,16 @@ impl Setting<'_> {
         self.read(query, |reader| reader.query(query, keeps_order))
     }
 
-    /// The rows of an `INSERT`, whose order means nothing and whose columns count by their places.
-    pub fn source(self, query: &ast::Query) -> Result<LogicalPlan> {
-        self.read(query, |reader| reader.query(query, false))?.by_place()
+    /// The rows of an `INSERT`, whose order means nothing, and their columns by their places.
+    pub fn source(self, query: &ast::Query) -> Result<(LogicalPlan, Vec<Typed>)> {
+        let rows = self.read(query, |reader| reader.query(query, false))?;
+        let values = sets::values_of(&rows);
+        Ok((rows.by_place()?, values))
     }
 
     /// Each value by itself, with no common type.
-    pub fn values(self, query: &ast::Query, values: &ast::Values) -> Result<Vec<Vec<Expr>>> {
-        let rows = self.read(query, |reader| reader.listed(values))?;
-        Ok(rows.into_iter().map(|row| row.into_iter().map(|value| value.expr).collect()).collect())
+    pub fn values(self, query: &ast::Query, values: &ast::Values) -> Result<Vec<Vec<Typed>>> {
+        self.read(query, |reader| reader.listed(values))
     }
 
     /// Lowering stops at the first part that it can't prove, and doesn't know where that was written.

@@ -126,8 +126,8 @@ impl Reader<'_> {
                 *kind = ast::CastKind::Cast;
             }
         }
-        if self.setting.version > CircuitVersion::V1 {
-            meetings::spell_midnights(&form, &mut operands);
+        if self.setting.version > CircuitVersion::V1 && meetings::makes_text(&form) {
+            operands.iter_mut().try_for_each(meetings::spell_as_meant).map_err(|error| self.located(written, error))?;
         }
         self.settle_kinds(&form, &mut operands);
         let planned = meetings::prepare(&form, &mut operands).and_then(|()| {

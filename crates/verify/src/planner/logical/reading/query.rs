@@ -66,12 +66,13 @@ impl Reader<'_> {
         let is_cut = skip.is_some() || fetch.is_some();
         let order = query.order_by.as_ref().or(demand.order);
         let demand = Demand { order, keeps_order: demand.keeps_order || is_cut, ..demand };
-        if let Some(&SecondSort { order, .. }) = demand.again {
+        if let Some(&SecondSort { order, .. }) = demand.again.filter(|_| is_cut) {
             return self.body(&query.body, Demand { again: Some(&SecondSort { order, skip, fetch }), ..demand });
         }
         let rows = self.body(&query.body, demand)?;
         // Version 1 keeps such an order by an offset, which also shapes its circuit.
-        let sorts_again = query.order_by.is_some() && matches!(*query.body, SetExpr::Query(_));
+        let sorts_again =
+            query.order_by.is_some() && matches!(*query.body, SetExpr::Query(_)) && demand.again.is_none();
         if self.setting.version == CircuitVersion::V1 && self.depth > 1 && sorts_again && !is_cut {
             skip = Some(lit(0i64));
         }
@@ -82,12 +83,8 @@ impl Reader<'_> {
         let rows = match body {
             SetExpr::Select(select) => return self.select(select, demand),
             // Parentheses alone change nothing, so the keys still see the inner query's input.
-            SetExpr::Query(inner)
-                if inner.order_by.is_none() && inner.limit_clause.is_none() && inner.fetch.is_none() =>
-            {
-                return self.query_for(inner, demand);
-            }
-            SetExpr::Query(inner) if let (Some(order), SetExpr::Select(_)) = (demand.order, &*inner.body) => {
+            SetExpr::Query(inner) if is_bare(inner) => return self.query_for(inner, demand),
+            SetExpr::Query(inner) if let Some(order) = demand.order.filter(|_| is_one_select(&inner.body)) => {
                 let again = SecondSort { order, skip: None, fetch: None };
                 return self.query_for(inner, Demand { again: Some(&again), ..Demand::ANY_ORDER });
             }
@@ -160,6 +157,17 @@ impl Reader<'_> {
             };
             Ok((offset.map(&mut count).transpose()?, limit.or(fetch).map(&mut count).transpose()?))
         })
+    }
+}
+
+fn is_bare(query: &ast::Query) -> bool {
+    query.order_by.is_none() && query.limit_clause.is_none() && query.fetch.is_none()
+}
+
+fn is_one_select(body: &SetExpr) -> bool {
+    match body {
+        SetExpr::Query(inner) => is_bare(inner) && is_one_select(&inner.body),
+        other => matches!(other, SetExpr::Select(_)),
     }
 }
 

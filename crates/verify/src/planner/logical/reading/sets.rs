@@ -187,7 +187,7 @@ fn item_of(rows: &Rows, column: &Attribute) -> Option<Expr> {
 }
 
 /// A side's columns. One that is a literal text stands as that, since it takes its type from the other side.
-fn values_of(rows: &Rows) -> Vec<Typed> {
+pub fn values_of(rows: &Rows) -> Vec<Typed> {
     let value = |column: &Attribute| match item_of(rows, column) {
         Some(item) if literal_text(&item).is_some() => Typed::new(item, column.data_type.clone()),
         _ => column.value(),

@@ -54,8 +54,9 @@ async fn literal_text_is_read_as_the_column_that_stores_it() {
     let mut ledger = hospital().await;
     let late = "'2024-01-01 23:00:00-05'";
     let batch = format!("INSERT INTO visit (id, day) SELECT 8, {late}; INSERT INTO visit (id, day) VALUES (9, {late})");
+    let batch = format!("{batch}; UPDATE visit SET cost = '1e-1' WHERE id > 7");
     ledger.update(&batch).await.unwrap();
-    assert_eq!(ledger.answer("SELECT day FROM visit WHERE id > 7").await, "2024-01-01, 2024-01-01");
+    assert_eq!(ledger.answer("SELECT day, cost FROM visit WHERE id > 7").await, "2024-01-01 0.10, 2024-01-01 0.10");
     let error = ledger.update("UPDATE ward SET name = DATE '2024-01-01' + INTERVAL '1 day' - DATE '2024-01-01'").await;
     assert!(error.unwrap_err().to_string().contains("a length of time as text"));
 }

@@ -109,6 +109,7 @@ pub fn read_as(value: &Expr, to: &DataType) -> Expr {
     let read = literal_text(value).and_then(|text| match to {
         DataType::Date32 | DataType::Date64 => as_date(text),
         DataType::Timestamp(..) => in_full(text).map(|whole| Typed::literal(whole.into())),
+        _ if to.is_decimal() && text.contains(['e', 'E']) => as_number(text),
         _ => None,
     });
     cast(read.map_or_else(|| value.clone(), |read| read.expr), to.clone())

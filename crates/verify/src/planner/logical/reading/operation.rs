@@ -8,7 +8,7 @@ use sqlparser::ast::{self, BinaryOperator};
 
 use super::super::common_type::literal_text;
 use super::super::limits::{MAX_PLAN_EXPRESSIONS, too_many};
-use super::super::{allowed, coercion, planner, refuse};
+use super::super::{allowed, coercion, functions, planner, refuse};
 use super::meetings::{self, meant_type};
 use super::{Reader, intervals, literals, quoted};
 use crate::circuit::CircuitVersion;
@@ -252,7 +252,8 @@ fn meant_by(form: &ast::Expr, operands: &[Typed], data_type: &DataType) -> Optio
     } else if meetings::shifts_a_date(form, operands, data_type) {
         return Some(literals::ANY_TIMESTAMP);
     }
-    operands.iter().find(|operand| operand.meant.is_some())?;
+    let is_nullif = matches!(form, ast::Expr::Function(call) if functions::called(call) == "nullif");
+    operands.iter().take(if is_nullif { 1 } else { usize::MAX }).find(|operand| operand.meant.is_some())?;
     let widened =
         |operand: &Typed| operand.meant.clone().map_or_else(|| operand.clone(), |meant| operand.clone().cast(meant));
     let wider = match plan(form, &operands.iter().map(widened).collect::<Vec<_>>()) {

@@ -2,6 +2,7 @@
 
 use arrow::compute::can_cast_types;
 use arrow::datatypes::DataType;
+use datafusion_common::ScalarValue;
 use datafusion_expr::Expr;
 
 use super::types::{self, float_format, is_instant, plain, power_of_ten, ticks_per_day};
@@ -13,7 +14,7 @@ use crate::circuit::number::bits;
 use crate::circuit::{Builder, Flag, Int, Num, Rows};
 use crate::database::encoding::Encoding;
 use crate::diagnostic::sql_type;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::operators::value::Value;
 
 /// What becomes of a value that the new type can't hold.
@@ -59,7 +60,7 @@ pub fn cast(builder: &mut Builder, rows: &Rows, value: &Value, to: &DataType, mi
     {
         // Arrow would round a decimal twice on its way to a float, and rounds its text once.
         let scalar = if from.is_decimal() && to.is_floating() { scalar.cast_to(&DataType::Utf8)? } else { scalar };
-        match scalar.cast_to(to) {
+        match converted(&scalar, to) {
             Ok(converted) => return constant::from_scalar(&converted),
             // A far year overflows nanoseconds, and is exact below.
             Err(_) if is_instant(from) && is_instant(to) && misfit == Misfit::Error => {}
@@ -92,6 +93,20 @@ pub fn cast(builder: &mut Builder, rows: &Rows, value: &Value, to: &DataType, mi
             })
         }
         _ => Err(refusal()),
+    }
+}
+
+/// Arrow would move the text of a date to UTC first, and read digits alone as the ticks of a time.
+fn converted(scalar: &ScalarValue, to: &DataType) -> Result<ScalarValue> {
+    let by_arrow = scalar.cast_to(to)?;
+    match (scalar.try_as_str().flatten(), to) {
+        (Some(text), DataType::Date32) if let Some((date, _)) = text.split_once([' ', 'T', 't']) => {
+            Ok(ScalarValue::from(date).cast_to(to).unwrap_or(by_arrow))
+        }
+        (Some(text), DataType::Time32(_) | DataType::Time64(_)) if !text.contains(':') => {
+            Err(Error::Input("a time needs its hours and minutes".into()))
+        }
+        _ => Ok(by_arrow),
     }
 }
 

@@ -4,7 +4,7 @@
 //! the type in which they meet, for data frames too.
 
 use arrow::datatypes::{DataType, TimeUnit};
-use datafusion_expr::{Operator, binary_expr, lit};
+use datafusion_expr::lit;
 use sqlparser::ast::{self, BinaryOperator as Op, Expr};
 
 use super::super::common_type::{self, Meeting, UTC, literal_text};
@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::operators::expr::plain;
 
 /// The operands of an operation that meet each other, by their places.
-fn groups(form: &Expr, count: usize) -> Vec<(Meeting, Vec<usize>)> {
+pub fn groups(form: &Expr, count: usize) -> Vec<(Meeting, Vec<usize>)> {
     let all = |meeting| vec![(meeting, Vec::from_iter(0..count))];
     match form {
         Expr::BinaryOp { op: Op::Eq | Op::NotEq | Op::Lt | Op::LtEq | Op::Gt | Op::GtEq | Op::Spaceship, .. }
@@ -261,51 +261,4 @@ pub fn give_type(values: Vec<&mut Typed>) -> bool {
         None => return false,
     };
     literals.into_iter().map(|literal| *literal = literal.clone().cast(to.clone())).count() > 0
-}
-
-/// Whether the operation moves a date by an interval, and its result is still shown as a date.
-pub fn shifts_a_date(form: &Expr, operands: &[Typed], result: &DataType) -> bool {
-    matches!(form, Expr::BinaryOp { op: Op::Plus | Op::Minus, .. })
-        && matches!(result, DataType::Date32 | DataType::Date64)
-        && operands.iter().any(|operand| matches!(operand.data_type, DataType::Interval(_)))
-}
-
-/// `wider`, if a value that is shown as `own` would be computed with differently in that type.
-pub fn meant_type(own: &DataType, wider: &DataType) -> Option<DataType> {
-    let differs = match (plain(own), plain(wider)) {
-        (DataType::Date32 | DataType::Date64, DataType::Timestamp(..)) => true,
-        // A difference of dates, one of which is meant as a timestamp.
-        (own, DataType::Duration(_)) => own.is_integer(),
-        (own, wider) => own.is_integer() && (wider.is_decimal() || wider.is_floating()),
-    };
-    differs.then(|| plain(wider).clone())
-}
-
-pub fn makes_text(form: &Expr) -> bool {
-    use ast::DataType::{String, Text, Varchar};
-    match form {
-        Expr::Cast { data_type: Text | Varchar(_) | String(_), .. } | Expr::BinaryOp { op: Op::StringConcat, .. } => {
-            true
-        }
-        Expr::Function(call) => functions::called(call) == "concat",
-        _ => false,
-    }
-}
-
-/// Readies a value to become the text of what it is meant as.
-pub fn spell_as_meant(value: &mut Typed) -> Result<()> {
-    match value.meant {
-        Some(DataType::Timestamp(_, None)) => {
-            let date = value.clone().cast(DataType::Utf8).expr;
-            *value = Typed::new(binary_expr(date, Operator::StringConcat, lit(" 00:00:00")), DataType::Utf8);
-        }
-        Some(DataType::Timestamp(..)) => {
-            return Err(refuse("a timestamp with a zone as text", "cast it to DATE first"));
-        }
-        Some(DataType::Duration(_)) => {
-            return Err(refuse("a length of time as text", "cast it to INT first, for its days"));
-        }
-        _ => {}
-    }
-    Ok(())
 }

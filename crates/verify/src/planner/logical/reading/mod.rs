@@ -12,6 +12,7 @@ mod from;
 mod grouping;
 mod intervals;
 mod literals;
+mod meanings;
 mod meetings;
 mod names;
 mod operation;

@@ -9,8 +9,8 @@ use sqlparser::ast::{self, BinaryOperator};
 use super::super::common_type::literal_text;
 use super::super::limits::{MAX_PLAN_EXPRESSIONS, too_many};
 use super::super::{allowed, coercion, functions, planner, refuse};
-use super::meetings::{self, meant_type};
-use super::{Reader, intervals, literals, quoted};
+use super::meanings::{self, meant_type};
+use super::{Reader, intervals, literals, meetings, quoted};
 use crate::circuit::CircuitVersion;
 use crate::diagnostic::sql_type;
 use crate::error::{Error, Result};
@@ -126,8 +126,8 @@ impl Reader<'_> {
                 *kind = ast::CastKind::Cast;
             }
         }
-        if self.setting.version > CircuitVersion::V1 && meetings::makes_text(&form) {
-            operands.iter_mut().try_for_each(meetings::spell_as_meant).map_err(|error| self.located(written, error))?;
+        if self.setting.version > CircuitVersion::V1 {
+            meanings::honour(&form, &mut operands).map_err(|error| self.located(written, error))?;
         }
         self.settle_kinds(&form, &mut operands);
         let planned = meetings::prepare(&form, &mut operands).and_then(|()| {
@@ -160,6 +160,11 @@ impl Reader<'_> {
             self.refuse(written, refusal);
         }
         let meant = meant_by(&form, &operands, &data_type);
+        let splits_days = matches!(meant, Some(DataType::Duration(_))) && !data_type.is_integer();
+        if splits_days && self.setting.version > CircuitVersion::V1 {
+            self.refuse(written, refuse("a fraction of a length of time", "compute with its EXTRACT(EPOCH FROM …)"));
+            return Ok(Typed::refused());
+        }
         if let Expr::Case(case) = &mut template {
             // Until it is coerced, a CASE passes for its first branch, and text would make nonsense of `+ 1`.
             let branches = case.when_then_expr.iter_mut().map(|(_, result)| &mut **result);
@@ -249,7 +254,7 @@ fn is_plain(template: &Expr) -> bool {
 fn meant_by(form: &ast::Expr, operands: &[Typed], data_type: &DataType) -> Option<DataType> {
     if matches!(form, ast::Expr::Cast { .. }) {
         return None;
-    } else if meetings::shifts_a_date(form, operands, data_type) {
+    } else if meanings::shifts_a_date(form, operands, data_type) {
         return Some(literals::ANY_TIMESTAMP);
     }
     let is_nullif = matches!(form, ast::Expr::Function(call) if functions::called(call) == "nullif");

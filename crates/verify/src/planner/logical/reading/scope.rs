@@ -228,7 +228,7 @@ impl Reader<'_> {
     pub(super) fn reach(&mut self, level: usize, column: &Attribute, at: &At) -> Result<(Typed, String)> {
         let distance = self.scopes.len() - 1 - level;
         // A plan doesn't say which outer query a reference is to, so it could be taken for the nearer one's.
-        if distance > 1 && self.scope().clause == Clause::UnreadItems {
+        if distance > 1 && self.scope().clause == Clause::UnreadItems && !self.scope().is_in_aggregate {
             return Ok((Typed::literal(ScalarValue::Null).cast(column.data_type.clone()), column.name.clone()));
         } else if distance > 1 {
             self.refuse(at, unsupported(format!("a subquery that uses {} from two levels out", quoted(&column.name))));

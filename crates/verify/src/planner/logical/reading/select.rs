@@ -67,7 +67,10 @@ impl Reader<'_> {
         let Joined { rows: Rows { plan, columns }, relations, has_standard_order } = from;
         self.within(Scope::new(plan.schema(), columns, relations, Clause::Rows("WHERE")), |reader| {
             let condition = select.selection.as_ref().map(|condition| reader.condition(condition)).transpose()?;
-            let may_read_items = select.having.is_some() || written_keys != Some(&[]) || demand.order.is_some();
+            let may_read_items = select.having.is_some()
+                || select.distinct.is_some()
+                || written_keys != Some(&[])
+                || demand.order.is_some();
             reader.scope().clause = if may_read_items { Clause::Items } else { demand.items };
             let outer_order = demand.again.map(|again| again.order);
             let by_place = has_standard_order

@@ -15,12 +15,12 @@ use sqlparser::ast::{self, SetExpr, SetOperator, SetQuantifier};
 use super::super::bags::keeps_apart;
 use super::super::common_type::{Meeting, is_inexact_single, literal_text};
 use super::super::{coercion, refuse};
-use super::meetings::{self, meant_type};
+use super::meanings::meant_type;
 use super::operation::Typed;
 use super::query::Demand;
 use super::scope::{Attribute, Scope};
 use super::select::told_apart;
-use super::{Reader, Rows, quoted};
+use super::{Reader, Rows, meetings, quoted};
 use crate::diagnostic::sql_type;
 use crate::error::{Error, Result};
 

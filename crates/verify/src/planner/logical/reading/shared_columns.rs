@@ -4,7 +4,7 @@ use datafusion_expr::{Expr, JoinType};
 use sqlparser::ast::{self, Ident, JoinConstraint};
 
 use super::from::Joined;
-use super::meetings::meant_type;
+use super::meanings::meant_type;
 use super::names::MATCHES;
 use super::scope::Attribute;
 use super::{At, Reader, quoted};

@@ -1,0 +1,74 @@
+//! Values that a result shows in DataFusion's type, though SQL means another: see [`Typed::meant`].
+
+use arrow::datatypes::DataType;
+use datafusion_expr::{Operator, binary_expr, lit};
+use sqlparser::ast::{self, BinaryOperator as Op, Expr};
+
+use super::super::common_type::Meeting;
+use super::super::{functions, refuse};
+use super::meetings::groups;
+use super::operation::Typed;
+use crate::error::Result;
+use crate::operators::expr::plain;
+
+/// Whether the operation moves a date by an interval, and its result is still shown as a date.
+pub fn shifts_a_date(form: &Expr, operands: &[Typed], result: &DataType) -> bool {
+    matches!(form, Expr::BinaryOp { op: Op::Plus | Op::Minus, .. })
+        && matches!(result, DataType::Date32 | DataType::Date64)
+        && operands.iter().any(|operand| matches!(operand.data_type, DataType::Interval(_)))
+}
+
+/// `wider`, if a value that is shown as `own` would be computed with differently in that type.
+pub fn meant_type(own: &DataType, wider: &DataType) -> Option<DataType> {
+    let differs = match (plain(own), plain(wider)) {
+        (DataType::Date32 | DataType::Date64, DataType::Timestamp(..)) => true,
+        // A difference of dates, one of which is meant as a timestamp.
+        (own, DataType::Duration(_)) => own.is_numeric(),
+        (own, DataType::Float64) => own.is_numeric() && *own != DataType::Float64,
+        (own, wider) => own.is_integer() && (wider.is_decimal() || wider.is_floating()),
+    };
+    differs.then(|| plain(wider).clone())
+}
+
+/// Gives operands the types that they are meant as, where the operation could tell.
+pub fn honour(form: &Expr, operands: &mut [Typed]) -> Result<()> {
+    if makes_text(form) {
+        return operands.iter_mut().try_for_each(spell_as_meant);
+    }
+    let compared = groups(form, operands.len()).into_iter().filter(|(meeting, _)| *meeting == Meeting::Comparison);
+    for place in compared.flat_map(|(_, places)| places) {
+        if let Some(float) = operands[place].meant.clone().filter(DataType::is_floating) {
+            operands[place] = operands[place].clone().cast(float);
+        }
+    }
+    Ok(())
+}
+
+fn makes_text(form: &Expr) -> bool {
+    use ast::DataType::{String, Text, Varchar};
+    match form {
+        Expr::Cast { data_type: Text | Varchar(_) | String(_), .. } | Expr::BinaryOp { op: Op::StringConcat, .. } => {
+            true
+        }
+        Expr::Function(call) => functions::called(call) == "concat",
+        _ => false,
+    }
+}
+
+/// Readies a value to become the text of what it is meant as.
+pub fn spell_as_meant(value: &mut Typed) -> Result<()> {
+    match value.meant {
+        Some(DataType::Timestamp(_, None)) => {
+            let date = value.clone().cast(DataType::Utf8).expr;
+            *value = Typed::new(binary_expr(date, Operator::StringConcat, lit(" 00:00:00")), DataType::Utf8);
+        }
+        Some(DataType::Timestamp(..)) => {
+            return Err(refuse("a timestamp with a zone as text", "cast it to DATE first"));
+        }
+        Some(DataType::Duration(_)) => {
+            return Err(refuse("a length of time as text", "cast it to INT first, for its days"));
+        }
+        _ => {}
+    }
+    Ok(())
+}

@@ -19,6 +19,7 @@ use super::common_type::decimal_places;
 use super::correlation::FreshNames;
 use super::limits::too_many;
 use super::pushdown::columns;
+use super::refuse;
 use crate::error::Result;
 use crate::operators::expr::{plain, scale};
 
@@ -210,21 +211,26 @@ fn finer_average(
     let input = coercion::coerce(input.clone())?;
     let own_type = coercion::coerce_expr(argument.clone(), input.schema())?.get_type(input.schema())?;
     let (digits, own) = match *plain(&own_type) {
-        DataType::Decimal32(digits, _) | DataType::Decimal64(digits, _) | DataType::Decimal128(digits, _) => {
-            (i32::from(digits), decimal_places(&own_type).unwrap_or(0))
-        }
+        DataType::Decimal32(digits, _)
+        | DataType::Decimal64(digits, _)
+        | DataType::Decimal128(digits, _)
+        | DataType::Decimal256(digits, _) => (i32::from(digits), decimal_places(&own_type).unwrap_or(0)),
         ref integer if integer.is_integer() => (20, 0),
         _ => return Ok(None),
     };
     search.is_float = plain(&own_type).is_integer();
-    let is_fine_enough = if search.is_float { places == ALL_PLACES } else { places < own + FURTHER_PLACES };
-    let places = if places == ALL_PLACES { own + FLOAT_PLACES.min(MOST_DIGITS - digits - 1) } else { places };
+    let places = match places {
+        ALL_PLACES if search.is_float => return Ok(None),
+        ALL_PLACES => own + FLOAT_PLACES.min(MOST_DIGITS - digits - 1),
+        _ => places,
+    };
+    if !search.is_float && places < own + FURTHER_PLACES {
+        return Ok(None);
+    }
     let wanted = places.saturating_add(1 - FURTHER_PLACES).max(own).max(0);
     let digits = wanted.saturating_add(digits - own + FURTHER_PLACES);
-    let (Ok(precision), Ok(wanted), false) =
-        (u8::try_from(digits), i8::try_from(wanted), is_fine_enough || digits > MOST_DIGITS)
-    else {
-        return Ok(None);
+    let (Ok(precision), Ok(wanted), ..=MOST_DIGITS) = (u8::try_from(digits), i8::try_from(wanted), digits) else {
+        return Err(refuse("an average to so many places", "ask for fewer, or cast its input to a narrower DECIMAL"));
     };
     let to = if precision <= DECIMAL128_MAX_PRECISION { DataType::Decimal128 } else { DataType::Decimal256 };
     *argument = cast(std::mem::take(argument), to(precision, wanted));

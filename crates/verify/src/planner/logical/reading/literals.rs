@@ -63,7 +63,7 @@ pub fn as_timestamp(text: &str, zone: Option<Arc<str>>) -> Option<Typed> {
 
 pub fn as_number(text: &str) -> Option<Typed> {
     let digits = text.trim().strip_prefix('+').unwrap_or(text.trim());
-    digits.parse::<f64>().ok().filter(|number| number.is_finite())?;
+    text.trim().parse::<f64>().ok().filter(|number| number.is_finite())?;
     let number = ast::Expr::value(ast::Value::Number(digits.into(), false));
     let Ok(exact) = planner::plan_expression(number.clone(), &DFSchema::empty()) else { return as_float(&number) };
     Some(Typed::literal(exact.as_literal()?.clone()))

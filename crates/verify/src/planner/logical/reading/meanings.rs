@@ -55,9 +55,13 @@ fn makes_text(form: &Expr) -> bool {
     }
 }
 
+fn is_length(data_type: &DataType) -> bool {
+    matches!(data_type, DataType::Duration(_) | DataType::Interval(_))
+}
+
 /// Readies a value to become the text of what it is meant as.
 pub fn spell_as_meant(value: &mut Typed) -> Result<()> {
-    match value.meant {
+    match value.meant.clone().or_else(|| Some(value.data_type.clone()).filter(is_length)) {
         Some(DataType::Timestamp(_, None)) => {
             let date = value.clone().cast(DataType::Utf8).expr;
             *value = Typed::new(binary_expr(date, Operator::StringConcat, lit(" 00:00:00")), DataType::Utf8);
@@ -65,8 +69,8 @@ pub fn spell_as_meant(value: &mut Typed) -> Result<()> {
         Some(DataType::Timestamp(..)) => {
             return Err(refuse("a timestamp with a zone as text", "cast it to DATE first"));
         }
-        Some(DataType::Duration(_)) => {
-            return Err(refuse("a length of time as text", "cast it to INT first, for its days"));
+        Some(DataType::Duration(_) | DataType::Interval(_)) => {
+            return Err(refuse("a length of time as text", "use its EXTRACT(EPOCH FROM …), in seconds"));
         }
         _ => {}
     }

@@ -152,7 +152,9 @@ impl Reader<'_> {
         // An average is rounded before it becomes a float, and a parameter has no value to try.
         let is_apart = |it: &Typed| matches!(it.expr, Expr::AggregateFunction(_) | Expr::Placeholder(_));
         let is_round = matches!(&template, Expr::ScalarFunction(call) if call.name() == "round");
+        let has_no_cells = |it: &Typed| matches!(it.data_type, DataType::Interval(_)) && it.sample.is_none();
         if self.is_thorough
+            && !operands.iter().any(has_no_cells)
             && !operands.iter().any(|operand| is_apart(operand) && (is_round || operand.data_type.is_null()))
             && let Err(refusal) =
                 allowed::check_expr(&template).and_then(|()| try_compile(&coerced, &schema, self.setting.version))

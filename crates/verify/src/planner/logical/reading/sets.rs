@@ -92,6 +92,9 @@ fn listed_type(column: &mut [Typed]) -> Result<DataType> {
     if column.iter().any(|value| value.data_type.is_temporal() || value.data_type == DataType::Boolean) {
         meetings::give_type(column.iter_mut().collect());
     }
+    if let Some(single) = column.iter().find(|value| value.data_type == DataType::Float32).cloned() {
+        column.iter_mut().for_each(|value| as_single(value, None, &single));
+    }
     let types = || column.iter().map(|value| &value.data_type).filter(|own| !own.is_null());
     if types().any(DataType::is_floating) && types().any(DataType::is_decimal) {
         return Ok(DataType::Float64);
@@ -197,7 +200,7 @@ pub fn values_of(rows: &Rows) -> Vec<Typed> {
 
 /// Beside a `REAL`, a literal is the one that prints as it does.
 fn as_single(value: &mut Typed, item: Option<Expr>, other: &Typed) {
-    if other.data_type == DataType::Float32 && item.is_some_and(|item| is_inexact_single(&item)) {
+    if other.data_type == DataType::Float32 && item.iter().chain([&value.expr]).any(is_inexact_single) {
         *value = value.clone().cast(DataType::Float32);
     }
 }

@@ -60,6 +60,13 @@ fn number(key: &ast::Expr) -> Option<&str> {
     }
 }
 
+fn is_signed_number(key: &ast::Expr) -> bool {
+    match unnested(key) {
+        ast::Expr::UnaryOp { op: ast::UnaryOperator::Minus, expr } => is_signed_number(expr),
+        other => number(other).is_some(),
+    }
+}
+
 pub fn has_ordinal(order: Option<&ast::OrderBy>, group_keys: Option<&[ast::Expr]>) -> bool {
     let sorts_so = order.is_some_and(|order| match &order.kind {
         OrderByKind::Expressions(keys) => keys.iter().any(|key| number(&key.expr).is_some()),
@@ -71,6 +78,15 @@ pub fn has_ordinal(order: Option<&ast::OrderBy>, group_keys: Option<&[ast::Expr]
 impl Reader<'_> {
     /// The place in the select list that `key` is the number of, if it is a number.
     pub(super) fn ordinal(&mut self, key: &ast::Expr, clause: &str) -> Result<Option<usize>> {
+        if let ast::Expr::UnaryOp { op: ast::UnaryOperator::Minus, expr } = unnested(key)
+            && is_signed_number(expr)
+        {
+            return Err(self.mistake(
+                key,
+                format!("{clause} {} has a sign", quoted(key)),
+                "write the item's number alone",
+            ));
+        }
         let (Some(digits), count) = (number(key), self.scope().items.len()) else { return Ok(None) };
         let place = digits.parse::<usize>().ok().filter(|place| (1..=count).contains(place));
         let what = || format!("{clause} {} isn't the number of an item", quoted(digits));

@@ -9,13 +9,14 @@ use datafusion_expr::expr::{Exists, InSubquery, SetComparison, SetQuantifier};
 use datafusion_expr::{BinaryExpr, EmptyRelation, Expr, LogicalPlan, Operator, Projection, Subquery};
 use sqlparser::ast::{self, BinaryOperator};
 
+use super::super::common_type::literal_text;
 use super::super::correlation::is_correlated;
 use super::super::{coercion, distinct_to_aggregate, limits, refuse, subqueries};
 use super::operation::Typed;
 use super::query::Demand;
 use super::row_members::is_stand_in;
 use super::scope::Clause;
-use super::{Reader, Rows, quoted};
+use super::{Reader, Rows, literals, quoted};
 use crate::error::{Error, Result};
 
 fn subquery_of(part: &Expr) -> Option<&Subquery> {
@@ -109,6 +110,9 @@ impl Reader<'_> {
     ) -> Result<Typed> {
         let (value, rows) = (self.value(value, false)?, self.members(query, 1)?);
         let member = rows.columns[0].value();
+        let is_any = !matches!(written, ast::Expr::InSubquery { .. }) && member.data_type.is_numeric();
+        // DataFusion reads text as a number only for `IN`.
+        let value = literal_text(&value.expr).filter(|_| is_any).and_then(literals::as_number).unwrap_or(value);
         let comparison = self.compared(written, value, op, member.clone())?;
         let Expr::BinaryExpr(BinaryExpr { left, op, right }) = comparison.expr.clone() else {
             if !comparison.is_refused {

@@ -27,10 +27,13 @@ use std::sync::LazyLock;
 use liar::Target;
 use sweep::{Effort, Findings};
 
+/// `FORGERY_ONLY` narrows them to those whose text has one of its parts, which are separated by `;`.
 fn targets() -> Vec<&'static dyn Target> {
     let queries = corpus::CORPUS.iter().map(|query| query as _);
     let parts = certificate::SPOILED.iter().map(|(part, _)| part as _);
-    queries.chain(parts).chain(steps::FALSE_STEPS.iter().map(|(step, _)| step as _)).collect()
+    let all = queries.chain(parts).chain(steps::FALSE_STEPS.iter().map(|(step, _)| step as _));
+    let only = std::env::var("FORGERY_ONLY").unwrap_or_default();
+    all.filter(|target: &&dyn Target| only.split(';').any(|part| target.label().contains(part))).collect()
 }
 
 /// The sweep of all the targets, which runs once for all the tests that read it.

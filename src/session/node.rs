@@ -109,6 +109,7 @@ impl ExecutionPlan for OperatorExec {
             NodeKind::Filter => "ZkFilterExec",
             NodeKind::Projection => "ZkProjectionExec",
             NodeKind::Aggregate => "ZkAggregateExec",
+            NodeKind::Window => "ZkWindowExec",
             NodeKind::Join => "ZkJoinExec",
             NodeKind::Union => "ZkUnionExec",
             NodeKind::Sort => "ZkSortExec",

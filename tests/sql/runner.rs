@@ -117,6 +117,7 @@ macro_rules! scripts {
 
 scripts!(nulls: SMALL, joins: SMALL, subqueries: SMALL, aggregates: SMALL, sets: SMALL, order: SMALL);
 scripts!(text: 8, expressions: SMALL, types: 8, failures: SMALL, large: 10);
+scripts!(clocks: 8, floats: 8, plans: SMALL, strings: 8, windows: SMALL, grouping_sets: SMALL);
 
 /// DataFusion answers these otherwise.
 #[tokio::test]

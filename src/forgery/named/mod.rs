@@ -2,11 +2,16 @@
 
 mod arithmetic;
 mod circuits;
+mod clocks;
 mod data;
+mod floats;
 mod groups;
 mod joins;
+mod plans;
 mod rows;
+mod strings;
 mod values;
+mod windows;
 
 use std::panic::Location;
 
@@ -102,6 +107,11 @@ families! {
     rows: false_filters false_orders false_limits false_results;
     values: false_text false_dates false_roundings;
     data: ill_formed_data false_steps;
+    clocks: false_clocks;
+    floats: false_floats;
+    plans: false_plans;
+    strings: false_strings;
+    windows: false_windows;
 }
 
 pub fn findings() -> Findings {

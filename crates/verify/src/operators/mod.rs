@@ -12,3 +12,4 @@ pub mod scan;
 pub mod subquery;
 pub mod union;
 pub mod value;
+pub mod window;

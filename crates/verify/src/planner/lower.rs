@@ -19,7 +19,7 @@ use crate::operators::order::{self, Ties};
 use crate::operators::output::Output;
 use crate::operators::relation::{Relation, Slot, SortKey, values};
 use crate::operators::value::Value;
-use crate::operators::{aggregate, join, scan, subquery, union};
+use crate::operators::{aggregate, join, scan, subquery, union, window};
 
 /// The most rows that an intermediate result may have room for.
 const MAX_CAPACITY: usize = 1 << 31;
@@ -124,6 +124,10 @@ impl<'a> Lowering<'a> {
                     list(plan.aggr_expr.iter().map(|call| call.clone().unalias()))
                 );
                 (NodeKind::Aggregate, details, aggregate::aggregate(context, &inputs[0], plan, fate != Fate::Hidden)?)
+            }
+            LogicalPlan::Window(plan) => {
+                let calls = list(plan.window_expr.iter().map(|call| call.clone().unalias()));
+                (NodeKind::Window, calls, window::window(context, &inputs[0], plan)?)
             }
             LogicalPlan::Join(plan) => {
                 (NodeKind::Join, describe_join(plan), join::join(context, &inputs[0], &inputs[1], plan)?)

@@ -30,6 +30,7 @@ pub enum NodeKind {
     Filter,
     Projection,
     Aggregate,
+    Window,
     Join,
     Union,
     Sort,

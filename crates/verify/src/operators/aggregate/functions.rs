@@ -1,8 +1,12 @@
 //! The aggregate functions.
 
 use std::cmp::Ordering;
+use std::sync::Arc;
 
 use arrow::datatypes::DataType;
+use datafusion_expr::AggregateUDF;
+use datafusion_functions_aggregate::median::median_udaf;
+use datafusion_functions_aggregate::{average, bool_and_or, count, min_max, stddev, sum, variance};
 
 use crate::chips::link::Link;
 use crate::chips::{compare, divide, extreme, float, median, range};
@@ -12,6 +16,24 @@ use crate::operators::value::Value;
 
 /// Squares of larger numbers, summed and multiplied by a count, would not fit the field.
 const LARGEST_FOR_VARIANCE: Num = Num::new(1 << 70);
+
+/// DataFusion's definitions of the aggregates that [`apply`] knows.
+pub fn all() -> Vec<Arc<AggregateUDF>> {
+    vec![
+        average::avg_udaf(),
+        bool_and_or::bool_and_udaf(),
+        bool_and_or::bool_or_udaf(),
+        count::count_udaf(),
+        min_max::max_udaf(),
+        median_udaf(),
+        min_max::min_udaf(),
+        stddev::stddev_udaf(),
+        stddev::stddev_pop_udaf(),
+        sum::sum_udaf(),
+        variance::var_samp_udaf(),
+        variance::var_pop_udaf(),
+    ]
+}
 
 /// What one aggregate ranges over.
 pub struct Members {

@@ -6,7 +6,7 @@ use datafusion_common::ScalarValue;
 use datafusion_expr::Expr;
 
 use super::types::{self, float_format, is_instant, plain, power_of_ten, ticks_per_day};
-use super::{Compiler, constant, fit_type, forbid, unsupported};
+use super::{Compiler, constant, fit_type, forbid, unsupported, zones};
 use crate::chips::float::{self, FloatFormat, Rounding};
 use crate::chips::text::{self, Text};
 use crate::chips::{calendar, compare, divide, interval};
@@ -92,6 +92,7 @@ pub fn cast(builder: &mut Builder, rows: &Rows, value: &Value, to: &DataType, mi
                 Misfit::Null => null_outside(builder, rows, converted, min, max),
             })
         }
+        (true, Encoding::Number { .. }) => super::text::parsed(builder, rows, value, to, misfit)?.ok_or_else(refusal),
         _ => Err(refusal()),
     }
 }
@@ -122,7 +123,7 @@ fn arrow_bounds(data_type: &DataType) -> Option<(Num, Num)> {
     }
 }
 
-fn null_outside(builder: &mut Builder, rows: &Rows, value: Value, min: Num, max: Num) -> Value {
+pub fn null_outside(builder: &mut Builder, rows: &Rows, value: Value, min: Num, max: Num) -> Value {
     let fits = interval::within(builder, rows, value.as_number(), min, max);
     if fits.is(true) {
         return value;
@@ -147,9 +148,7 @@ impl Rescale {
             false => Self::Truncate(old / new),
         };
         if let (Some(old), Some(new)) = (ticks_per_day(from), ticks_per_day(to)) {
-            let reads_clock = matches!(from, DataType::Timestamp(..)) && (*to == DataType::Date32 || !is_instant(to));
-            let sets_clock = types::zone(from).is_none() && types::zone_offset(to).ok() != Some(Num::ZERO);
-            return Ok((!reads_clock && !sets_clock).then(|| by_ratio(old, new)));
+            return Ok((!zones::needs_clock(from, to)).then(|| by_ratio(old, new)));
         }
         if let (DataType::Int32, DataType::Date64) = (from, to) {
             return Ok(ticks_per_day(to).map(Self::Times));
@@ -162,7 +161,7 @@ impl Rescale {
         Ok(Some(by_ratio(power_of_ten(old - new)?, power_of_ten(new - old)?)))
     }
 
-    fn apply(self, builder: &mut Builder, rows: &Rows, number: &Int) -> Int {
+    pub fn apply(self, builder: &mut Builder, rows: &Rows, number: &Int) -> Int {
         match self {
             Self::Times(factor) => number * factor,
             Self::Truncate(unit) => divide::toward_zero(builder, rows, number, &Int::constant(unit)).quotient,
@@ -180,7 +179,7 @@ fn convert(builder: &mut Builder, rows: &Rows, cell: &Int, from: &DataType, to: 
         return Ok(Some(rescale.apply(builder, rows, cell)));
     }
     if let (Some(old), Some(new)) = (ticks_per_day(from), ticks_per_day(to)) {
-        return with_clock(builder, rows, cell, (from, old), (to, new)).map(Some);
+        return zones::with_clock(builder, rows, cell, (from, old), (to, new)).map(Some);
     }
     Ok(match (float_format(from), float_format(to)) {
         _ if *to == DataType::Boolean => Some((!&compare::is_zero(builder, rows, cell)).int()),
@@ -208,22 +207,6 @@ fn convert(builder: &mut Builder, rows: &Rows, cell: &Int, from: &DataType, to: 
 fn float_factor(to: &DataType) -> Option<Num> {
     let too_wide = matches!(plain(to), DataType::Decimal256(39.., _));
     types::scale(to).filter(|scale| (0..=22).contains(scale) && !too_wide).and_then(|scale| power_of_ten(scale).ok())
-}
-
-/// The casts in which a time zone matters. Each type comes with its ticks per day.
-fn with_clock(
-    builder: &mut Builder,
-    rows: &Rows,
-    cell: &Int,
-    (from, old): (&DataType, Num),
-    (to, new): (&DataType, Num),
-) -> Result<Int> {
-    let rescale = if new >= old { Rescale::Times(new / old) } else { Rescale::Truncate(old / new) };
-    if let DataType::Timestamp(..) = to {
-        return Ok(rescale.apply(builder, rows, cell) - types::zone_offset(to)?);
-    }
-    let days = divide::floor(builder, rows, &(cell + types::zone_offset(from)?), old);
-    Ok(if *to == DataType::Date32 { days.quotient } else { rescale.apply(builder, rows, &days.remainder) })
 }
 
 fn retyped_text(builder: &mut Builder, rows: &Rows, value: &Value, to: &DataType, utf8: bool, misfit: Misfit) -> Value {

@@ -3,31 +3,34 @@
 //! Expressions arrive with their types coerced, but not simplified. Constants fold here, exactly.
 
 mod arithmetic;
-mod cast;
+pub mod cast;
 mod comparison;
 mod conditional;
 mod constant;
+mod date_functions;
 mod date_parts;
 mod date_shift;
 mod failure;
+mod functions;
 mod logic;
+mod number_functions;
 #[cfg(test)]
 mod tests;
 mod text;
-mod types;
+pub mod types;
+mod zones;
 
 use std::fmt::Display;
 
 use datafusion_common::DFSchema;
-use datafusion_expr::expr::ScalarFunction;
 use datafusion_expr::{BinaryExpr, Expr, ExprSchemable, Operator};
 pub use failure::{any_value, can_fail, try_compile};
+pub use functions::{FORBID_SECOND_ROW, scalar_functions};
 pub use types::{fit_type, plain, scale};
 
 use self::cast::Misfit;
 use super::value::Value;
-use crate::chips::text::Unit;
-use crate::circuit::{Builder, Flag, Rows};
+use crate::circuit::{Builder, CircuitVersion, Flag, Rows};
 use crate::database::schema::ColumnSchema;
 use crate::database::validate::quoted;
 use crate::error::{Error, Result};
@@ -133,7 +136,7 @@ impl Compiler<'_> {
             Expr::Cast(cast) => self.cast(rows, &cast.expr, cast.field.data_type(), Misfit::Error)?,
             Expr::TryCast(cast) => self.cast(rows, &cast.expr, cast.field.data_type(), Misfit::Null)?,
             Expr::ScalarFunction(call) => self.function(rows, call, expr)?,
-            Expr::SimilarTo(_) => return Err(unsupported("SIMILAR TO", "use LIKE")),
+            Expr::SimilarTo(like) => logic::not_if(like.negated, self.similar(rows, like)?),
             Expr::Placeholder(_) | Expr::ScalarVariable(..) => {
                 return Err(unsupported(format!("the parameter {expr}"), "write its value into the query"));
             }
@@ -159,73 +162,22 @@ impl Compiler<'_> {
                 arithmetic::apply(self.builder, rows, &left, *op, &right)
             }
             StringConcat => self.concatenation(rows, binary),
-            LikeMatch | NotLikeMatch => {
-                Ok(logic::not_if(*op == NotLikeMatch, self.matches(rows, left, right, text::DEFAULT_ESCAPE)?))
-            }
-            ILikeMatch | NotILikeMatch | RegexMatch | RegexIMatch | RegexNotMatch | RegexNotIMatch => {
-                Err(unsupported(format!("the operator {op}"), "use LIKE"))
-            }
+            LikeMatch | NotLikeMatch | ILikeMatch | NotILikeMatch | RegexMatch | RegexIMatch | RegexNotMatch
+            | RegexNotIMatch => self.pattern_operator(rows, binary),
             _ => Err(Error::Unsupported(format!("the operator {op}"))),
         }
     }
+}
 
-    /// The planner has made sure that each name stands for DataFusion's own function.
-    fn function(&mut self, rows: &Rows, call: &ScalarFunction, expr: &Expr) -> Result<Value> {
-        let (name, data_type) = (call.name(), expr.get_type(self.inputs.schema())?);
-        if name == "coalesce" {
-            return self.coalesce(rows, &call.args, data_type);
-        }
-        let args = self.values(rows, &call.args)?;
-        let builder = &mut *self.builder;
-        let value = match (name, &args[..]) {
-            ("nullif", [value, other]) => conditional::null_if(builder, rows, value, other),
-            (FORBID_SECOND_ROW, [has_several]) => {
-                forbid(builder, rows, &has_several.is_true(), "a scalar subquery gave more than one row");
-                Value::boolean(Flag::constant(true), &Flag::constant(true))
-            }
-            ("concat", parts) => text::concat_skipping_nulls(builder, rows, parts)?,
-            _ if FUNCTIONS.contains(&name) && args.iter().any(|arg| arg.valid.is(false)) => {
-                Value::null(data_type.clone())
-            }
-            ("abs", [value]) => arithmetic::abs(builder, rows, value),
-            ("round", [value, places @ ..]) => arithmetic::round(builder, rows, value, places.first(), &data_type)?,
-            ("date_part", [part, value]) => date_parts::part(builder, rows, part, value)?,
-            ("date_trunc", [unit, value]) => date_parts::truncate(builder, rows, unit, value)?,
-            ("character_length", [value]) => text::length(builder, rows, value, Unit::Characters),
-            ("octet_length", [value]) => text::length(builder, rows, value, Unit::Bytes),
-            ("starts_with" | "ends_with" | "contains", [value, part]) => text::has(builder, rows, name, value, part)?,
-            ("substr", [value, start, count @ ..]) => text::substring(builder, rows, value, start, count.first()),
-            ("left", [value, count]) => text::left(builder, rows, value, count),
-            ("right", [value, count]) => text::right(builder, rows, value, count),
-            _ => return Err(unsupported(format!("the function {name}()"), format!("use {}", FUNCTIONS.join(", ")))),
-        };
-        Ok(Value { data_type, origin: None, ..value })
+/// Refuses in a proof of version 1 what that version had no circuit for.
+pub fn since_v2(builder: &Builder, what: impl Display) -> Result<()> {
+    match builder.version() {
+        CircuitVersion::V1 => Err(unsupported(format!("{what} in a proof of version 1"), "prove the query again")),
+        _ => Ok(()),
     }
 }
 
-/// The function that the planner puts around its test of whether a correlated scalar subquery has two rows.
-pub const FORBID_SECOND_ROW: &str = "__zk_forbid_second_row";
-
-/// The scalar functions that can be proved, by DataFusion's names for them.
-const FUNCTIONS: [&str; 15] = [
-    "abs",
-    "character_length",
-    "coalesce",
-    "concat",
-    "contains",
-    "date_part",
-    "date_trunc",
-    "ends_with",
-    "left",
-    "nullif",
-    "octet_length",
-    "right",
-    "round",
-    "starts_with",
-    "substr",
-];
-
-fn unsupported(what: impl Display, help: impl Display) -> Error {
+pub fn unsupported(what: impl Display, help: impl Display) -> Error {
     Error::Unsupported(format!("{what}\n  help: {help}"))
 }
 
@@ -240,7 +192,7 @@ fn all_valid<'v>(builder: &mut Builder, rows: &Rows, values: impl IntoIterator<I
 }
 
 /// Leaves no proof, and an honest prover the message, if `failed` is set on a live row.
-fn forbid(builder: &mut Builder, rows: &Rows, failed: &Flag, message: impl Into<String>) {
+pub fn forbid(builder: &mut Builder, rows: &Rows, failed: &Flag, message: impl Into<String>) {
     if !failed.is(false) {
         builder.require(rows, message, [&failed.int()], |[failed]| failed == 0);
         builder.assert_zero(rows, "has an answer", &failed.int());

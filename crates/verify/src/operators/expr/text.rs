@@ -2,9 +2,12 @@
 
 use arrow::datatypes::DataType;
 use datafusion_expr::binary::BinaryTypeCoercer;
-use datafusion_expr::{BinaryExpr, Expr, Like};
+use datafusion_expr::{BinaryExpr, Expr, Like, Operator};
+use datafusion_functions::{string, unicode};
 
-use super::{Compiler, all_valid, constant, forbid, unsupported};
+use super::cast::Misfit;
+use super::functions::{Call, Function};
+use super::{Compiler, all_valid, constant, forbid, logic, unsupported};
 use crate::chips::text::{self, MAX_STATES, PatternPiece, Text, Unit};
 use crate::chips::{compare, interval};
 use crate::circuit::{Builder, Flag, Int, Rows};
@@ -18,6 +21,29 @@ pub const DEFAULT_ESCAPE: char = '\\';
 /// double a constant again and again.
 const MAX_JOINED_WIDTH: usize = 16_384;
 
+pub fn functions() -> Vec<Function> {
+    let has = |Call { builder, rows, name, args, .. }: Call| has(builder, rows, name, &args[0], &args[1]);
+    let released = [
+        Function::new(string::concat(), |it| concat_skipping_nulls(it.builder, it.rows, it.args)).taking_nulls(),
+        Function::new(unicode::character_length(), |it| Ok(length(it.builder, it.rows, &it.args[0], Unit::Characters))),
+        Function::new(string::octet_length(), |it| Ok(length(it.builder, it.rows, &it.args[0], Unit::Bytes))),
+        Function::new(string::starts_with(), has),
+        Function::new(string::ends_with(), has),
+        Function::new(string::contains(), has),
+        Function::new(unicode::substr(), |it| {
+            Ok(substring(it.builder, it.rows, &it.args[0], &it.args[1], it.args.get(2)))
+        }),
+        Function::new(unicode::left(), |it| Ok(left(it.builder, it.rows, &it.args[0], &it.args[1]))),
+        Function::new(unicode::right(), |it| Ok(right(it.builder, it.rows, &it.args[0], &it.args[1]))),
+    ];
+    released.into_iter().map(Function::in_v1).collect()
+}
+
+/// A cast of text that isn't a constant to a type that isn't text, or `None` if it can't be proved.
+pub fn parsed(_: &mut Builder, _: &Rows, _: &Value, _: &DataType, _: Misfit) -> Result<Option<Value>> {
+    Ok(None)
+}
+
 impl Compiler<'_> {
     pub(super) fn like(&mut self, rows: &Rows, like: &Like) -> Result<Value> {
         if like.case_insensitive {
@@ -26,7 +52,22 @@ impl Compiler<'_> {
         self.matches(rows, &like.expr, &like.pattern, like.escape_char.unwrap_or(DEFAULT_ESCAPE))
     }
 
-    pub(super) fn matches(&mut self, rows: &Rows, subject: &Expr, pattern: &Expr, escape: char) -> Result<Value> {
+    pub(super) fn similar(&mut self, _: &Rows, _: &Like) -> Result<Value> {
+        Err(unsupported("SIMILAR TO", "use LIKE"))
+    }
+
+    pub(super) fn pattern_operator(
+        &mut self,
+        rows: &Rows,
+        BinaryExpr { left, op, right }: &BinaryExpr,
+    ) -> Result<Value> {
+        if !matches!(op, Operator::LikeMatch | Operator::NotLikeMatch) {
+            return Err(unsupported(format!("the operator {op}"), "use LIKE"));
+        }
+        Ok(logic::not_if(*op == Operator::NotLikeMatch, self.matches(rows, left, right, DEFAULT_ESCAPE)?))
+    }
+
+    fn matches(&mut self, rows: &Rows, subject: &Expr, pattern: &Expr, escape: char) -> Result<Value> {
         let (subject, pattern) = (self.value(rows, subject)?, self.value(rows, pattern)?);
         if subject.valid.is(false) || pattern.valid.is(false) {
             return Ok(Value::null(DataType::Boolean));

@@ -142,6 +142,7 @@ pub fn check_expr(expr: &Expr) -> Result<()> {
         | Expr::Literal(..)
         | Expr::BinaryExpr(_)
         | Expr::Like(_)
+        | Expr::SimilarTo(_)
         | Expr::Not(_)
         | Expr::IsNotNull(_)
         | Expr::IsNull(_)
@@ -161,7 +162,6 @@ pub fn check_expr(expr: &Expr) -> Result<()> {
         | Expr::InSubquery(_)
         | Expr::SetComparison(_)
         | Expr::ScalarSubquery(_) => Ok(()),
-        Expr::SimilarTo(_) => Err(refuse("SIMILAR TO", "use LIKE")),
         Expr::WindowFunction(_) => Err(window()),
         Expr::Unnest(_) => Err(unnest()),
         Expr::GroupingSet(_) => Err(grouping_sets()),

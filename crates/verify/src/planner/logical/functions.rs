@@ -3,51 +3,19 @@
 use std::sync::{Arc, LazyLock};
 
 use datafusion_expr::{AggregateUDF, ScalarUDF};
-use datafusion_functions::{core, datetime, math, string, unicode};
-use datafusion_functions_aggregate::{average, bool_and_or, count, median, min_max, stddev, sum, variance};
+use datafusion_functions::{core, unicode};
 use sqlparser::ast;
 
 use super::refuse;
 use crate::error::{Error, Result};
+use crate::operators::aggregate::functions::all as aggregate_functions;
+use crate::operators::expr::scalar_functions;
 
-static SCALARS: LazyLock<Vec<Arc<ScalarUDF>>> = LazyLock::new(|| {
-    vec![
-        math::abs(),
-        unicode::character_length(),
-        core::coalesce(),
-        string::concat(),
-        string::contains(),
-        datetime::date_part(),
-        datetime::date_trunc(),
-        string::ends_with(),
-        unicode::left(),
-        core::nullif(),
-        core::nvl(),
-        string::octet_length(),
-        unicode::right(),
-        math::round(),
-        string::starts_with(),
-        unicode::substr(),
-        unicode::substring(),
-    ]
-});
+/// The planner makes other functions of the last two.
+static SCALARS: LazyLock<Vec<Arc<ScalarUDF>>> =
+    LazyLock::new(|| scalar_functions().chain([core::nvl(), unicode::substring()]).collect());
 
-static AGGREGATES: LazyLock<Vec<Arc<AggregateUDF>>> = LazyLock::new(|| {
-    vec![
-        average::avg_udaf(),
-        bool_and_or::bool_and_udaf(),
-        bool_and_or::bool_or_udaf(),
-        count::count_udaf(),
-        min_max::max_udaf(),
-        median::median_udaf(),
-        min_max::min_udaf(),
-        stddev::stddev_udaf(),
-        stddev::stddev_pop_udaf(),
-        sum::sum_udaf(),
-        variance::var_samp_udaf(),
-        variance::var_pop_udaf(),
-    ]
-});
+static AGGREGATES: LazyLock<Vec<Arc<AggregateUDF>>> = LazyLock::new(aggregate_functions);
 
 pub fn scalar(name: &str) -> Option<Arc<ScalarUDF>> {
     SCALARS.iter().find(|f| f.name() == name || f.aliases().iter().any(|alias| alias == name)).cloned()
@@ -87,12 +55,11 @@ fn check(name: &str, built_in: bool) -> Result<()> {
 
 pub fn unprovable(name: &str) -> Error {
     let help = match name {
-        "now" | "current_timestamp" | "current_date" | "current_time" | "today" | "random" | "uuid" => {
-            "a verifier would compute another value, so write the value as a literal".to_string()
-        }
+        "random" | "uuid" => "a verifier would compute another value, so write the value as a literal".to_string(),
         _ => {
             let mut names: Vec<_> = SCALARS.iter().map(|f| f.name()).collect();
             names.extend(AGGREGATES.iter().map(|f| f.name()));
+            names.sort_unstable();
             names.dedup();
             format!("apply it to the verified result, or use one of {}", names.join(", "))
         }

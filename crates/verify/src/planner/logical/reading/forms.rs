@@ -3,7 +3,7 @@
 use sqlparser::ast::{self, Expr, Spanned};
 
 use super::super::{allowed, functions, refuse};
-use super::{At, Reader, intervals};
+use super::{At, Reader, intervals, zones};
 use crate::error::{Error, Result};
 
 const USE_WHERE: &str = "choose the rows with WHERE";
@@ -109,6 +109,7 @@ impl Reader<'_> {
 
 /// Checks one operation, and not its operands.
 pub fn check_expression(expr: &Expr) -> Result<()> {
+    zones::check(expr)?;
     match expr {
         Expr::Function(call) => check_call(call),
         Expr::AnyOp { .. } | Expr::AllOp { .. } => Err(refuse("ANY or ALL without a subquery", "use IN, OR or AND")),
@@ -122,9 +123,9 @@ pub fn check_expression(expr: &Expr) -> Result<()> {
             none_of([(is_name, "a type's name before an alias in double quotes", "write AS between them")])?;
             check_type(data_type, Some(&value.value))
         }
-        Expr::AtTimeZone { .. } => Err(refuse("AT TIME ZONE", "add the offset as an interval")),
         Expr::Interval(interval) => check_interval(interval),
         Expr::Value(_)
+        | Expr::AtTimeZone { .. }
         | Expr::UnaryOp { .. }
         | Expr::Between { .. }
         | Expr::InList { .. }
@@ -162,8 +163,12 @@ fn check_call(call: &ast::Function) -> Result<()> {
     } else if !is_scalar && functions::aggregate(&name).is_none() {
         return Err(functions::unprovable(&name.escape_debug().to_string()));
     }
-    let ast::FunctionArguments::List(list) = &call.args else {
-        return Err(refuse("a subquery as a function's whole argument list", "put it in parentheses of its own"));
+    let list = match &call.args {
+        ast::FunctionArguments::List(list) => list,
+        ast::FunctionArguments::None => return Ok(()),
+        ast::FunctionArguments::Subquery(_) => {
+            return Err(refuse("a subquery as a function's whole argument list", "put it in parentheses of its own"));
+        }
     };
     let is_distinct = list.duplicate_treatment == Some(ast::DuplicateTreatment::Distinct);
     let has_clause = is_distinct || call.filter.is_some() || !list.clauses.is_empty() || !call.within_group.is_empty();
@@ -181,18 +186,15 @@ fn check_call(call: &ast::Function) -> Result<()> {
 
 /// `literal` is what is cast, if it is one.
 fn check_type(data_type: &ast::DataType, literal: Option<&ast::Value>) -> Result<()> {
-    use ast::DataType::{Char, Decimal, Interval, Numeric, String, Timestamp, Varchar};
+    use ast::DataType::{Char, Decimal, Interval, Numeric, String, Varchar};
     use ast::ExactNumberInfo::{Precision, PrecisionAndScale};
-    use ast::TimezoneInfo::{Tz, WithTimeZone};
     // DataFusion keeps only the low byte of each number.
     let wraps = matches!(data_type, Decimal(size) | Numeric(size)
         if matches!(size, Precision(77..) | PrecisionAndScale(77.., _) | PrecisionAndScale(_, ..-128 | 128..)));
-    let loses_zone = matches!(data_type, Timestamp(_, Tz | WithTimeZone)) && literal.is_none();
     let counts_nothing = matches!((data_type, literal), (Interval { .. }, Some(ast::Value::Number(..))));
     let has_length = matches!(data_type, Char(_) | String(Some(_)) | Varchar(Some(ast::CharacterLength::Max)));
     none_of([
         (wraps, "a decimal of so many digits", "use at most 76"),
-        (loses_zone, "a cast to a timestamp with a time zone", "leave it out, or write the time as a literal"),
         (counts_nothing, "a cast of a number to INTERVAL", "give it a unit, as in INTERVAL '5 seconds'"),
         (has_length, "a cast to text of a fixed length", "use VARCHAR"),
     ])

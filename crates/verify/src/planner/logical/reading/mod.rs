@@ -27,6 +27,7 @@ mod sorting;
 mod stored;
 mod subquery;
 mod tables;
+mod zones;
 
 use std::sync::Arc;
 

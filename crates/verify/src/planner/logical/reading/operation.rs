@@ -15,6 +15,7 @@ use crate::circuit::CircuitVersion;
 use crate::diagnostic::sql_type;
 use crate::error::{Error, Result};
 use crate::operators::expr::try_compile;
+use crate::operators::expr::types::is_instant;
 
 /// The most nodes of a constant that is typed along with each operation on it.
 const LARGEST_CONSTANT: usize = 8;
@@ -242,10 +243,6 @@ fn plan(form: &ast::Expr, operands: &[Typed]) -> Result<Planned> {
     // A node needs the type at once, and some operands have one in common only through this crate's casts.
     let template = if has_type { template } else { coercion::coerce_expr(template, &schema)? };
     Ok(Planned { template, coerced, schema })
-}
-
-fn is_instant(data_type: &DataType) -> bool {
-    matches!(data_type, DataType::Date32 | DataType::Date64 | DataType::Timestamp(..))
 }
 
 fn is_plain(template: &Expr) -> bool {

@@ -1,5 +1,11 @@
 //! The queries that are swept. Between them they must reach every chip.
 
+mod clocks;
+mod floats;
+mod plans;
+mod strings;
+mod windows;
+
 use std::sync::LazyLock;
 
 use super::database::Keys::{Declared, Undeclared};
@@ -164,7 +170,10 @@ pub static CORPUS: LazyLock<Vec<Query>> = LazyLock::new(|| {
     let keyed = KEYED.iter().chain(SHORTCUTS).map(|sql| Query::new(Declared, sql));
     let plain = [KEYED, RELATIONAL, EXPRESSIONS].concat().into_iter().map(|sql| Query::new(Undeclared, sql));
     let failing = UNANSWERABLE.iter().map(|sql| Query::without_answer(Undeclared, sql));
-    keyed.chain(plain).chain(failing).chain([tied_at_a_limit()]).collect()
+    let families = [clocks::queries(), floats::queries(), plans::queries(), strings::queries(), windows::queries()]
+        .into_iter()
+        .flatten();
+    keyed.chain(plain).chain(failing).chain([tied_at_a_limit()]).chain(families).collect()
 });
 
 /// Players 0 and 4 share the second best score.

@@ -1,0 +1,7 @@
+//! The queries that reach windows and grouping sets.
+
+use crate::forgery::query::Query;
+
+pub fn queries() -> Vec<Query> {
+    Vec::new()
+}

@@ -1,0 +1,5 @@
+//! Lies about the functions of text.
+
+use super::Court;
+
+pub fn false_strings(_: &mut Court) {}

@@ -115,6 +115,7 @@ impl ExecutionPlan for OperatorExec {
             NodeKind::Sort => "ZkSortExec",
             NodeKind::Limit => "ZkLimitExec",
             NodeKind::Subquery => "ZkSubqueryExec",
+            NodeKind::Shared => "ZkSharedExec",
             NodeKind::Result => "ZkResultExec",
         }
     }

@@ -24,7 +24,8 @@ const SCHEMA: &str = "
     CREATE TABLE visit (id INT NOT NULL PRIMARY KEY, ward INT REFERENCES ward (id), cost INT)";
 
 /// Each `ORDER BY` leaves no ties.
-const QUERIES: [&str; 20] = [
+const QUERIES: [&str; 21] = [
+    "WITH t AS (SELECT ward, sum(cost) AS s FROM visit GROUP BY ward) SELECT a.ward, b.s FROM t a JOIN t b ON a.s > b.s",
     "SELECT * FROM visit",
     "SELECT id + 1, cost > 3 FROM visit WHERE cost <> 2 OR ward IS NULL",
     "SELECT * FROM (VALUES (1, 'a'), (NULL, 'b'), (1, NULL))",

@@ -1,5 +1,7 @@
 //! The output of an operator: rows, their columns, and the public facts that make later work cheaper.
 
+use std::collections::BTreeMap;
+
 use arrow::datatypes::DataType;
 
 use super::value::Value;
@@ -75,6 +77,50 @@ impl Relation {
         Self { rows: self.rows.clone(), columns, keys: self.keys.clone(), hops: self.hops.clone(), order: Vec::new() }
     }
 
+    /// The same rows for another place in the plan. A join may pair a row of one use with any row of the other, so
+    /// their values must not pass for cells of one row: each scan gets a new number.
+    pub fn second_use(&self, scan_count: &mut usize) -> Self {
+        let (mut copy, mut numbers) = (self.clone(), BTreeMap::new());
+        copy.visit_slots(&mut |slot| {
+            if let Some(origin) = &mut slot.source_mut().origin {
+                let next = *scan_count + numbers.len();
+                origin.scan = *numbers.entry(origin.scan).or_insert(next);
+            }
+        });
+        *scan_count += numbers.len();
+        copy
+    }
+
+    fn visit_slots(&mut self, visit: &mut dyn FnMut(&mut Slot)) {
+        let in_keys = self.keys.iter_mut().flat_map(|key| &mut key.slots);
+        self.columns
+            .iter_mut()
+            .chain(in_keys)
+            .chain(self.order.iter_mut().map(|key| &mut key.slot))
+            .for_each(&mut *visit);
+        for hop in &mut self.hops {
+            hop.equal.iter_mut().flat_map(|(here, at_home)| [here, at_home]).for_each(&mut *visit);
+            hop.home.visit_slots(visit);
+        }
+    }
+
+    /// Adds the hops of another relation, in which all these rows are live too.
+    ///
+    /// Where both have one link, the partner is live in both homes. A value that either has computed there means
+    /// nothing on its other rows, so the home becomes the rows that they share.
+    pub fn add_hops(&mut self, builder: &mut Builder, hops: &[Hop]) {
+        for hop in hops {
+            let Some(own) = self.hops.iter_mut().find(|own| own.link == hop.link) else {
+                self.hops.push(hop.clone());
+                continue;
+            };
+            if own.home.rows.live != hop.home.rows.live {
+                own.home.rows = builder.narrow(&own.home.rows, &hop.home.rows.live);
+            }
+            own.home.add_hops(builder, &hop.home.hops);
+        }
+    }
+
     /// The keys that lie within `slots`. With `nulls_equal`, only those that rule out two NULLs too.
     pub fn keys_within<'a>(&'a self, slots: &'a [Slot], nulls_equal: bool) -> impl Iterator<Item = &'a Key> {
         self.keys.iter().filter(move |key| {
@@ -145,6 +191,13 @@ impl Slot {
         match self {
             Self::Here(value) => value,
             Self::Across(across) => across.1.source(),
+        }
+    }
+
+    fn source_mut(&mut self) -> &mut Value {
+        match self {
+            Self::Here(value) => value,
+            Self::Across(across) => across.1.source_mut(),
         }
     }
 

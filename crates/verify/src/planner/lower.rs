@@ -9,6 +9,7 @@ use datafusion_expr::{Expr, Join, LogicalPlan, Sort, SortExpr, TableScan};
 
 use super::logical::{BagOperation, Edit};
 use super::node::{Node, NodeCost, NodeKind};
+use super::sharing::{PartId, SharedParts, Signature};
 use crate::circuit::{CircuitVersion, Flag, Rows, number};
 use crate::database::schema::Catalog;
 use crate::database::{Commitment, CommittedSource};
@@ -39,6 +40,7 @@ pub struct Lowering<'a> {
     /// The tables that statements have changed so far.
     pub edited: BTreeMap<usize, Edited>,
     commitment: &'a Commitment,
+    shared: SharedParts,
 }
 
 impl<'a> Lowering<'a> {
@@ -50,27 +52,31 @@ impl<'a> Lowering<'a> {
         join_rows: Option<usize>,
     ) -> Self {
         let context = Context::new(catalog, version, join_rows);
-        Self { context, edited: BTreeMap::new(), commitment }
+        Self { context, edited: BTreeMap::new(), commitment, shared: SharedParts::default() }
     }
 
     /// Changes a table for all that is lowered afterwards.
     pub fn edit(&mut self, Edit { table, adds, rows }: &Edit) -> Result<()> {
-        let rows = self.node(rows, Fate::Hidden)?;
-        // The same subquery may have another value from here on.
+        let (rows, _) = self.node(rows, Fate::Hidden)?;
+        // The same subquery or subplan may have other rows from here on.
         self.context.subqueries.clear();
+        self.shared.forget();
         self.edited.entry(*table).or_default().apply(&mut self.context, *table, *adds, &rows.relation)
     }
 
     /// The whole plan, under a node that binds its rows to the public result.
     pub fn query(&mut self, plan: &LogicalPlan) -> Result<(Arc<Node>, Output)> {
-        let input = self.node(plan, Fate::Result)?;
+        let (input, _) = self.node(plan, Fate::Result)?;
         let before = self.mark();
         let output = Output::bind(&mut self.context, &input.relation, Arc::clone(plan.schema().inner()))?;
         let relation = input.relation.clone();
         Ok((self.finish_node((NodeKind::Result, String::new(), relation), plan, vec![input], before)?, output))
     }
 
-    fn node(&mut self, plan: &LogicalPlan, fate: Fate) -> Result<Arc<Node>> {
+    /// # Soundness
+    /// A part that equals an earlier one takes that one's relation. Only hidden parts are offered: the groups of
+    /// another are distinct, and its ties the prover's to break, only because it is bound to the result.
+    fn node(&mut self, plan: &LogicalPlan, fate: Fate) -> Result<(Arc<Node>, PartId)> {
         let input_fate = match plan {
             LogicalPlan::Projection(_) => fate,
             LogicalPlan::SubqueryAlias(_) | LogicalPlan::Sort(Sort { fetch: None, .. }) if fate != Fate::Hidden => {
@@ -81,8 +87,21 @@ impl<'a> Lowering<'a> {
         if let LogicalPlan::SubqueryAlias(alias) = plan {
             return self.node(&alias.input, input_fate);
         }
-        let mut inputs =
-            plan.inputs().into_iter().map(|input| self.node(input, input_fate)).collect::<Result<Vec<_>>>()?;
+        let (mut inputs, ids): (Vec<_>, Vec<_>) =
+            plan.inputs().into_iter().map(|input| self.node(input, input_fate)).collect::<Result<_>>()?;
+        let signature =
+            (self.context.builder.version() >= CircuitVersion::V2).then(|| Signature::of(plan, ids)).flatten();
+        let earlier = self.shared.find(signature.as_ref()).map(|(id, relation)| (id, relation.clone()));
+        // A scan is checked each time. A second one costs nothing, unless it gathers a changed table's pieces.
+        if let Some((id, relation)) = &earlier
+            && !matches!(plan, LogicalPlan::TableScan(_))
+        {
+            let (before, relation) = (self.mark(), relation.second_use(&mut self.context.scan_count));
+            let names = list(plan.schema().fields().iter().map(|field| field.name()));
+            // Its inputs are repeats too, and only a scan among them can have steps to run.
+            inputs.retain(|input| input.has_steps());
+            return Ok((self.finish_node((NodeKind::Shared, names, relation), plan, inputs, before)?, *id));
+        }
         let relations: Vec<Relation> = inputs.iter().map(|input| input.relation.clone()).collect();
         for (expr, plan) in subqueries(plan)? {
             if !self.context.subqueries.iter().any(|(planned, _)| *planned == expr) {
@@ -91,7 +110,11 @@ impl<'a> Lowering<'a> {
         }
         let before = self.mark();
         let operator = self.operator(plan, &relations, fate)?;
-        self.finish_node(operator, plan, inputs, before)
+        let id = match earlier {
+            Some((id, _)) => id,
+            None => self.shared.add(signature.filter(|_| fate == Fate::Hidden), &operator.2),
+        };
+        Ok((self.finish_node(operator, plan, inputs, before)?, id))
     }
 
     /// An operator's kind, its description and its output.
@@ -208,7 +231,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn subquery(&mut self, expr: Expr, plan: &LogicalPlan) -> Result<Arc<Node>> {
-        let input = self.node(plan, Fate::Hidden)?;
+        let (input, _) = self.node(plan, Fate::Hidden)?;
         let before = self.mark();
         let value = subquery::scalar(&mut self.context, &input.relation);
         self.context.subqueries.push((expr, value));

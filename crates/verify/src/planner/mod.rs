@@ -5,6 +5,7 @@ pub mod logical;
 mod lower;
 mod node;
 mod plan;
+mod sharing;
 
 pub use effect::{Batch, Effect};
 pub use node::{Node, NodeCost, NodeKind};

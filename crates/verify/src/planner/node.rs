@@ -37,6 +37,8 @@ pub enum NodeKind {
     Limit,
     /// The rows of an uncorrelated subquery, of which an expression takes the value.
     Subquery,
+    /// The rows of an earlier node, whose columns are read again.
+    Shared,
     /// The root, which binds the rows to the public result.
     Result,
 }
@@ -44,6 +46,10 @@ pub enum NodeKind {
 impl Node {
     pub fn schema(&self) -> SchemaRef {
         Arc::clone(self.logical.schema().inner())
+    }
+
+    pub(super) fn has_steps(&self) -> bool {
+        !self.steps.is_empty() || self.inputs.iter().any(|input| input.has_steps())
     }
 }
 

@@ -155,7 +155,7 @@ fn attach(context: &mut Context, probe: Side, partners: Side, nulls_equal: bool)
             let valid = key.value(builder).valid;
             joined.rows = builder.narrow(&joined.rows, &valid);
         }
-        joined.hops.extend(partners.relation.hops.iter().cloned());
+        joined.add_hops(builder, &partners.relation.hops);
         return (joined, partners.relation.columns.clone());
     }
 

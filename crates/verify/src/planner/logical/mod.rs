@@ -67,8 +67,8 @@ type Rewrite = fn(LogicalPlan) -> Result<LogicalPlan>;
 /// The rewrites in their order, each with the first circuit version that has it.
 const RULES: [(CircuitVersion, Rewrite); 9] = [
     (CircuitVersion::V2, averages::keep_exact),
-    (CircuitVersion::V1, coercion::coerce),
     (CircuitVersion::V2, analytics::restate),
+    (CircuitVersion::V1, coercion::coerce),
     (CircuitVersion::V1, bags::mark),
     (CircuitVersion::V1, distinct_to_aggregate),
     (CircuitVersion::V2, orders::keep_above_joins),

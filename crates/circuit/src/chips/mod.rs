@@ -20,3 +20,4 @@ pub mod range;
 pub mod relocate;
 pub mod text;
 pub mod tuple;
+pub mod window;

@@ -6,13 +6,19 @@ use super::link::Link;
 use super::{compare, extreme, range};
 use crate::circuit::{Builder, Flag, Int, Rows};
 
-/// On the link's `to`: the sum of the two middle values among the group's `candidates`, or twice the
-/// middle one. `any` says whether the group has a candidate; without one the result is zero.
+/// The sum of the two [`middles`].
+pub fn doubled(builder: &mut Builder, link: &Link, candidates: &Rows, any: &Flag, value: &Int) -> Int {
+    let [below, above] = middles(builder, link, candidates, any, value);
+    above + below
+}
+
+/// On the link's `to`: the two middle values among the group's `candidates`, or the middle one
+/// twice. `any` says whether the group has a candidate; without one both are zero.
 ///
 /// # Soundness
 /// The prover splits each group in two halves, the lower one larger by at most one. The greatest of
 /// the lower half is at most the least of the upper, so those are the middle values.
-pub fn doubled(builder: &mut Builder, link: &Link, candidates: &Rows, any: &Flag, value: &Int) -> Int {
+pub fn middles(builder: &mut Builder, link: &Link, candidates: &Rows, any: &Flag, value: &Int) -> [Int; 2] {
     let (group_of, rows, input) = (link.clone(), candidates.clone(), value.expr().clone());
     let is_low = builder.witness(candidates.sheet, "in lower half", move |witness| {
         let (values, groups) = (witness.evaluate(rows.sheet, &input), group_of.partners(witness));
@@ -37,5 +43,6 @@ pub fn doubled(builder: &mut Builder, link: &Link, candidates: &Rows, any: &Flag
     let split = builder.narrow(&link.to, &any_high);
     range::non_negative(builder, &split, &(&above - &below));
     // HOLDS: On the live rows of the link's `to`, `halves are even` requires `excess·(excess − 1) = 0`.
-    Flag::trusted(excess.expr().clone()).select(&below, above) + below
+    let above = Flag::trusted(excess.expr().clone()).select(&below, above);
+    [below, above]
 }

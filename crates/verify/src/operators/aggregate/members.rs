@@ -12,7 +12,7 @@ use crate::chips::link::Link;
 use crate::circuit::{Flag, Rows, Size};
 use crate::error::{Error, Result};
 use crate::operators::context::Context;
-use crate::operators::expr::plain;
+use crate::operators::expr::{plain, since_v2, unsupported};
 use crate::operators::relation::Relation;
 use crate::operators::value::Value;
 
@@ -26,35 +26,41 @@ pub fn of_groups(
     field: &Field,
 ) -> Result<Value> {
     check(call, schema)?;
-    let members = members(context, input, schema, grouping, call)?;
-    let value = functions::apply(&mut context.builder, call.func.name(), &members, field.data_type());
+    let name = call.func.name();
+    let is_float = |argument| exact(argument, schema, name).get_type(schema).is_ok_and(|it| plain(&it).is_floating());
+    let adds_floats = !matches!(name, "count" | "min" | "max") && call.params.args.iter().any(is_float);
+    if adds_floats || functions::takes_pair(name) || call.func.aliases().iter().any(|it| it == functions::VARIANCE) {
+        since_v2(&context.builder, field.name())?;
+    }
+    let (members, second) = members(context, input, schema, grouping, call)?;
+    let value = match second.filter(|_| functions::takes_pair(name)) {
+        Some(second) => functions::apply_to_pair(&mut context.builder, name, &members, &second),
+        None => functions::apply(&mut context.builder, name, &members, field.data_type()),
+    };
     let value = value.map_err(|why| Error::Unsupported(format!("{}: {why}", field.name())))?;
     context.builder.status()?;
     Ok(Value { origin: None, ..value })
 }
 
-/// Refuses an aggregate of floats that would have to add them.
-pub fn check(call: &AggregateFunction, schema: &DFSchema) -> Result<()> {
-    let name = call.func.name();
-    let is_float = |argument| exact(argument, schema, name).get_type(schema).is_ok_and(|it| plain(&it).is_floating());
-    if matches!(name, "count" | "min" | "max") || !call.params.args.iter().any(is_float) {
-        return Ok(());
+/// Refuses the forms of an aggregate that have no circuit.
+pub fn check(call: &AggregateFunction, _: &DFSchema) -> Result<()> {
+    match call.func.name() {
+        name if call.params.distinct && functions::takes_pair(name) => {
+            Err(unsupported(format!("DISTINCT in {name}()"), "select the distinct pairs in a subquery"))
+        }
+        _ => Ok(()),
     }
-    Err(Error::Unsupported(format!(
-        "{name}() of floating-point numbers, whose sums aren't exact\n  \
-         help: cast them to DECIMAL(p, s) first, or declare the column so in schema.sql and commit again"
-    )))
 }
 
 /// The rows and values that one aggregate counts: those that pass its `FILTER` and aren't NULL, and
-/// with `DISTINCT` one of each.
+/// with `DISTINCT` one of each. Beside them is the second argument, if there is one.
 fn members(
     context: &mut Context,
     input: &Relation,
     schema: &DFSchema,
     grouping: &Grouping,
     call: &AggregateFunction,
-) -> Result<Members> {
+) -> Result<(Members, Option<Value>)> {
     let filtered = match &call.params.filter {
         Some(predicate) => &context.filter(input, schema, predicate)?,
         None => input,
@@ -90,18 +96,20 @@ fn members(
             ..value
         });
     }
-    Ok(members)
+    Ok((members, values.get(1).cloned()))
 }
 
-/// DataFusion casts exact numbers to floats before it averages them. The circuit rounds last instead.
+/// DataFusion casts exact numbers to floats before it averages them. The circuit rounds last instead. Nor does it need
+/// a float widened to add it.
 fn exact<'a>(argument: &'a Expr, schema: &DFSchema, function: &str) -> &'a Expr {
     let rounds_last = !matches!(function, "count" | "min" | "max" | "sum");
+    let adds = !matches!(function, "count" | "min" | "max" | "median");
     match argument {
-        Expr::Cast(cast) if rounds_last && *cast.field.data_type() == DataType::Float64 => {
-            let is_exact =
-                cast.expr.get_type(schema).is_ok_and(|from| from.is_integer() || from.is_decimal() || from.is_null());
-            if is_exact { &cast.expr } else { argument }
-        }
+        Expr::Cast(cast) if *cast.field.data_type() == DataType::Float64 => match cast.expr.get_type(schema) {
+            Ok(from) if rounds_last && (from.is_integer() || from.is_decimal() || from.is_null()) => &cast.expr,
+            Ok(from) if adds && from.is_floating() => &cast.expr,
+            _ => argument,
+        },
         _ => argument,
     }
 }

@@ -5,13 +5,14 @@ use arrow::datatypes::DataType;
 use datafusion_common::ScalarValue;
 use datafusion_expr::Expr;
 
+use super::number_functions::float_power_of_ten;
 use super::types::{self, float_format, is_instant, plain, power_of_ten, ticks_per_day};
 use super::{Compiler, constant, fit_type, forbid, unsupported, zones};
-use crate::chips::float::{self, FloatFormat, Rounding};
+use crate::chips::float::{self, Exact, FloatFormat, Rounding};
 use crate::chips::text::{self, Text};
 use crate::chips::{calendar, compare, divide, interval};
 use crate::circuit::number::bits;
-use crate::circuit::{Builder, Flag, Int, Num, Rows};
+use crate::circuit::{Builder, CircuitVersion, Flag, Int, Num, Rows};
 use crate::database::encoding::Encoding;
 use crate::diagnostic::sql_type;
 use crate::error::{Error, Result};
@@ -181,21 +182,18 @@ fn convert(builder: &mut Builder, rows: &Rows, cell: &Int, from: &DataType, to: 
     if let (Some(old), Some(new)) = (ticks_per_day(from), ticks_per_day(to)) {
         return zones::with_clock(builder, rows, cell, (from, old), (to, new)).map(Some);
     }
+    let is_v1 = builder.version() == CircuitVersion::V1;
     Ok(match (float_format(from), float_format(to)) {
         _ if *to == DataType::Boolean => Some((!&compare::is_zero(builder, rows, cell)).int()),
-        (Some(old), Some(new)) => (old.bias() < new.bias()).then(|| float::widen(builder, rows, cell, old, new)),
-        (Some(old), None) => float_factor(to).map(|factor| {
-            let double = if old == FloatFormat::DOUBLE {
-                cell
-            } else {
-                &float::widen(builder, rows, cell, old, FloatFormat::DOUBLE)
-            };
-            let rounding = if to.is_decimal() { Rounding::HalfAway } else { Rounding::TowardZero };
-            float::to_integer(builder, rows, double, factor, rounding)
-        }),
+        (Some(old), Some(new)) if old.bias() < new.bias() => Some(float::widen(builder, rows, cell, old, new)),
+        (Some(old), Some(new)) => (!is_v1).then(|| float::narrow(builder, rows, cell, old, new)),
+        (Some(old), None) => float_to_exact(builder, rows, cell, old, to),
         (None, Some(new)) => {
             let scale = types::scale(from).unwrap_or(0);
             let (numerator, denominator) = (cell * power_of_ten(-scale)?, power_of_ten(scale)?);
+            if !is_v1 {
+                return Ok(Some(float::nearest(builder, rows, &Exact::new(numerator, 0).over(denominator), new)));
+            }
             let stays_normal = i64::from(bits(numerator.magnitude().max(denominator))) < new.bias();
             stays_normal.then(|| float::ratio_as(builder, rows, &numerator, &denominator.into(), new))
         }
@@ -203,10 +201,26 @@ fn convert(builder: &mut Builder, rows: &Rows, cell: &Int, from: &DataType, to: 
     })
 }
 
-/// What a float is multiplied by on its way to an exact type, if a double holds that factor exactly.
-fn float_factor(to: &DataType) -> Option<Num> {
-    let too_wide = matches!(plain(to), DataType::Decimal256(39.., _));
-    types::scale(to).filter(|scale| (0..=22).contains(scale) && !too_wide).and_then(|scale| power_of_ten(scale).ok())
+/// As in Arrow, the float is multiplied by a power of ten as a double, and then made whole.
+fn float_to_exact(builder: &mut Builder, rows: &Rows, cell: &Int, from: FloatFormat, to: &DataType) -> Option<Int> {
+    let (scale, double) = (types::scale(to)?, FloatFormat::DOUBLE);
+    // The field has no room for a number beyond these.
+    if let DataType::Decimal256(75.., _) = plain(to) {
+        return None;
+    }
+    let is_wide = matches!(plain(to), DataType::Decimal256(39.., _));
+    let exact_factor = power_of_ten(scale).ok().filter(|_| (0..=22).contains(&scale));
+    if builder.version() == CircuitVersion::V1 && (is_wide || exact_factor.is_none()) {
+        return None;
+    }
+    let mut cell = if from == double { cell.clone() } else { float::widen(builder, rows, cell, from, double) };
+    if exact_factor.is_none() {
+        cell = float::multiply(builder, rows, &cell, &Int::constant(float_power_of_ten(scale).to_bits()), double);
+    }
+    let rounding = if to.is_decimal() { Rounding::HalfAway } else { Rounding::TowardZero };
+    // The type holds no number of so many bits.
+    let width = if is_wide { 246 } else { 128 };
+    Some(float::to_integer(builder, rows, &cell, exact_factor.unwrap_or(Num::ONE), rounding, width))
 }
 
 fn retyped_text(builder: &mut Builder, rows: &Rows, value: &Value, to: &DataType, utf8: bool, misfit: Misfit) -> Value {

@@ -1,9 +1,10 @@
-//! CASE, COALESCE and NULLIF. A branch is evaluated only on the rows that take it.
+//! CASE, COALESCE, NULLIF, GREATEST and LEAST. A branch is evaluated only on the rows that take it.
 
 use arrow::datatypes::DataType;
 use datafusion_expr::{Case, Expr, Operator};
 
 use super::comparison::compare;
+use super::functions::Call;
 use super::logic::without;
 use super::{Compiler, tidy};
 use crate::circuit::{self, Builder, Flag, Int, Rows};
@@ -48,6 +49,20 @@ pub fn null_if(builder: &mut Builder, rows: &Rows, value: &Value, other: &Value)
     let equal = compare(builder, rows, value, Operator::Eq, other);
     let equal = tidy(builder, rows, equal).is_true();
     Value { valid: value.valid.and(&!&equal), zero_if_null: false, ..value.clone() }
+}
+
+/// The argument that no other beats by `op`. NULLs are passed over, as in PostgreSQL.
+pub fn extreme(Call { builder, rows, args, data_type, .. }: Call, op: Operator) -> Value {
+    let mut candidates = args.iter().filter(|arg| !arg.valid.is(false));
+    let Some(first) = candidates.next() else { return Value::null(data_type.clone()) };
+    candidates.fold(first.clone(), |best, next| {
+        let wins = compare(builder, rows, next, op, &best).is_true().or(&!&best.valid);
+        let wins = builder.tidy_flag(rows.sheet, &wins);
+        let [best, next] = Value::align([&best, next]);
+        let cells = best.cells.iter().zip(&next.cells).map(|(best, next)| wins.select(next, best)).collect();
+        let chosen = Value { valid: best.valid.or(&next.valid), cells, zero_if_null: false, ..best };
+        tidy(builder, rows, chosen)
+    })
 }
 
 /// Each branch's value on its own rows. The branches share out `rows` among them.

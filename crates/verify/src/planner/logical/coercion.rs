@@ -190,7 +190,7 @@ fn mended(mut expr: Expr, schema: &DFSchema) -> Result<Expr> {
                 call.func = core::coalesce();
             }
             match call.func.name() {
-                "coalesce" => meet(Meeting::Merger, call.args.iter_mut().collect())?,
+                "coalesce" | "greatest" | "least" => meet(Meeting::Merger, call.args.iter_mut().collect())?,
                 "nullif" => meet(Meeting::Comparison, call.args.iter_mut().collect())?,
                 // DataFusion forgets that the result is NULL if the unit is, and `NOT IN` takes its word.
                 "date_part" | "date_trunc" if call.args.first().is_some_and(|unit| may_be_null(unit, schema)) => {

@@ -1,29 +1,39 @@
 //! The aggregate functions.
 
+mod floats;
+mod moments;
+
 use std::cmp::Ordering;
 use std::sync::Arc;
 
 use arrow::datatypes::DataType;
 use datafusion_expr::AggregateUDF;
 use datafusion_functions_aggregate::median::median_udaf;
-use datafusion_functions_aggregate::{average, bool_and_or, count, min_max, stddev, sum, variance};
+use datafusion_functions_aggregate::{
+    average, bool_and_or, correlation, count, covariance, min_max, stddev, sum, variance,
+};
 
+use self::moments::Count;
 use crate::chips::link::Link;
-use crate::chips::{compare, divide, extreme, float, median, range};
+use crate::chips::{compare, divide, extreme, float, median};
 use crate::circuit::{Builder, Flag, Int, Num, Rows, number};
 use crate::operators::expr;
+use crate::operators::expr::types::float_format;
 use crate::operators::value::Value;
 
-/// Squares of larger numbers, summed and multiplied by a count, would not fit the field.
-const LARGEST_FOR_VARIANCE: Num = Num::new(1 << 70);
+/// PostgreSQL's name for `var_samp`.
+pub const VARIANCE: &str = "variance";
 
-/// DataFusion's definitions of the aggregates that [`apply`] knows.
+/// DataFusion's definitions of the aggregates that [`apply`] and [`apply_to_pair`] know.
 pub fn all() -> Vec<Arc<AggregateUDF>> {
     vec![
         average::avg_udaf(),
         bool_and_or::bool_and_udaf(),
         bool_and_or::bool_or_udaf(),
+        correlation::corr_udaf(),
         count::count_udaf(),
+        covariance::covar_pop_udaf(),
+        covariance::covar_samp_udaf(),
         min_max::max_udaf(),
         median_udaf(),
         min_max::min_udaf(),
@@ -31,6 +41,7 @@ pub fn all() -> Vec<Arc<AggregateUDF>> {
         stddev::stddev_pop_udaf(),
         sum::sum_udaf(),
         variance::var_samp_udaf(),
+        Arc::new(AggregateUDF::clone(&variance::var_samp_udaf()).with_aliases([VARIANCE])),
         variance::var_pop_udaf(),
     ]
 }
@@ -55,8 +66,7 @@ pub fn apply(builder: &mut Builder, name: &str, members: &Members, data_type: &D
         return Ok(Value::number(data_type.clone(), Flag::constant(true), count));
     }
     let value = members.value.as_ref().ok_or("it has no argument")?;
-    let any =
-        if members.never_empty { Flag::constant(true) } else { !&compare::is_zero(builder, &members.groups, &count) };
+    let any = has_members(builder, members, &count);
     let extreme = |builder: &mut Builder, wanted| {
         // HOLDS: `any` is 0 or 1 on the groups, and `mask` makes it 0 on every other row.
         let any = Flag::trusted(builder.mask(&members.groups, any.expr()));
@@ -73,7 +83,12 @@ pub fn apply(builder: &mut Builder, name: &str, members: &Members, data_type: &D
 
     let filled = builder.narrow(&members.groups, &any);
     let count = count.narrowed(1, count.max().max(Num::ONE));
+    let format = float_format(&value.data_type);
     Ok(match name {
+        "sum" | "avg" if let Some(format) = format => {
+            let divisor = if name == "avg" { count } else { Int::constant(1) };
+            number(floats::sum(builder, members, value.as_number(), format, &filled, &divisor)).or_null(&any)
+        }
         "sum" => result(vec![sum(builder, members, value)]),
         "bool_or" | "bool_and" => {
             let set = sum(builder, members, value);
@@ -91,12 +106,36 @@ pub fn apply(builder: &mut Builder, name: &str, members: &Members, data_type: &D
             let value = expr::fit_type(builder, &members.rows, value);
             // HOLDS: `any` is 0 or 1 on the groups, and `mask` makes it 0 on every other row.
             let any_here = Flag::trusted(builder.mask(&members.groups, any.expr()));
+            if let Some(format) = format {
+                return Ok(number(floats::median(builder, members, value.as_number(), format, &any_here)).or_null(&any));
+            }
             let twice = median::doubled(builder, &members.link, &members.rows, &any_here, value.as_number());
             number(quotient(builder, &filled, &value, &twice, &Int::constant(2), data_type)).or_null(&any)
         }
-        "var" | "stddev" | "var_pop" | "stddev_pop" => spread(builder, name, members, value, &count, &any),
+        "var" | "stddev" | "var_pop" | "stddev_pop" => {
+            moments::spread(builder, name, members, value, &Count { number: count, any })
+        }
         _ => return Err("that aggregate has no circuit".into()),
     })
+}
+
+/// Whether the aggregate takes two arguments, and so needs [`apply_to_pair`].
+pub fn takes_pair(name: &str) -> bool {
+    matches!(name, "corr" | "covar_samp" | "covar_pop")
+}
+
+/// [`apply`], with a second argument that isn't NULL on the members either.
+pub fn apply_to_pair(builder: &mut Builder, name: &str, members: &Members, second: &Value) -> Result<Value, String> {
+    let values = [members.value.as_ref().ok_or("it has no argument")?, second];
+    let count = members.link.sum(builder, &members.rows.live.int());
+    let any = has_members(builder, members, &count);
+    let count = Count { number: count.narrowed(1, count.max().max(Num::ONE)), any };
+    let compute = if name == "corr" { moments::correlation } else { moments::covariance };
+    Ok(compute(builder, name, members, values, &count))
+}
+
+fn has_members(builder: &mut Builder, members: &Members, count: &Int) -> Flag {
+    if members.never_empty { Flag::constant(true) } else { !&compare::is_zero(builder, &members.groups, count) }
 }
 
 fn sum(builder: &mut Builder, members: &Members, value: &Value) -> Int {
@@ -132,31 +171,6 @@ fn quotient(
     let mean = divide::toward_zero(builder, rows, &(dividend * up), divisor).quotient;
     // A mean lies between the bounds of its values, which spares the result a range check.
     mean.narrowed(bounds.min(), bounds.max())
-}
-
-/// The variance is `(n·Σx² − (Σx)²) / (n·n)`, or over `n·(n − 1)` for a sample.
-fn spread(builder: &mut Builder, name: &str, members: &Members, value: &Value, count: &Int, any: &Flag) -> Value {
-    let (x, limit) = (value.as_number(), LARGEST_FOR_VARIANCE);
-    builder
-        .require(&members.rows, format!("overflow: {name} takes at most 21 digits"), [x], move |[x]| x.abs() <= limit);
-    let x = range::clamp(builder, &members.rows, x, -limit, limit);
-    let (sum, squares) = (total(builder, members, &x), total(builder, members, &(&x * &x)));
-    let (defined, freedom) = match name.ends_with("_pop") {
-        true => (any.clone(), count.clone()),
-        false => {
-            let filled = builder.narrow(&members.groups, any);
-            (any.and(&!&compare::is_zero(builder, &filled, &(count - 1))), count - 1)
-        }
-    };
-    let rows = builder.narrow(&members.groups, &defined);
-    let (up, down) = scaling(-scale(&value.data_type));
-    let numerator = (count * squares - &sum * &sum) * up * up;
-    let denominator = count * freedom * down * down;
-    let numerator = numerator.narrowed(0, numerator.max());
-    let denominator = denominator.narrowed(1, denominator.max().max(Num::ONE));
-    let round = if name.starts_with("stddev") { float::root_of_ratio } else { float::ratio };
-    Value::number(DataType::Float64, Flag::constant(true), round(builder, &rows, &numerator, &denominator))
-        .or_null(&defined)
 }
 
 fn scale(data_type: &DataType) -> i32 {

@@ -1,36 +1,9 @@
-//! Conversions to and from binary floats. A float's cell is its bits as sign and magnitude.
+//! The float nearest to a ratio of integers, or to its root, where that can't be subnormal or overflow.
 
-use super::{compare, divide, interval, lookup, range};
+use super::{FloatFormat, power};
+use crate::chips::{compare, divide, lookup, range};
 use crate::circuit::number::bits;
 use crate::circuit::{Builder, Flag, Int, Num, Rows};
-
-/// How many bits the fields of an IEEE 754 format have.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct FloatFormat {
-    exponent: u32,
-    fraction: u32,
-}
-
-impl FloatFormat {
-    pub const HALF: Self = Self { exponent: 5, fraction: 10 };
-    pub const SINGLE: Self = Self { exponent: 8, fraction: 23 };
-    pub const DOUBLE: Self = Self { exponent: 11, fraction: 52 };
-
-    pub fn bias(self) -> i64 {
-        (1 << (self.exponent - 1)) - 1
-    }
-
-    /// The implicit leading bit of a significand, which is also a step of the exponent in a cell.
-    fn unit(self) -> Num {
-        power(self.fraction)
-    }
-
-    /// The magnitude of `significand·2^(exponent − fraction)`. A significand that was rounded up to
-    /// two units carries into the exponent by itself.
-    fn magnitude(self, exponent: &Int, significand: &Int) -> Int {
-        (exponent + (self.bias() - 1)) * self.unit() + significand
-    }
-}
 
 /// The double nearest to `numerator / denominator`, ties to even. The denominator must be positive.
 pub fn ratio(builder: &mut Builder, rows: &Rows, numerator: &Int, denominator: &Int) -> Int {
@@ -50,74 +23,14 @@ pub fn root_of_ratio(builder: &mut Builder, rows: &Rows, numerator: &Int, denomi
     root_of_magnitude(builder, rows, numerator, denominator, FloatFormat::DOUBLE, 2)
 }
 
-/// The same float in a wider format.
-pub fn widen(builder: &mut Builder, rows: &Rows, cell: &Int, from: FloatFormat, to: FloatFormat) -> Int {
-    let (negative, magnitude) = sign_and_magnitude(builder, rows, cell);
-    let tiny = compare::is_negative(builder, rows, &(&magnitude - from.unit()));
-    let finite = compare::is_negative(builder, rows, &(&magnitude - from.unit() * Num::from(2 * from.bias() + 1)));
-    let gained = Int::constant(to.bias() - from.bias()) * to.unit();
-    let normal = &magnitude * power(to.fraction - from.fraction) + finite.select(&gained, &gained * 2);
-
-    let subnormals = builder.narrow(rows, &tiny);
-    let scale = from.bias() - 1 + i64::from(from.fraction);
-    let subnormal = zero_or(builder, &subnormals, &magnitude.narrowed(0, from.unit() - 1), |builder, rows, value| {
-        let (exponent, significand) = normalize(builder, rows, value, to.fraction + 1);
-        to.magnitude(&(exponent - scale), &significand)
-    });
-    let magnitude = tiny.select(subnormal, normal).narrowed(0, i64::MAX);
-    builder.tidy(rows.sheet, &negative.select(-&magnitude, &magnitude))
-}
-
-/// How [`to_integer`] drops a fraction.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Rounding {
-    TowardZero,
-    HalfAway,
-}
-
-/// A double times `factor`, rounded as a product of doubles is, and then to an integer. Beyond 2¹²⁸,
-/// and for an infinity or a NaN, the result is some number at least that large.
-pub fn to_integer(builder: &mut Builder, rows: &Rows, cell: &Int, factor: Num, rounding: Rounding) -> Int {
-    const LEAST: i64 = -54;
-    const MOST: i64 = 76;
-    let (negative, magnitude) = sign_and_magnitude(builder, rows, cell);
-    // Zero and the subnormals are misread as other tiny numbers, which all end as 0.
-    let (mut exponent, mut significand) = unpack(builder, rows, &magnitude);
-    if factor != 1 {
-        let product =
-            root_of_magnitude(builder, rows, &(significand * factor), &Int::constant(1), FloatFormat::DOUBLE, 1);
-        let gained;
-        (gained, significand) = unpack(builder, rows, &product);
-        exponent = exponent + gained;
-    }
-    let exponent = interval::clip(builder, rows, &exponent, LEAST.into(), MOST.into());
-    let entry = |at: i64| [at.into(), power(at.max(0) as u32), power((-at).max(0) as u32)];
-    let [up, down] =
-        lookup::image(builder, rows, "shifts", [&exponent], &(LEAST..=MOST).map(entry).collect::<Vec<_>>());
-    let half = &down * i64::from(rounding == Rounding::HalfAway);
-    let shifted = divide::toward_zero(builder, rows, &(significand * 2 + half), &(down * 2)).quotient * up;
-    builder.tidy(rows.sheet, &negative.select(-&shifted, &shifted))
-}
-
-/// A normal double's magnitude as `significand·2^exponent`.
-fn unpack(builder: &mut Builder, rows: &Rows, magnitude: &Int) -> (Int, Int) {
-    let format = FloatFormat::DOUBLE;
-    let fields = divide::floor(builder, rows, magnitude, format.unit());
-    (fields.quotient - (format.bias() + i64::from(format.fraction)), fields.remainder + format.unit())
-}
-
-fn power(exponent: u32) -> Num {
-    Num::ONE << exponent
-}
-
-fn sign_and_magnitude(builder: &mut Builder, rows: &Rows, value: &Int) -> (Flag, Int) {
+pub(super) fn sign_and_magnitude(builder: &mut Builder, rows: &Rows, value: &Int) -> (Flag, Int) {
     let negative = compare::is_negative(builder, rows, value);
     let magnitude = negative.select(-value, value).narrowed(0, value.magnitude());
     (negative, magnitude.with_expr(builder.lower(rows.sheet, magnitude.expr(), 1)))
 }
 
 /// Zero where the value is, and what `convert` makes of it on the other rows.
-fn zero_or(
+pub(super) fn zero_or(
     builder: &mut Builder,
     rows: &Rows,
     value: &Int,
@@ -137,7 +50,7 @@ fn zero_or(
 /// # Soundness
 /// The value lies between the power that is looked up and twice that. Only that is known before the
 /// shift is applied, so the product can't wrap. Zero and negative values have no such power.
-fn normalize(builder: &mut Builder, rows: &Rows, value: &Int, width: u32) -> (Int, Int) {
+pub(super) fn normalize(builder: &mut Builder, rows: &Rows, value: &Int, width: u32) -> (Int, Int) {
     let highest = (Num::ZERO, Num::from(width - 1));
     let place =
         lookup::choice(builder, rows, "highest bit", [value], highest, |[value]| (bits(value).max(1) - 1).into());
@@ -164,7 +77,7 @@ fn require_gap(builder: &mut Builder, rows: &Rows, gap: &Int, most: Num) {
 /// # Soundness
 /// The highest bits of both numbers, and one comparison of them when shifted alike, fix the exponent.
 /// That leaves a ratio whose root is the exact significand, and [`nearest_root`] has one answer.
-fn root_of_magnitude(
+pub(super) fn root_of_magnitude(
     builder: &mut Builder,
     rows: &Rows,
     numerator: &Int,

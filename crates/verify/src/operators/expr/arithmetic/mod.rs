@@ -1,11 +1,12 @@
 //! Exact arithmetic, with DataFusion's result types and rounding.
 
+mod floats;
+
 use arrow::datatypes::DataType;
 use datafusion_expr::Operator;
 use datafusion_expr::binary::BinaryTypeCoercer;
 
 use super::types::{self, fit_type, power_of_ten};
-use super::{constant, unsupported};
 use crate::chips::{compare, divide};
 use crate::circuit::number::bits;
 use crate::circuit::{Builder, Int, Num, Rows};
@@ -24,7 +25,7 @@ pub fn apply(builder: &mut Builder, rows: &Rows, a: &Value, op: Operator, b: &Va
     let (a_type, b_type) = (types::plain(&a.data_type), types::plain(&b.data_type));
     let valid = a.valid.and(&b.valid);
     if a_type.is_floating() || b_type.is_floating() {
-        return Err(float_arithmetic(op));
+        return floats::apply(builder, rows, a, op, b, data_type);
     }
     if valid.is(false) {
         return Ok(Value::null(data_type));
@@ -101,38 +102,4 @@ pub fn abs(builder: &mut Builder, rows: &Rows, value: &Value) -> Value {
     let number = value.as_number();
     let magnitude = compare::is_negative(builder, rows, number).select(-number, number).narrowed(0, number.magnitude());
     Value { cells: vec![magnitude], ..value.clone() }
-}
-
-/// Rounds halves away from zero, to a result of type `to`.
-pub fn round(
-    builder: &mut Builder,
-    rows: &Rows,
-    value: &Value,
-    places: Option<&Value>,
-    to: &DataType,
-) -> Result<Value> {
-    let (Some(scale), Some(result_scale)) = (types::scale(&value.data_type), types::scale(to)) else {
-        return Err(float_arithmetic("round()"));
-    };
-    let Some(places) = places.map_or(Some(Num::ZERO), constant::number) else {
-        return Err(unsupported("round() to places that aren't constant", "write them as a literal"));
-    };
-    let (number, places) = (value.as_number(), places.clamp(Num::new(-1000), scale.into()).as_i32());
-    let rounded = match power_of_ten(scale - places) {
-        Ok(Num::ONE) => number.clone(),
-        Ok(unit) if unit <= number.magnitude() * 2 => divide::rounded(builder, rows, number, unit),
-        _ => return Ok(Value { cells: vec![Int::constant(0)], ..value.clone() }),
-    };
-    if result_scale < places {
-        return Err(unsupported(
-            format!("round() of {} to {places} places", sql_type(&value.data_type)),
-            "cast it instead",
-        ));
-    }
-    Ok(Value { cells: vec![rounded * power_of_ten(result_scale - places)?], ..value.clone() })
-}
-
-fn float_arithmetic(op: impl std::fmt::Display) -> Error {
-    let what = format!("{op} on floating-point numbers, whose arithmetic isn't exact");
-    unsupported(what, "cast them to DECIMAL(p, s) first, or declare the column so in schema.sql and commit again")
 }

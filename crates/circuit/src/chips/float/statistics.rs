@@ -17,6 +17,8 @@ const PRECISION: u32 = 64;
 pub struct FixedPoint {
     /// On the members: the float in the group's unit, cut off toward zero.
     pub number: Int,
+    /// On the members: positive if anything was cut off, and otherwise zero.
+    pub lost: Int,
     /// On the members: whether it is an infinity or a NaN, whose number means nothing.
     pub special: Flag,
     /// On the link's `to`: the group's unit is 2 to this power.
@@ -27,9 +29,10 @@ pub struct FixedPoint {
 pub fn fixed_point(builder: &mut Builder, link: &Link, members: &Rows, cell: &Int, format: FloatFormat) -> FixedPoint {
     let (fields, length) = (Fields::of(builder, members, cell, format), format.fraction + 1);
     let aligned = align(builder, link, members, &fields, format, WIDTH);
-    let magnitude = divide::floor(builder, members, &aligned.magnitude, power(length)).quotient;
-    let number = stored(builder, members, &signed(&fields.negative, &magnitude));
-    FixedPoint { number, special: fields.special, exponent: aligned.exponent + i64::from(length) }
+    let cut = divide::floor(builder, members, &aligned.magnitude, power(length));
+    let number = stored(builder, members, &signed(&fields.negative, &cut.quotient));
+    let lost = cut.remainder + aligned.is_left_out.int() * fields.significand;
+    FixedPoint { number, lost, special: fields.special, exponent: aligned.exponent + i64::from(length) }
 }
 
 /// `joint / √(first·second)` as a double, where both of those are positive. Before it is rounded, it is off by less than

@@ -5,11 +5,12 @@ use datafusion_common::DFSchema;
 use datafusion_expr::expr::AggregateFunction;
 use datafusion_expr::{Expr, ExprSchemable};
 
-use super::functions::{self, Members};
+use super::functions::{self, Members, Source};
 use super::grouping::Grouping;
 use crate::chips::groups;
 use crate::chips::link::Link;
-use crate::circuit::{Flag, Rows, Size};
+use crate::chips::window::Frame;
+use crate::circuit::{Builder, Flag, Rows, Size};
 use crate::error::{Error, Result};
 use crate::operators::context::Context;
 use crate::operators::expr::{plain, since_v2, unsupported};
@@ -32,14 +33,43 @@ pub fn of_groups(
     if adds_floats || functions::takes_pair(name) || call.func.aliases().iter().any(|it| it == functions::VARIANCE) {
         since_v2(&context.builder, field.name())?;
     }
-    let (members, second) = members(context, input, schema, grouping, call)?;
-    let value = match second.filter(|_| functions::takes_pair(name)) {
-        Some(second) => functions::apply_to_pair(&mut context.builder, name, &members, &second),
-        None => functions::apply(&mut context.builder, name, &members, field.data_type()),
+    let (rows, values) = arguments(context, input, schema, call)?;
+    let members = members(&mut context.builder, grouping, call, rows, &values);
+    apply(&mut context.builder, name, &members, &values, field)
+}
+
+/// The value on each row's frame, of an aggregate that is made of sums. `input` has the frame's rows.
+pub fn of_frames(
+    context: &mut Context,
+    input: &Relation,
+    schema: &DFSchema,
+    frame: &Frame,
+    call: &AggregateFunction,
+    field: &Field,
+) -> Result<Value> {
+    let name = call.func.name();
+    if call.params.distinct && !ignores_repeats(name) {
+        return Err(unsupported(format!("DISTINCT in {name}() over a frame"), "take it over the whole partition"));
+    }
+    let (rows, values) = arguments(context, input, schema, call)?;
+    let (groups, value) = (frame.rows().clone(), values.first().cloned());
+    let never_empty = frame.holds_row && rows == groups;
+    let members = Members { source: Source::Frames(frame.clone()), rows, groups, never_empty, value };
+    apply(&mut context.builder, name, &members, &values, field)
+}
+
+fn apply(builder: &mut Builder, name: &str, members: &Members, values: &[Value], field: &Field) -> Result<Value> {
+    let value = match values {
+        [_, second] if functions::takes_pair(name) => functions::apply_to_pair(builder, name, members, second),
+        _ => functions::apply(builder, name, members, field.data_type()),
     };
     let value = value.map_err(|why| Error::Unsupported(format!("{}: {why}", field.name())))?;
-    context.builder.status()?;
+    builder.status()?;
     Ok(Value { origin: None, ..value })
+}
+
+fn ignores_repeats(name: &str) -> bool {
+    matches!(name, "min" | "max" | "bool_and" | "bool_or")
 }
 
 /// Refuses the forms of an aggregate that have no circuit.
@@ -52,15 +82,13 @@ pub fn check(call: &AggregateFunction, _: &DFSchema) -> Result<()> {
     }
 }
 
-/// The rows and values that one aggregate counts: those that pass its `FILTER` and aren't NULL, and
-/// with `DISTINCT` one of each. Beside them is the second argument, if there is one.
-fn members(
+/// The rows that pass the aggregate's `FILTER` and have no NULL argument, and the arguments that it reads.
+fn arguments(
     context: &mut Context,
     input: &Relation,
     schema: &DFSchema,
-    grouping: &Grouping,
     call: &AggregateFunction,
-) -> Result<(Members, Option<Value>)> {
+) -> Result<(Rows, Vec<Value>)> {
     let filtered = match &call.params.filter {
         Some(predicate) => &context.filter(input, schema, predicate)?,
         None => input,
@@ -79,16 +107,28 @@ fn members(
             values.push(value);
         }
     }
-    let (link, groups) = (grouping.link.clone(), grouping.groups.rows.clone());
-    let never_empty = !grouping.member_key.is_empty() && rows == link.from;
-    let mut members = Members { link, rows, groups, never_empty, value: values.first().cloned() };
+    Ok((rows, values))
+}
 
-    if call.params.distinct && !matches!(name, "min" | "max" | "bool_and" | "bool_or") {
+/// What one aggregate counts in each group: all of `rows`, or with `DISTINCT` one for each value.
+fn members(
+    builder: &mut Builder,
+    grouping: &Grouping,
+    call: &AggregateFunction,
+    rows: Rows,
+    values: &[Value],
+) -> Members {
+    let (source, groups) = (Source::Groups(grouping.link.clone()), grouping.groups.rows.clone());
+    let never_empty = !grouping.member_key.is_empty() && rows == grouping.link.from;
+    let mut members = Members { source, rows, groups, never_empty, value: values.first().cloned() };
+
+    if call.params.distinct && !ignores_repeats(call.func.name()) {
         let cells = values.iter().flat_map(|value| value.cells.iter().cloned());
         let tuple: Vec<_> = grouping.member_key.iter().cloned().chain(cells).collect();
         let found = groups::distinct(builder, &[(&members.rows, &tuple)], Size::Fixed(members.rows.capacity));
         let (key, cells) = found.key.split_at(grouping.member_key.len());
-        members.link = Link::new(builder, "group", (&found.rows, key), (&grouping.link.to, &grouping.group_key));
+        let link = Link::new(builder, "group", (&found.rows, key), (&grouping.link.to, &grouping.group_key));
+        members.source = Source::Groups(link);
         members.rows = Rows::clone(&found.rows);
         members.value = members.value.map(|value| Value {
             valid: Flag::constant(true),
@@ -96,7 +136,7 @@ fn members(
             ..value
         });
     }
-    Ok((members, values.get(1).cloned()))
+    members
 }
 
 /// DataFusion casts exact numbers to floats before it averages them. The circuit rounds last instead. Nor does it need

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType};
 use datafusion_common::tree_node::{Transformed, TreeNode};
 use datafusion_common::{Column, ScalarValue};
-use datafusion_expr::expr::{AggregateFunction, ScalarFunction};
+use datafusion_expr::expr::ScalarFunction;
 use datafusion_expr::expr_rewriter::NamePreserver;
 use datafusion_expr::{Cast, Expr, ExprSchemable, Join, JoinType, LogicalPlan, Projection, Subquery, TryCast};
 use datafusion_expr::{cast, scalar_subquery};
@@ -161,15 +161,25 @@ fn with_finer(
     };
     let finer = match &mut plan {
         LogicalPlan::Aggregate(groups) => {
-            let call = place
-                .checked_sub(groups.group_expr.len())
-                .map(|place| groups.aggr_expr[place].clone().unalias_nested().data);
-            let Some(Expr::AggregateFunction(call)) = call else { return Ok(None) };
-            let Some(finer) = finer_average(call, &groups.input, places, search)? else { return Ok(None) };
+            let Some(place) = place.checked_sub(groups.group_expr_len()?) else { return Ok(None) };
+            let Some(finer) = finer_average(&groups.aggr_expr[place], &groups.input, places, search)? else {
+                return Ok(None);
+            };
             let name = search.names.fresh("average");
             groups.aggr_expr.push(finer.alias(&name));
             Some(Column::from_name(name))
         }
+        LogicalPlan::Window(window) => match place.checked_sub(window.input.schema().fields().len()) {
+            None => deeper(&mut window.input, column)?,
+            Some(place) => {
+                let Some(finer) = finer_average(&window.window_expr[place], &window.input, places, search)? else {
+                    return Ok(None);
+                };
+                let name = search.names.fresh("average");
+                window.window_expr.push(finer.alias(&name));
+                Some(Column::from_name(name))
+            }
+        },
         LogicalPlan::Projection(list) => {
             let mut input = LogicalPlan::clone(&list.input);
             let Some(finer) = search.finer(&list.expr[place], places, &mut input)? else { return Ok(None) };
@@ -197,13 +207,14 @@ fn with_finer(
     finer.map(|finer| Ok((plan.recompute_schema()?, finer))).transpose()
 }
 
-fn finer_average(
-    mut call: AggregateFunction,
-    input: &LogicalPlan,
-    places: i32,
-    search: &mut Search,
-) -> Result<Option<Expr>> {
-    let ([argument], "avg") = (&mut call.params.args[..], call.func.name()) else { return Ok(None) };
+fn finer_average(call: &Expr, input: &LogicalPlan, places: i32, search: &mut Search) -> Result<Option<Expr>> {
+    let mut call = call.clone().unalias_nested().data;
+    let arguments = match &mut call {
+        Expr::AggregateFunction(call) if call.func.name() == "avg" => &mut call.params.args,
+        Expr::WindowFunction(call) if call.fun.name() == "avg" => &mut call.params.args,
+        _ => return Ok(None),
+    };
+    let [argument] = &mut arguments[..] else { return Ok(None) };
     search.averages += 1;
     if search.averages > MOST_AVERAGES {
         return Err(too_many(MOST_AVERAGES, "roundings of an average"));
@@ -234,5 +245,5 @@ fn finer_average(
     };
     let to = if precision <= DECIMAL128_MAX_PRECISION { DataType::Decimal128 } else { DataType::Decimal256 };
     *argument = cast(std::mem::take(argument), to(precision, wanted));
-    Ok(Some(Expr::AggregateFunction(call)))
+    Ok(Some(call))
 }

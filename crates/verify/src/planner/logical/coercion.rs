@@ -8,7 +8,7 @@ use arrow::datatypes::{DataType, Field, TimeUnit};
 use datafusion_common::tree_node::{Transformed, TreeNode, TreeNodeRewriter};
 use datafusion_common::{DFSchema, ScalarValue};
 use datafusion_expr::binary::{comparison_coercion, type_union_coercion};
-use datafusion_expr::expr::{InSubquery, SetComparison};
+use datafusion_expr::expr::{InSubquery, SetComparison, WindowFunction, WindowFunctionDefinition};
 use datafusion_expr::expr_rewriter::NamePreserver;
 use datafusion_expr::expr_schema::cast_subquery;
 use datafusion_expr::utils::merge_schema;
@@ -23,6 +23,7 @@ use super::common_type::{self, Meeting};
 use super::refuse;
 use crate::database::encoding::MAX_DIGITS;
 use crate::error::Result;
+use crate::operators::aggregate::functions::takes_pair;
 use crate::operators::expr::plain;
 
 pub fn coerce(plan: LogicalPlan) -> Result<LogicalPlan> {
@@ -144,16 +145,11 @@ fn mended(mut expr: Expr, schema: &DFSchema) -> Result<Expr> {
                 *field = Arc::new(Field::clone(field).with_data_type(in_utc(*unit)));
             }
         }
-        Expr::AggregateFunction(call) => {
-            // The cast to a float would go inside the subquery, where the aggregate can't see the exact value.
-            if let [value @ Expr::ScalarSubquery(_)] = &mut call.params.args[..]
-                && !["count", "sum", "min", "max"].contains(&call.func.name())
-                && let own = value.get_type(schema)?
-                && own.is_integer()
-            {
-                *value = cast(std::mem::take(value), own);
+        Expr::AggregateFunction(call) => mend_aggregate(call.func.name(), &mut call.params.args, schema)?,
+        Expr::WindowFunction(call) => {
+            if let WindowFunction { fun: WindowFunctionDefinition::AggregateUDF(func), params } = &mut **call {
+                mend_aggregate(func.name(), &mut params.args, schema)?;
             }
-            meet(Meeting::Arithmetic, call.params.args.iter_mut().take(1).collect())?;
         }
         Expr::BinaryExpr(BinaryExpr { left, op, right }) => match op {
             Eq | NotEq | Lt | LtEq | Gt | GtEq | IsDistinctFrom | IsNotDistinctFrom => {
@@ -211,6 +207,22 @@ fn mended(mut expr: Expr, schema: &DFSchema) -> Result<Expr> {
         _ => {}
     }
     Ok(expr)
+}
+
+fn mend_aggregate(name: &str, arguments: &mut [Expr], schema: &DFSchema) -> Result<()> {
+    // The cast to a float would go inside the subquery, where the aggregate can't see the exact value.
+    if let [value @ Expr::ScalarSubquery(_)] = arguments
+        && !["count", "sum", "min", "max"].contains(&name)
+        && let own = value.get_type(schema)?
+        && own.is_integer()
+    {
+        *value = cast(std::mem::take(value), own);
+    }
+    for value in arguments.iter_mut().take(if takes_pair(name) { 2 } else { 1 }) {
+        let own = value.get_type(schema)?;
+        retype(Meeting::Arithmetic, vec![value], &[own])?;
+    }
+    Ok(())
 }
 
 fn may_be_null(value: &Expr, schema: &DFSchema) -> bool {

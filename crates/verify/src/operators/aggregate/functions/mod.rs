@@ -1,7 +1,7 @@
 //! The aggregate functions.
 
-mod floats;
 mod moments;
+mod source;
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -14,7 +14,8 @@ use datafusion_functions_aggregate::{
 };
 
 use self::moments::Count;
-use crate::chips::link::Link;
+pub use self::source::Source;
+use crate::chips::float::FloatFormat;
 use crate::chips::{compare, divide, extreme, float, median};
 use crate::circuit::{Builder, Flag, Int, Num, Rows, number};
 use crate::operators::expr;
@@ -48,10 +49,10 @@ pub fn all() -> Vec<Arc<AggregateUDF>> {
 
 /// What one aggregate ranges over.
 pub struct Members {
-    pub link: Link,
-    /// The rows of the link's `from` that count.
+    pub source: Source,
+    /// The rows of the source that count.
     pub rows: Rows,
-    /// The rows of the link's `to` that are groups.
+    /// The rows that get a result.
     pub groups: Rows,
     /// Whether every group is known to have a row that counts.
     pub never_empty: bool,
@@ -61,7 +62,7 @@ pub struct Members {
 
 /// The aggregate on each group, or why it can't be proved.
 pub fn apply(builder: &mut Builder, name: &str, members: &Members, data_type: &DataType) -> Result<Value, String> {
-    let count = members.link.sum(builder, &members.rows.live.int());
+    let count = members.source.sum(builder, &members.rows.live.int());
     if name == "count" {
         return Ok(Value::number(data_type.clone(), Flag::constant(true), count));
     }
@@ -70,14 +71,14 @@ pub fn apply(builder: &mut Builder, name: &str, members: &Members, data_type: &D
     let extreme = |builder: &mut Builder, wanted| {
         // HOLDS: `any` is 0 or 1 on the groups, and `mask` makes it 0 on every other row.
         let any = Flag::trusted(builder.mask(&members.groups, any.expr()));
-        extreme::of_groups(builder, &members.link, &members.rows, &any, &value.cells, wanted)
+        members.source.link().map(|link| extreme::of_groups(builder, link, &members.rows, &any, &value.cells, wanted))
     };
     let number = |number| Value::number(data_type.clone(), Flag::constant(true), number);
     let result =
         |cells| Value { data_type: data_type.clone(), valid: any.clone(), cells, zero_if_null: true, ..value.clone() };
     match name {
-        "min" => return Ok(result(extreme(builder, Ordering::Less))),
-        "max" => return Ok(result(extreme(builder, Ordering::Greater))),
+        "min" => return Ok(result(extreme(builder, Ordering::Less)?)),
+        "max" => return Ok(result(extreme(builder, Ordering::Greater)?)),
         _ => {}
     }
 
@@ -87,7 +88,7 @@ pub fn apply(builder: &mut Builder, name: &str, members: &Members, data_type: &D
     Ok(match name {
         "sum" | "avg" if let Some(format) = format => {
             let divisor = if name == "avg" { count } else { Int::constant(1) };
-            number(floats::sum(builder, members, value.as_number(), format, &filled, &divisor)).or_null(&any)
+            number(float_sum(builder, members, value.as_number(), format, &filled, &divisor)).or_null(&any)
         }
         "sum" => result(vec![sum(builder, members, value)]),
         "bool_or" | "bool_and" => {
@@ -103,13 +104,14 @@ pub fn apply(builder: &mut Builder, name: &str, members: &Members, data_type: &D
             number(quotient(builder, &filled, value, &sum, &count, data_type)).or_null(&any)
         }
         "median" => {
-            let value = expr::fit_type(builder, &members.rows, value);
+            let (link, value) = (members.source.link()?, expr::fit_type(builder, &members.rows, value));
             // HOLDS: `any` is 0 or 1 on the groups, and `mask` makes it 0 on every other row.
             let any_here = Flag::trusted(builder.mask(&members.groups, any.expr()));
             if let Some(format) = format {
-                return Ok(number(floats::median(builder, members, value.as_number(), format, &any_here)).or_null(&any));
+                let [below, above] = median::middles(builder, link, &members.rows, &any_here, value.as_number());
+                return Ok(number(float::midpoint(builder, &filled, &below, &above, format)).or_null(&any));
             }
-            let twice = median::doubled(builder, &members.link, &members.rows, &any_here, value.as_number());
+            let twice = median::doubled(builder, link, &members.rows, &any_here, value.as_number());
             number(quotient(builder, &filled, &value, &twice, &Int::constant(2), data_type)).or_null(&any)
         }
         "var" | "stddev" | "var_pop" | "stddev_pop" => {
@@ -127,7 +129,7 @@ pub fn takes_pair(name: &str) -> bool {
 /// [`apply`], with a second argument that isn't NULL on the members either.
 pub fn apply_to_pair(builder: &mut Builder, name: &str, members: &Members, second: &Value) -> Result<Value, String> {
     let values = [members.value.as_ref().ok_or("it has no argument")?, second];
-    let count = members.link.sum(builder, &members.rows.live.int());
+    let count = members.source.sum(builder, &members.rows.live.int());
     let any = has_members(builder, members, &count);
     let count = Count { number: count.narrowed(1, count.max().max(Num::ONE)), any };
     let compute = if name == "corr" { moments::correlation } else { moments::covariance };
@@ -146,8 +148,28 @@ fn sum(builder: &mut Builder, members: &Members, value: &Value) -> Int {
 }
 
 fn total(builder: &mut Builder, members: &Members, number: &Int) -> Int {
-    let counted = if members.rows == members.link.from { number.clone() } else { members.rows.live.select(number, 0) };
-    members.link.sum(builder, &counted)
+    let counted =
+        if members.rows == *members.source.rows() { number.clone() } else { members.rows.live.select(number, 0) };
+    members.source.sum(builder, &counted)
+}
+
+/// On `filled`, which are the groups with a member: the sum over `divisor`, as a double.
+fn float_sum(
+    builder: &mut Builder,
+    members: &Members,
+    cell: &Int,
+    format: FloatFormat,
+    filled: &Rows,
+    divisor: &Int,
+) -> Int {
+    let partitions = members.source.partitions(builder);
+    let addends = float::addends(builder, &partitions, &members.rows, cell, format);
+    let sums = addends.parts.map(|part| members.source.sum(builder, &part));
+    let exponent = members.source.of_partition(builder, &partitions, &addends.exponent);
+    let (sum, is_inaccurate) = float::rounded_sum(builder, filled, &sums, &exponent, divisor);
+    let why = "a sum of floats depends on values under 1e-38 of the greatest in their group or partition";
+    expr::forbid(builder, filled, &is_inaccurate, why);
+    sum
 }
 
 /// `dividend / divisor` in `data_type`, for a mean of values like `like`.

@@ -2,15 +2,19 @@
 
 use arrow::datatypes::DataType;
 
-use super::{Members, scale, scaling, total};
+use super::{Members, Source, scale, scaling, total};
 use crate::chips::float::{self, Exact, FloatFormat};
 use crate::chips::{compare, range};
 use crate::circuit::{Builder, Flag, Int, Num};
+use crate::operators::expr::forbid;
 use crate::operators::expr::types::float_format;
 use crate::operators::value::Value;
 
 /// Squares of larger numbers, summed and multiplied by a count, would not fit the field.
 const LARGEST_FOR_VARIANCE: Num = Num::new(1 << 70);
+
+/// The standard deviation, in a series' unit, from which on cutting off its values changes no double by a whole place.
+const SAFE_DEVIATION: Num = Num::new(1 << 56);
 
 /// How many members each group has.
 pub struct Count {
@@ -41,17 +45,38 @@ struct Series {
 }
 
 impl Series {
-    fn of(builder: &mut Builder, name: &str, members: &Members, value: &Value) -> Self {
+    fn of(builder: &mut Builder, name: &str, members: &Members, value: &Value, count: &Count) -> Self {
         let x = value.as_number();
         if let Some(format) = float_format(&value.data_type) {
-            let fixed = float::fixed_point(builder, &members.link, &members.rows, x, format);
-            let specials = total(builder, members, &fixed.special.int());
-            return Self { number: fixed.number, exponent: fixed.exponent, specials, places: 0 };
+            return Self::of_floats(builder, members, x, format, count);
         }
         let (message, limit) = (format!("overflow: {name} takes at most 21 digits"), LARGEST_FOR_VARIANCE);
         builder.require(&members.rows, message, [x], move |[x]| x.abs() <= limit);
         let number = range::clamp(builder, &members.rows, x, -limit, limit);
         Self { number, exponent: Int::constant(0), specials: Int::constant(0), places: scale(&value.data_type) }
+    }
+
+    fn of_floats(builder: &mut Builder, members: &Members, cell: &Int, format: FloatFormat, count: &Count) -> Self {
+        let partitions = members.source.partitions(builder);
+        let fixed = float::fixed_point(builder, &partitions, &members.rows, cell, format);
+        let exponent = members.source.of_partition(builder, &partitions, &fixed.exponent);
+        let specials = total(builder, members, &fixed.special.int());
+        let series = Self { number: fixed.number, exponent, specials, places: 0 };
+        // A group that has a value cut off also has a far greater one, and so varies enough. A frame may lack that one.
+        if let Source::Frames(_) = members.source {
+            let (lost, joint) = (total(builder, members, &fixed.lost), series.joint(builder, members, &series, count));
+            let mut rows = builder.narrow(&members.groups, &count.any);
+            for (value, must_be_zero) in [(&lost, false), (&(&count.number - 1), false), (&series.specials, true)] {
+                let zero = compare::is_zero(builder, &rows, value);
+                rows = builder.narrow(&rows, &if must_be_zero { zero } else { !&zero });
+            }
+            let least = &count.number * SAFE_DEVIATION;
+            let is_inaccurate = compare::less_than(builder, &rows, &joint, &(&least * &least));
+            let why =
+                "a statistic of floats over a frame depends on values under 1e-10 of the greatest in their partition";
+            forbid(builder, &rows, &is_inaccurate, why);
+        }
+        series
     }
 
     /// `n·Σxy − Σx·Σy`, which is `n²` times the covariance of the population.
@@ -63,7 +88,7 @@ impl Series {
 
 /// The variance is `(n·Σx² − (Σx)²) / (n·n)`, or over `n·(n − 1)` for a sample.
 pub fn spread(builder: &mut Builder, name: &str, members: &Members, value: &Value, count: &Count) -> Value {
-    let x = Series::of(builder, name, members, value);
+    let x = Series::of(builder, name, members, value, count);
     let joint = x.joint(builder, members, &x, count);
     let (defined, freedom) = count.freedom(builder, members, name);
     let rows = builder.narrow(&members.groups, &defined);
@@ -84,7 +109,7 @@ pub fn spread(builder: &mut Builder, name: &str, members: &Members, value: &Valu
 }
 
 pub fn covariance(builder: &mut Builder, name: &str, members: &Members, values: [&Value; 2], count: &Count) -> Value {
-    let [x, y] = values.map(|value| Series::of(builder, name, members, value));
+    let [x, y] = values.map(|value| Series::of(builder, name, members, value, count));
     let joint = x.joint(builder, members, &y, count);
     let (defined, freedom) = count.freedom(builder, members, name);
     let rows = builder.narrow(&members.groups, &defined);
@@ -97,7 +122,7 @@ pub fn covariance(builder: &mut Builder, name: &str, members: &Members, values: 
 
 /// It is NULL where either argument doesn't vary. The units of both cancel.
 pub fn correlation(builder: &mut Builder, name: &str, members: &Members, values: [&Value; 2], count: &Count) -> Value {
-    let [x, y] = values.map(|value| Series::of(builder, name, members, value));
+    let [x, y] = values.map(|value| Series::of(builder, name, members, value, count));
     let [joint, first, second] = [(&x, &y), (&x, &x), (&y, &y)].map(|(a, b)| a.joint(builder, members, b, count));
     let (several, _) = count.freedom(builder, members, name);
     let mut rows = builder.narrow(&members.groups, &several);

@@ -32,6 +32,18 @@ fn arithmetic_has_datafusions_scales_and_rounding() {
         "round(d, -99)",
         "round(n * 5, -1)",
         "round(d, NULL)",
+        "floor(d) + floor(e) + floor(n)",
+        "ceil(e / 7) + ceil(d / 2)",
+        "trunc(d)",
+        "trunc(d, 1)",
+        "trunc(d, -2)",
+        "trunc(d, -99)",
+        "trunc(e, 7)",
+        "signum(d) * signum(n)",
+        "greatest(d, e, n)",
+        "least(d, NULL, e)",
+        "least(e, 1, 2)",
+        "greatest(CAST(d AS VARCHAR), CAST(e AS VARCHAR), '3')",
         "d < e",
         "d = n",
         "d <> 2.5",
@@ -99,7 +111,11 @@ fn nothing_wraps() {
     assert_eq!(sample.answers("CAST(a AS DECIMAL(4, 1)) > 1"), "overflow: a value doesn't fit in DECIMAL(4, 1)");
     assert_eq!(sample.answers("a + 1"), "overflow: a value doesn't fit in BIGINT");
     assert_eq!(sample.answers("a * a * a * a > 0"), "overflow: a value doesn't fit in BIGINT");
-    sample.refuses(&[("a & 1", "the operator &"), ("round(a, CAST(a AS INT))", "constant"), ("sqrt(a)", "sqrt()")]);
+    sample.refuses(&[
+        ("a & 1", "the operator &"),
+        ("round(a, CAST(a AS INT))", "constant"),
+        ("power(2, a)", "this exponent"),
+    ]);
 }
 
 #[test]

@@ -111,7 +111,10 @@ impl Sample {
             let compiled = self.compile(sql, 8).unwrap_or_else(|error| panic!("{sql}: {error}"));
             let (good, bad): (Vec<_>, Vec<_>) = (0..self.len()).partition(|&row| expected[row].is_some());
             let mut compare = |live: &[usize], found: Vec<Option<ScalarValue>>| {
-                let wrong = live.iter().zip(found).filter(|(row, found)| expected[**row] != *found);
+                let wrong = live
+                    .iter()
+                    .zip(found)
+                    .filter(|(row, found)| expected[**row].as_ref().map(canonical) != found.as_ref().map(canonical));
                 let describe =
                     |(&row, found)| format!("{sql} on {}: {found:?}, not {:?}", self.row(row), expected[row]);
                 faults.extend(wrong.take(3).map(describe));
@@ -196,6 +199,15 @@ impl Compiled {
             Step::Fill { outputs, .. } => Some((index, &outputs[..])),
             Step::Guard(_) => None,
         })
+    }
+}
+
+/// Cells have one zero, and the sign and payload of a computed NaN depend on the processor.
+fn canonical(value: &ScalarValue) -> ScalarValue {
+    match *value {
+        ScalarValue::Float64(Some(float)) => (if float.is_nan() { f64::NAN } else { float + 0.0 }).into(),
+        ScalarValue::Float32(Some(float)) => (if float.is_nan() { f32::NAN } else { float + 0.0 }).into(),
+        _ => value.clone(),
     }
 }
 

@@ -1,3 +1,6 @@
+mod arithmetic;
+mod sums;
+
 use super::sample::Sample;
 use crate::chips::float;
 use crate::circuit::check::broken;
@@ -12,7 +15,6 @@ fn floats_compare() {
     let sample = Sample::product(&[("f", "Float64", &values), ("g", "Float32", &values)]);
     sample.agrees(&["f < g", "f = g", "f >= 1", "g > CAST('0.1' AS DOUBLE)", "CAST(g AS DOUBLE)", "abs(f)", "f > -f"]);
     sample.agrees(&["CAST(f AS BOOLEAN)", "CAST(f AS INT)", "TRY_CAST(g AS SMALLINT)", "CAST(f AS DECIMAL(8, 2))"]);
-    sample.refuses(&[("f + 1", "floating-point"), ("round(f)", "floating-point"), ("CAST(f AS REAL)", "a cast")]);
     Sample::product(&[("h", "Float16", "0, 0.1, -65504, 0.00001")]).agrees(&["CAST(h AS DOUBLE)", "CAST(h AS REAL)"]);
 }
 

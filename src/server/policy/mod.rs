@@ -148,12 +148,17 @@ impl ClientRules {
         columns::check_scanned(plan)?;
 
         let explanation = explain(commitment, &expansion.statement, join_rows)?;
+        self.check_cost(&explanation)?;
+        Ok((expansion.statement, explanation))
+    }
+
+    pub fn check_cost(&self, explanation: &Explanation) -> Result<()> {
         let columns = explanation.cost.columns;
         if let Some(most) = self.max_circuit_columns.filter(|&most| columns > most) {
             let why = format!("the query's circuit has {columns} columns, and the most is {most}");
             return Err(refuse("max_circuit_columns", why, "use fewer columns, conditions or joins"));
         }
-        Ok((expansion.statement, explanation))
+        Ok(())
     }
 
     fn check(&self, commitment: &Commitment) -> Result<()> {

@@ -4,6 +4,7 @@ pub mod aggregate;
 pub mod context;
 pub mod edited;
 pub mod expr;
+pub mod grouping_sets;
 pub mod join;
 pub mod order;
 pub mod output;

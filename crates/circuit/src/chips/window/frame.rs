@@ -4,7 +4,7 @@ use super::Sorted;
 use crate::chips::link::Link;
 use crate::chips::{compare, range, tuple};
 use crate::circuit::index::compare as compare_rows;
-use crate::circuit::{Builder, Int, Num, Rows, exprs};
+use crate::circuit::{Builder, Flag, Int, Num, Rows, exprs};
 
 /// A place between two rows of a partition, as one row sees it.
 #[derive(Clone)]
@@ -19,12 +19,13 @@ pub enum Cut {
     After(Int, Box<Link>),
 }
 
-/// No row's `end` lies before its `start`.
 #[derive(Clone)]
 pub struct Frame {
     pub sorted: Sorted,
     pub start: Cut,
     pub end: Cut,
+    /// Set where `end` lies after `start`, and clear where it lies before. Either will do where they meet.
+    pub is_forward: Flag,
     /// Whether every row lies in its own frame.
     pub holds_row: bool,
 }
@@ -38,7 +39,8 @@ impl Frame {
     pub fn total(&self, builder: &mut Builder, addend: &Int) -> Int {
         let addend = if addend.expr() == self.rows().live.expr() { &Int::constant(1) } else { addend };
         let total = self.sorted.total(builder, &self.end, addend) - self.sorted.total(builder, &self.start, addend);
-        // HOLDS: The cuts are in order, so their difference is a sum over this many rows. The expression is a
+        let total = self.is_forward.select(total, 0);
+        // HOLDS: Where the cuts are in order, their difference is a sum over this many rows. The expression is a
         // placeholder for their number.
         let count = Int::bounded(total.expr().clone(), self.holds_row, self.rows().capacity.max(1) as u64);
         let bounds = count * addend;
@@ -78,7 +80,7 @@ impl Sorted {
             Cut::End => self.partitions.last(builder, value),
             Cut::After(_, last) => {
                 let fetched = last.fetch(builder, value);
-                self.flag_of(&last.from) * fetched
+                self.flag_of(&last.from).select(fetched, 0)
             }
             Cut::Start | Cut::BeforePeers | Cut::BeforeRow => unreachable!("such a cut only starts a frame"),
         }

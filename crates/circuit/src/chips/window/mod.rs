@@ -93,7 +93,7 @@ impl Sorted {
     /// # Soundness
     /// A running count gives each member of a partition another place.
     pub fn nth(&self, builder: &mut Builder, seekers: &Rows, members: &Rows, place: &Int) -> Link {
-        let (partition, is_member) = (self.partition_id(builder), self.flag_of(members));
+        let (partition, is_member) = (self.partition_id(builder), self.flag_of(members).int());
         let places = self.partitions.running_sum(builder, &is_member);
         Link::new(
             builder,
@@ -103,9 +103,9 @@ impl Sorted {
         )
     }
 
-    /// 1 on those of the rows that are among `some`, and 0 on the others.
-    pub fn flag_of(&self, some: &Rows) -> Int {
-        if some.live == self.rows.live { Int::constant(1) } else { some.live.int() }
+    /// Whether a live row is among `some`.
+    pub fn flag_of(&self, some: &Rows) -> Flag {
+        if some.live == self.rows.live { Flag::constant(true) } else { some.live.clone() }
     }
 
     /// Whether the partition has a row that is so many after this one.

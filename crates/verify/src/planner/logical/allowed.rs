@@ -5,10 +5,10 @@ use std::collections::HashMap;
 use datafusion_common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion_common::{DFSchemaRef, NullEquality};
 use datafusion_expr::expr::{InSubquery, SetComparison};
-use datafusion_expr::{Distinct, Expr, Join, JoinConstraint, JoinType, LogicalPlan};
+use datafusion_expr::{Expr, Join, JoinConstraint, JoinType, LogicalPlan};
 
 use super::correlation::FreshNames;
-use super::{functions, refuse};
+use super::{analytics, functions, refuse};
 use crate::error::{Error, Result};
 
 pub fn check(plan: &LogicalPlan) -> Result<()> {
@@ -23,20 +23,12 @@ pub fn not_a_query() -> Error {
     refuse("a statement that isn't a query", "only SELECT, WITH and VALUES have an answer to prove")
 }
 
-pub fn window() -> Error {
-    refuse("window functions", "join the table to a GROUP BY of itself, or use ORDER BY with LIMIT")
-}
-
 pub fn recursion() -> Error {
     refuse("a recursive query", "write out a fixed number of steps as joins")
 }
 
 pub fn lateral() -> Error {
     refuse("a LATERAL join", "write it as a join to a grouped subquery")
-}
-
-pub fn grouping_sets() -> Error {
-    refuse("ROLLUP, CUBE or GROUPING SETS", "use a UNION ALL of plain GROUP BYs")
 }
 
 pub fn unnest() -> Error {
@@ -66,9 +58,8 @@ fn check_node(node: &LogicalPlan) -> Result<()> {
         | LogicalPlan::Sort(_)
         | LogicalPlan::Limit(_)
         | LogicalPlan::Values(_)
-        | LogicalPlan::Distinct(Distinct::All(_)) => Ok(()),
-        LogicalPlan::Distinct(Distinct::On(_)) => Err(refuse("DISTINCT ON", "use GROUP BY with MIN or MAX")),
-        LogicalPlan::Window(_) => Err(window()),
+        | LogicalPlan::Window(_)
+        | LogicalPlan::Distinct(_) => Ok(()),
         LogicalPlan::RecursiveQuery(_) => Err(recursion()),
         LogicalPlan::Unnest(_) => Err(unnest()),
         LogicalPlan::Repartition(_) => Err(refuse("repartitioning", "leave it out: lanes are the partitions")),
@@ -158,13 +149,13 @@ pub fn check_expr(expr: &Expr) -> Result<()> {
         | Expr::Cast(_)
         | Expr::TryCast(_)
         | Expr::InList(_)
+        | Expr::GroupingSet(_)
         | Expr::Exists(_)
         | Expr::InSubquery(_)
         | Expr::SetComparison(_)
         | Expr::ScalarSubquery(_) => Ok(()),
-        Expr::WindowFunction(_) => Err(window()),
+        Expr::WindowFunction(call) => analytics::check_window_function(&call.fun),
         Expr::Unnest(_) => Err(unnest()),
-        Expr::GroupingSet(_) => Err(grouping_sets()),
         Expr::Placeholder(_) | Expr::ScalarVariable(..) => {
             Err(refuse(format!("the variable `{expr}`"), "write its value as a literal"))
         }

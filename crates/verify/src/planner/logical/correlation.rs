@@ -8,10 +8,12 @@ use datafusion_common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion_common::{Column, DFSchema};
 use datafusion_expr::utils::conjunction;
 use datafusion_expr::{
-    Aggregate, BinaryExpr, Expr, Join, JoinType, LogicalPlan, LogicalPlanBuilder, Operator, Projection, SubqueryAlias,
-    binary_expr, ident, lit,
+    Aggregate, BinaryExpr, Expr, FetchType, Join, JoinType, Limit, LogicalPlan, LogicalPlanBuilder, Operator,
+    Projection, SkipType, SubqueryAlias, binary_expr, ident, lit,
 };
 
+use super::analytics::{Windows, narrowed, row_number};
+use super::orders::with_keys;
 use super::predicates::conjuncts;
 use super::pushdown::{columns, filtered};
 use super::refuse;
@@ -63,16 +65,16 @@ pub struct Lifted {
 }
 
 impl Lifted {
-    pub fn new(plan: LogicalPlan, names: &mut FreshNames) -> Result<Self> {
+    pub fn new(plan: LogicalPlan, outer: &LogicalPlan, names: &mut FreshNames) -> Result<Self> {
         if !is_correlated(&plan) {
             return Ok(Self { plan, conditions: Vec::new(), carried: Vec::new() });
         }
-        let mut lift = |input| Self::new(Arc::unwrap_or_clone(input), names);
+        let mut lift = |input| Self::new(Arc::unwrap_or_clone(input), outer, names);
         match plan {
             LogicalPlan::Filter(filter) => lift(filter.input)?.filter(filter.predicate, names),
             LogicalPlan::Join(mut join) if join.join_type == JoinType::Inner && join.filter.is_some() => {
                 let condition = join.filter.take().unwrap_or(lit(true));
-                Self::new(LogicalPlan::Join(join), names)?.filter(condition, names)
+                Self::new(LogicalPlan::Join(join), outer, names)?.filter(condition, names)
             }
             _ if plan.contains_outer_reference() => {
                 Err(unsupported("a subquery that uses an outer column anywhere but in its WHERE or HAVING"))
@@ -99,8 +101,35 @@ impl Lifted {
                 })
             }
             LogicalPlan::Aggregate(_) => Err(unsupported("a correlated aggregate without GROUP BY in this place")),
-            _ => Err(unsupported("a correlated subquery with LIMIT, a set operation, LATERAL or an outer join")),
+            LogicalPlan::Limit(limit) => Self::limited(&limit, outer, names),
+            _ if let Some(windows) = Windows::of(&plan) => {
+                let input = lift(Arc::clone(&windows.0.input))?.keyed(outer, names)?;
+                let keys = input.carried_columns()?;
+                input.under(|plan| windows.within(&keys, plan))
+            }
+            _ => {
+                Err(unsupported("a correlated subquery with a set operation, grouping sets, LATERAL or an outer join"))
+            }
         }
+    }
+
+    /// Numbers each outer row's rows in their order.
+    fn limited(limit: &Limit, outer: &LogicalPlan, names: &mut FreshNames) -> Result<Self> {
+        let (Ok(SkipType::Literal(skip)), Ok(FetchType::Literal(fetch))) =
+            (limit.get_skip_type(), limit.get_fetch_type())
+        else {
+            return Err(refuse("a correlated subquery whose LIMIT or OFFSET isn't a plain number", "write it as one"));
+        };
+        let (rows, order) =
+            with_keys(&limit.input, names)?.unwrap_or_else(|| (LogicalPlan::clone(&limit.input), Vec::new()));
+        let (lifted, name) = (Self::new(rows, outer, names)?.keyed(outer, names)?, names.fresh("place"));
+        let (keys, count) = (lifted.carried_columns()?, |rows: usize| lit(i64::try_from(rows).unwrap_or(i64::MAX)));
+        let last = fetch.map(|fetch| ident(&name).lt_eq(count(fetch.saturating_add(skip))));
+        lifted.under(|plan| {
+            let numbered = Windows::node(vec![row_number(keys.clone(), order).alias(&name)], plan)?;
+            let kept = filtered(numbered, [ident(&name).gt(count(skip))].into_iter().chain(last).collect())?;
+            narrowed(Projection::try_new([columns(&limit.input), keys].concat(), Arc::new(kept))?)
+        })
     }
 
     /// Each part of a correlated condition that needs only inner columns becomes a carried column.
@@ -127,7 +156,7 @@ impl Lifted {
     }
 
     /// Whether the conditions fix the carried columns' values for each outer row.
-    pub fn is_keyed(&self) -> bool {
+    fn is_keyed(&self) -> bool {
         let fixes = |inner: &Expr, outer: &Expr| matches!(inner, Expr::Column(_)) && !outer.any_column_refs();
         let is_equality = |condition: &Expr| match condition {
             Expr::BinaryExpr(BinaryExpr { left, op: Operator::Eq | Operator::IsNotDistinctFrom, right }) => {
@@ -138,9 +167,12 @@ impl Lifted {
         self.conditions.iter().all(|condition| is_equality(condition) || !condition.any_column_refs())
     }
 
-    /// Joins the rows to the distinct values of the `outer` columns that the conditions use. Those
-    /// values are then all that ties a row to an outer row.
-    pub fn keyed_by_outer(self, outer: &LogicalPlan, names: &mut FreshNames) -> Result<Self> {
+    /// Unless they are keyed, joins the rows to the distinct values of the `outer` columns that the conditions use.
+    /// Those values are then all that ties a row to an outer row.
+    pub fn keyed(self, outer: &LogicalPlan, names: &mut FreshNames) -> Result<Self> {
+        if self.is_keyed() {
+            return Ok(self);
+        }
         let (mut used, mut copies, mut carried, mut conditions) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let matching = conjunction(self.conditions).unwrap_or(lit(true)).transform_up(|part| {
             let Expr::OuterReferenceColumn(assumed, column) = &part else { return Ok(Transformed::no(part)) };

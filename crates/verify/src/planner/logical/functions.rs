@@ -4,8 +4,11 @@ use std::sync::{Arc, LazyLock};
 
 use datafusion_expr::{AggregateUDF, ScalarUDF};
 use datafusion_functions::{core, unicode};
+use datafusion_functions_aggregate::grouping::grouping_udaf;
+use datafusion_functions_aggregate::percentile_cont::percentile_cont_udaf;
 use sqlparser::ast;
 
+use super::analytics::percentile_disc;
 use super::refuse;
 use crate::error::{Error, Result};
 use crate::operators::aggregate::functions::all as aggregate_functions;
@@ -15,7 +18,10 @@ use crate::operators::expr::scalar_functions;
 static SCALARS: LazyLock<Vec<Arc<ScalarUDF>>> =
     LazyLock::new(|| scalar_functions().chain([core::nvl(), unicode::substring()]).collect());
 
-static AGGREGATES: LazyLock<Vec<Arc<AggregateUDF>>> = LazyLock::new(aggregate_functions);
+/// The planner makes other things of the last three.
+static AGGREGATES: LazyLock<Vec<Arc<AggregateUDF>>> = LazyLock::new(|| {
+    [aggregate_functions(), vec![grouping_udaf(), percentile_cont_udaf(), percentile_disc()]].concat()
+});
 
 pub fn scalar(name: &str) -> Option<Arc<ScalarUDF>> {
     SCALARS.iter().find(|f| f.name() == name || f.aliases().iter().any(|alias| alias == name)).cloned()

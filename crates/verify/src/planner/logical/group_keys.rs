@@ -33,7 +33,9 @@ pub fn restore(plan: LogicalPlan) -> Result<LogicalPlan> {
 }
 
 fn may_have_appended(groups: &Aggregate) -> bool {
-    !groups.group_expr.is_empty() && !groups.input.schema().functional_dependencies().is_empty()
+    !groups.group_expr.is_empty()
+        && !matches!(groups.group_expr[..], [Expr::GroupingSet(_)])
+        && !groups.input.schema().functional_dependencies().is_empty()
 }
 
 /// `None` unless `plan` is such an aggregate, perhaps with a `HAVING`.

@@ -5,6 +5,7 @@ use std::sync::{Arc, LazyLock};
 use arrow::datatypes::DataType;
 use datafusion_common::tree_node::{Transformed, TreeNode};
 use datafusion_common::{DFSchema, internal_err};
+use datafusion_expr::expr_rewriter::NamePreserver;
 use datafusion_expr::utils::conjunction;
 use datafusion_expr::{
     Aggregate, ColumnarValue, Expr, ExprSchemable, Filter, JoinType, LogicalPlan, Projection, ScalarUDF, Volatility,
@@ -40,6 +41,29 @@ pub fn is_total(plan: &LogicalPlan) -> bool {
     }
 }
 
+/// DataFusion forgets that a subquery without rows is NULL. That its column is nullable now is no help, since a later
+/// rule may turn an outer join into an inner one.
+pub fn mark_as_nullable(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let marked = plan.transform_up_with_subqueries(|node| {
+        let names = NamePreserver::new(&node);
+        node.map_expressions(|expr| {
+            let name = names.save(&expr);
+            let marked = expr.transform_up(|part| match &part {
+                Expr::ScalarSubquery(it) if !is_correlated(&it.subquery) && !has_row(&it.subquery) => {
+                    Ok(Transformed::yes(when(lit(true), part).end()?))
+                }
+                _ => Ok(Transformed::no(part)),
+            });
+            Ok(marked?.update_data(|expr| name.restore(expr)))
+        })
+    });
+    Ok(marked?.data)
+}
+
+fn has_row(query: &LogicalPlan) -> bool {
+    matches!(any_row(query), LogicalPlan::Aggregate(totals) if totals.group_expr.is_empty())
+}
+
 impl Outer<'_> {
     pub(super) fn scalar(&mut self, query: &LogicalPlan) -> Result<Expr> {
         let column = first_column(query)?;
@@ -53,9 +77,8 @@ impl Outer<'_> {
             });
         }
         let value = scalar_subquery(Arc::new(query.clone()));
-        // DataFusion forgets that a subquery without rows is NULL.
-        let has_row = matches!(any_row(query), LogicalPlan::Aggregate(totals) if totals.group_expr.is_empty());
-        Ok(if has_row || column.nullable(query.schema())? { value } else { when(lit(true), value).end()? })
+        // Version 1 has no other mark.
+        Ok(if has_row(query) || column.nullable(query.schema())? { value } else { when(lit(true), value).end()? })
     }
 
     /// The one row of a correlated aggregate, and the conditions under which `query` keeps it.
@@ -72,9 +95,9 @@ impl Outer<'_> {
                 Ok((values, conditions))
             }
             LogicalPlan::Aggregate(totals) if totals.group_expr.is_empty() && !query.contains_outer_reference() => {
-                let lifted = Lifted::new(LogicalPlan::clone(&totals.input), self.names)?;
-                let lifted = if lifted.is_keyed() { lifted } else { lifted.keyed_by_outer(&self.plan, self.names)? };
-                let mut lifted = lifted.aggregate(Vec::new(), totals.aggr_expr.clone())?;
+                let lifted = Lifted::new(LogicalPlan::clone(&totals.input), &self.plan, self.names)?;
+                let mut lifted =
+                    lifted.keyed(&self.plan, self.names)?.aggregate(Vec::new(), totals.aggr_expr.clone())?;
                 let outputs = lifted.expose(columns(query), self.names)?;
                 self.join(lifted, JoinType::Left)?;
                 // A row with no partner has an empty group, whose count is zero and not NULL.

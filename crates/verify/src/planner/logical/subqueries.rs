@@ -82,6 +82,13 @@ fn rewrite_node(node: LogicalPlan, names: &mut FreshNames) -> Result<LogicalPlan
             let condition = join.filter.take().unwrap_or(lit(true));
             Outer { plan: LogicalPlan::Join(join), names }.filter(condition)?
         }
+        // Such a node finds its schema as soon as it has new expressions, so it needs its new input with them.
+        LogicalPlan::Extension(_) => {
+            let (mut outer, saved) = (Outer { plan: node.inputs()[0].clone(), names }, NamePreserver::new(&node));
+            let restate = |expr: Expr| Ok(saved.save(&expr).restore(outer.value(expr, false)?));
+            let exprs = node.expressions().into_iter().map(restate).collect::<Result<_>>()?;
+            node.with_new_exprs(exprs, vec![outer.plan])?
+        }
         _ => {
             let input = node.inputs().first().map_or_else(LogicalPlan::default, |&input| input.clone());
             let mut outer = Outer { plan: input.clone(), names };
@@ -224,7 +231,7 @@ impl Outer<'_> {
             return Err(refuse("an outer query's column IN a further subquery", "move that test to the outer query"));
         }
         let members = if value.is_some() { members } else { any_row(members) };
-        let mut lifted = Lifted::new(members.clone(), self.names)?;
+        let mut lifted = Lifted::new(members.clone(), &self.plan, self.names)?;
         let outputs = value.is_some().then(|| first_column(members)).transpose()?;
         let outputs = lifted.expose(Vec::from_iter(outputs), self.names)?;
         lifted.conditions.extend(value.zip(outputs.into_iter().next()).map(|(value, member)| value.eq(member)));

@@ -8,9 +8,11 @@ use datafusion_common::tree_node::TreeNode;
 use datafusion_expr::{Expr, lit};
 use sqlparser::ast::{self, BinaryOperator, UnaryOperator, VisitorMut};
 
+use super::super::analytics::window_function;
 use super::super::correlation::unsupported;
 use super::super::{functions, walk_mut};
 use super::forms;
+use super::grouping::bare;
 use super::operation::{Typed, slot};
 use super::scope::Clause;
 use super::subquery::outer_columns;
@@ -57,9 +59,11 @@ impl Reader<'_> {
             ast::Expr::Nested(inner) => self.value(inner, null_is_false),
             ast::Expr::Identifier(name) => Ok(self.name(std::slice::from_ref(name))?.0),
             ast::Expr::CompoundIdentifier(parts) => Ok(self.name(parts)?.0),
+            ast::Expr::Function(call) if let Some(over) = &call.over => self.window_call(expr, call, over),
             ast::Expr::BinaryOp { left, op, right } => {
                 let null_is_false = null_is_false && matches!(op, BinaryOperator::And | BinaryOperator::Or);
-                let (left, right) = (self.value(left, null_is_false)?, self.value(right, null_is_false)?);
+                let (left, right) =
+                    (self.operand(expr, left, null_is_false)?, self.operand(expr, right, null_is_false)?);
                 self.compared(expr, left, op.clone(), right)
             }
             _ => match self.subquery_test(expr)? {
@@ -69,7 +73,16 @@ impl Reader<'_> {
         }
     }
 
+    fn operand(&mut self, parent: &ast::Expr, operand: &ast::Expr, null_is_false: bool) -> Result<Typed> {
+        self.value(forms::unpadded(parent, operand).as_ref().unwrap_or(operand), null_is_false)
+    }
+
     fn other_operation(&mut self, expr: &ast::Expr) -> Result<Typed> {
+        if let ast::Expr::Function(call) = expr
+            && window_function(&functions::called(call)).is_some()
+        {
+            return Err(self.mistake(expr, format!("{} has no window", quoted(expr)), "add OVER (ORDER BY …)"));
+        }
         let mut form = expr.clone();
         if let Err(refusal) = forms::check_expression(expr) {
             self.refuse(expr, refusal);
@@ -93,9 +106,12 @@ impl Reader<'_> {
             matches!(expr, ast::Expr::Function(call) if functions::aggregate(&functions::called(call)).is_some());
         let values = match is_aggregate {
             true => self.aggregated(expr, &operands)?,
-            false => operands.iter().map(|operand| self.value(operand, false)).collect::<Result<_>>()?,
+            false => operands.iter().map(|operand| self.operand(expr, operand, false)).collect::<Result<_>>()?,
         };
-        self.operation(expr, form, values)
+        let value = self.operation(expr, form, values)?;
+        let is_between =
+            matches!(bare(&value.expr), Expr::AggregateFunction(call) if call.func.name() == "percentile_cont");
+        Ok(if is_between && value.data_type != DataType::Float64 { value.cast(DataType::Float64) } else { value })
     }
 
     /// The arguments of an aggregate.
@@ -127,7 +143,7 @@ impl Reader<'_> {
 }
 
 /// Takes out an operation's operands, and leaves a [`slot`] for each.
-fn take_operands(form: &mut ast::Expr) -> Result<Vec<ast::Expr>> {
+pub fn take_operands(form: &mut ast::Expr) -> Result<Vec<ast::Expr>> {
     // The sign is part of a number, and an interval's text is no expression.
     let is_literal = match &*form {
         ast::Expr::UnaryOp { op: UnaryOperator::Minus, expr } => {

@@ -3,6 +3,7 @@
 use sqlparser::ast::{self, Expr, Spanned};
 
 use super::super::{allowed, functions, refuse};
+use super::names::unnested;
 use super::{At, Reader, intervals, zones};
 use crate::error::{Error, Result};
 
@@ -53,14 +54,21 @@ impl Reader<'_> {
         let (ast::GroupByExpr::All(modifiers) | ast::GroupByExpr::Expressions(_, modifiers)) = &select.group_by;
         let has_placement =
             !(select.cluster_by.is_empty() && select.distribute_by.is_empty() && select.sort_by.is_empty());
-        if let Some(condition) = &select.qualify {
-            self.refuse(condition, allowed::window());
-        }
+        let has_other_modifier = match (&select.group_by, &modifiers[..]) {
+            (
+                ast::GroupByExpr::Expressions(..),
+                [ast::GroupByWithModifier::Rollup | ast::GroupByWithModifier::Cube],
+            ) => false,
+            _ => !modifiers.is_empty(),
+        };
         self.refuse_each(
             &at,
             [
-                (matches!(select.distinct, Some(ast::Distinct::On(_))), "DISTINCT ON", "use GROUP BY with MIN or MAX"),
-                (!modifiers.is_empty(), "ROLLUP, CUBE or GROUPING SETS", "use a UNION ALL of plain GROUP BYs"),
+                (
+                    has_other_modifier,
+                    "this clause after the keys of GROUP BY",
+                    "write ROLLUP, CUBE or GROUPING SETS as a key, after a comma",
+                ),
                 (select.top.is_some(), "TOP", "use LIMIT"),
                 (select.prewhere.is_some(), "PREWHERE", USE_WHERE),
                 (!select.connect_by.is_empty(), "CONNECT BY", "write out a fixed number of steps as joins"),
@@ -114,7 +122,9 @@ pub fn check_expression(expr: &Expr) -> Result<()> {
         Expr::Function(call) => check_call(call),
         Expr::AnyOp { .. } | Expr::AllOp { .. } => Err(refuse("ANY or ALL without a subquery", "use IN, OR or AND")),
         Expr::Tuple(_) => Err(refuse("a row value in this place", "compare it with another row, or use its parts")),
-        Expr::Rollup(_) | Expr::Cube(_) | Expr::GroupingSets(_) => Err(allowed::grouping_sets()),
+        Expr::Rollup(_) | Expr::Cube(_) | Expr::GroupingSets(_) => {
+            Err(refuse("ROLLUP, CUBE or GROUPING SETS in this place", "list all the sets in one GROUPING SETS"))
+        }
         Expr::Cast { data_type, expr, .. } => {
             check_type(data_type, if let Expr::Value(literal) = &**expr { Some(&literal.value) } else { None })
         }
@@ -158,9 +168,7 @@ fn check_call(call: &ast::Function) -> Result<()> {
     use ast::FunctionArgExpr::{QualifiedWildcard, Wildcard};
     let name = functions::called(call);
     let is_scalar = functions::scalar(&name).is_some();
-    if call.over.is_some() {
-        return Err(allowed::window());
-    } else if !is_scalar && functions::aggregate(&name).is_none() {
+    if !is_scalar && functions::aggregate(&name).is_none() {
         return Err(functions::unprovable(&name.escape_debug().to_string()));
     }
     let list = match &call.args {
@@ -268,4 +276,34 @@ pub fn simpler(expr: &Expr) -> Option<Expr> {
         }
         _ => None,
     }
+}
+
+/// The functions that see a `CHAR(n)` without the spaces that pad it.
+const UNPADDING: [&str; 12] = [
+    "initcap",
+    "left",
+    "length",
+    "lower",
+    "lpad",
+    "replace",
+    "reverse",
+    "right",
+    "rpad",
+    "split_part",
+    "strpos",
+    "upper",
+];
+
+/// An operand of `parent`, with a cast to `CHAR(n)` spelled out if its padding can't show there.
+pub fn unpadded(parent: &Expr, operand: &Expr) -> Option<Expr> {
+    use ast::DataType::{Char, Character, Varchar};
+    let drops_padding = match parent {
+        Expr::Function(call) => UNPADDING.contains(&functions::called(call).as_str()),
+        other => matches!(other, Expr::Substring { .. } | Expr::BinaryOp { op: ast::BinaryOperator::StringConcat, .. }),
+    };
+    let mut cast = Some(unnested(operand)).filter(|it| drops_padding && matches!(it, Expr::Cast { .. }))?.clone();
+    let Expr::Cast { data_type: to @ (Char(Some(_)) | Character(Some(_))), .. } = &mut cast else { return None };
+    let (Char(length) | Character(length)) = to.clone() else { return None };
+    *to = Varchar(length);
+    Some(call("rtrim", vec![cast]))
 }

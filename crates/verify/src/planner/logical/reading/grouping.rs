@@ -1,4 +1,4 @@
-//! `GROUP BY`, and the restating of a query's other clauses over its groups.
+//! The groups of a `SELECT`, and the restating of its other clauses over them.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -6,16 +6,14 @@ use std::sync::Arc;
 use arrow::datatypes::DataType::Timestamp;
 use datafusion_common::Column;
 use datafusion_common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion_expr::expr::AggregateFunction;
 use datafusion_expr::expr_rewriter::NamePreserver;
 use datafusion_expr::utils::find_aggregate_exprs;
-use datafusion_expr::{Aggregate, Expr, Filter, LogicalPlan};
+use datafusion_expr::{Aggregate, Expr, Filter, GroupingSet, LogicalPlan};
 use datafusion_functions_aggregate::count::count_all;
-use sqlparser::ast;
 use sqlparser::tokenizer::Span;
 
-use super::expression::has_aggregate;
-use super::names::{MATCHES, unnested};
-use super::scope::Clause;
+use super::group_keys::Keys;
 use super::select::told_apart;
 use super::sorting::{Order, is_shown};
 use super::subquery::outer_columns;
@@ -23,55 +21,11 @@ use super::{At, Reader, quoted};
 use crate::error::Result;
 
 impl Reader<'_> {
-    /// Each key once. Without written ones, for `GROUP BY ALL`, they are the items that have no aggregate.
-    pub(super) fn group_keys(&mut self, written: Option<&[ast::Expr]>) -> Result<Vec<Expr>> {
-        self.scope().clause = Clause::Rows("GROUP BY");
-        let mut keys = Vec::new();
-        match written {
-            Some(written) => written.iter().try_for_each(|key| self.group_key(key, &mut keys))?,
-            None => {
-                keys.extend(self.scope().items.iter().map(|it| it.value.expr.clone()).filter(|it| !has_aggregate(it)))
-            }
-        }
-        let is_first = |(place, key): &(usize, &Expr)| !keys[..*place].iter().any(|earlier| bare(earlier) == bare(key));
-        Ok(keys.iter().enumerate().filter(is_first).map(|(_, key)| key.clone()).collect())
-    }
-
-    fn group_key(&mut self, key: &ast::Expr, keys: &mut Vec<Expr>) -> Result<()> {
-        let mut item = self.ordinal(key, "GROUP BY")?;
-        match unnested(key) {
-            ast::Expr::Tuple(parts) => return parts.iter().try_for_each(|part| self.group_key(part, keys)),
-            // A name alone means an input column first, then an item, and then an outer query's column.
-            ast::Expr::Identifier(name) => {
-                for by in MATCHES {
-                    if self.scope().has(name, by) || self.scope().spells(name) {
-                        break;
-                    }
-                    item = self.item_called(name, by)?;
-                    if item.is_some() || self.scopes.iter().any(|scope| scope.has(name, by)) {
-                        break;
-                    }
-                }
-            }
-            _ => {}
-        }
-        let value = match item {
-            Some(place) => self.scope().items[place].value.clone(),
-            None => self.clause(key)?,
-        };
-        if has_aggregate(&value.expr) {
-            let what = format!("GROUP BY {} would group by an aggregate", quoted(key));
-            return Err(self.mistake(key, what, "compute the aggregate in a subquery, and group that"));
-        }
-        keys.push(value.expr);
-        Ok(())
-    }
-
     /// The groups of `input` that pass `having`. The items and sort keys become expressions over them.
     pub(super) fn grouped(
         &mut self,
         input: LogicalPlan,
-        mut keys: Vec<Expr>,
+        mut keys: Keys,
         items: &mut [(Expr, Span)],
         mut having: Option<(Expr, Span)>,
         order: &mut Order,
@@ -81,19 +35,23 @@ impl Reader<'_> {
         let readers: Vec<(&mut Expr, Span)> = written.chain(order.computed_mut()).collect();
         let mut totals = find_aggregate_exprs(readers.iter().map(|(expr, _)| &**expr));
         for (reader, span) in &readers {
-            for column in ungrouped(reader, &keys)? {
-                self.check_settled(&column, &keys, *span)?;
-                keys.push(Expr::Column(column));
+            for column in ungrouped(reader, &keys.all)? {
+                self.check_settled(&column, &keys.common(), *span)?;
+                keys.add_to_all_sets(Expr::Column(column));
             }
+            self.check_labels(reader, &keys.all, *span)?;
         }
-        if keys.is_empty() && totals.is_empty() {
+        if keys.all.is_empty() && totals.is_empty() {
             totals.push(count_all());
         }
-        let sources = [keys.clone(), totals].concat();
+        keys.order_as_sets_do();
+        let sources = [keys.all.clone(), totals].concat();
         let mut named = told_apart(beside_columns(&sources));
-        let totals = named.split_off(keys.len());
-        let groups = Aggregate::try_new(Arc::new(input), named, totals)?;
-        let columns = groups.schema.columns();
+        let totals = named.split_off(keys.all.len());
+        let groups = Aggregate::try_new(Arc::new(input), in_sets(named, &keys.sets), totals)?;
+        let mut columns = groups.schema.columns();
+        // DataFusion has a column for the number of the set.
+        columns.drain(keys.all.len()..columns.len() - groups.aggr_expr.len());
         for (place, (reader, _)) in readers.into_iter().enumerate() {
             let name = NamePreserver::new_for_projection().save(reader);
             let is_constant = matches!(bare(reader), Expr::Literal(..));
@@ -112,6 +70,22 @@ impl Reader<'_> {
             Some((condition, _)) => LogicalPlan::Filter(Filter::try_new(condition, Arc::new(groups))?),
             None => groups,
         })
+    }
+
+    fn check_labels(&self, reader: &Expr, keys: &[Expr], span: Span) -> Result<()> {
+        let is_key = |argument: &Expr| keys.iter().any(|key| bare(key) == bare(argument));
+        let is_wrong = |part: &Expr| {
+            matches!(part, Expr::AggregateFunction(AggregateFunction { func, params })
+                if func.name() == "grouping" && (params.distinct || params.filter.is_some() || !params.args.iter().all(is_key)))
+        };
+        match reader.exists(|part| Ok(is_wrong(part)))? {
+            true => Err(self.mistake(
+                &At(span),
+                "grouping() takes only keys of its GROUP BY",
+                "write each as it stands there",
+            )),
+            false => Ok(()),
+        }
     }
 
     /// A column that isn't a key is still one value in each group, if its table's key is among the keys.
@@ -137,6 +111,19 @@ impl Reader<'_> {
     }
 }
 
+/// The keys as DataFusion takes them.
+fn in_sets(keys: Vec<Expr>, sets: &[Vec<usize>]) -> Vec<Expr> {
+    if sets.len() == 1 {
+        return keys;
+    }
+    // No rule looks inside a set to keep the names of its keys.
+    let named = |&place: &usize| match &keys[place] {
+        key @ (Expr::Column(_) | Expr::Alias(_)) => key.clone(),
+        key => key.clone().alias(key.schema_name().to_string()),
+    };
+    vec![Expr::GroupingSet(GroupingSet::GroupingSets(sets.iter().map(|set| set.iter().map(named).collect()).collect()))]
+}
+
 /// A key that is a column keeps its name, by which subqueries refer to it. So one that prints alike gets another.
 fn beside_columns(sources: &[Expr]) -> Vec<Expr> {
     let taken: HashSet<_> = sources.iter().filter_map(|source| Some(&source.try_as_col()?.name)).collect();
@@ -149,7 +136,7 @@ fn beside_columns(sources: &[Expr]) -> Vec<Expr> {
 }
 
 /// Without the alias that DataFusion puts around a call by a function's other name.
-fn bare(expr: &Expr) -> &Expr {
+pub fn bare(expr: &Expr) -> &Expr {
     if let Expr::Alias(alias) = expr { bare(&alias.expr) } else { expr }
 }
 

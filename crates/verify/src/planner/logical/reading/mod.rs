@@ -6,9 +6,11 @@
 //! Nodes and columns keep the shape and the names that DataFusion would give them, wherever those are unambiguous.
 //! A `DataFrame` and its SQL then have one circuit, and results have the names that DataFusion's users know.
 
+mod choices;
 mod expression;
 mod forms;
 mod from;
+mod group_keys;
 mod grouping;
 mod intervals;
 mod literals;
@@ -27,6 +29,8 @@ mod sorting;
 mod stored;
 mod subquery;
 mod tables;
+mod window_specs;
+mod windows;
 mod zones;
 
 use std::sync::Arc;
@@ -34,11 +38,13 @@ use std::sync::Arc;
 use datafusion_expr::{Expr, LogicalPlan, Projection};
 use sqlparser::ast::{self, Spanned};
 
+pub use self::literals::as_number;
 pub use self::names::find_name;
 pub use self::operation::Typed;
 use self::scope::{Attribute, Scope};
 pub use self::select::has_made_up_table;
 pub use self::stored::stored;
+pub use self::subquery::outer_columns;
 pub use self::tables::{Table, find_table};
 use super::check_syntax;
 use crate::circuit::CircuitVersion;

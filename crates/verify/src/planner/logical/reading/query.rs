@@ -178,7 +178,8 @@ pub fn limited(plan: LogicalPlan, skip: Option<Expr>, fetch: Option<Expr>) -> Re
     Ok(LogicalPlanBuilder::from(plan).limit_by_expr(skip, fetch)?.build()?)
 }
 
-/// Drops the sorts whose order nothing can show. Those from the first `LIMIT` on stay, as in DataFusion.
+/// Drops the sorts whose order nothing can show. Those from the first `LIMIT` on stay, as in DataFusion, and so do
+/// those that a window follows.
 pub fn without_order(plan: LogicalPlan) -> Result<LogicalPlan> {
     let mut has_limit = false;
     let unsorted = plan.transform_down(|mut node| {
@@ -186,7 +187,7 @@ pub fn without_order(plan: LogicalPlan) -> Result<LogicalPlan> {
         while let (LogicalPlan::Sort(sort), false) = (&node, has_limit) {
             (node, is_changed) = (LogicalPlan::clone(&sort.input), true);
         }
-        has_limit |= matches!(node, LogicalPlan::Limit(_));
+        has_limit |= matches!(node, LogicalPlan::Limit(_) | LogicalPlan::Window(_));
         Ok(Transformed::new_transformed(node, is_changed))
     });
     Ok(unsorted?.data)

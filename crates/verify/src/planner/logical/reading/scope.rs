@@ -14,6 +14,7 @@ use super::names::{MATCHES, Match, normalized};
 use super::operation::Typed;
 use super::select::Item;
 use super::tables::without_schema;
+use super::window_specs::Windows;
 use super::{At, Reader, quoted};
 use crate::error::{Error, Result};
 
@@ -71,6 +72,7 @@ pub struct Scope {
     pub items: Vec<Item>,
     pub clause: Clause,
     pub is_in_aggregate: bool,
+    pub windows: Windows,
     /// The names by which its columns have been found loosely. They go on meaning those, as declared names would.
     spellings: Vec<String>,
 }
@@ -83,13 +85,23 @@ pub enum Clause {
     /// The select list of `EXISTS`, which is never computed.
     UnreadItems,
     Having,
+    Qualify,
     Order,
 }
 
 impl Scope {
     pub fn new(schema: &DFSchemaRef, columns: Vec<Attribute>, relations: Vec<Relation>, clause: Clause) -> Self {
         let (schema, items, spellings) = (Arc::clone(schema), Vec::new(), Vec::new());
-        Self { schema, columns, relations, items, clause, is_in_aggregate: false, spellings }
+        Self {
+            schema,
+            columns,
+            relations,
+            items,
+            clause,
+            is_in_aggregate: false,
+            windows: Windows::default(),
+            spellings,
+        }
     }
 
     pub fn empty(clause: &'static str) -> Self {

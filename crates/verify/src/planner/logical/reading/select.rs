@@ -9,6 +9,7 @@ use datafusion_expr::{Expr, Filter, LogicalPlan};
 use sqlparser::ast::{self, Ident, SelectItem, SelectItemQualifiedWildcardKind, Spanned};
 use sqlparser::tokenizer::Span;
 
+use super::super::analytics::has_window;
 use super::super::refuse;
 use super::expression::has_aggregate;
 use super::from::Joined;
@@ -16,6 +17,7 @@ use super::names::{self, Match, find_name, normalized, unnested};
 use super::operation::Typed;
 use super::query::{Demand, without_order};
 use super::scope::{Attribute, Clause, Scope};
+use super::windows::{takes_input_order, windowed};
 use super::{At, Reader, Rows, quoted, sorting};
 use crate::error::Result;
 
@@ -69,38 +71,49 @@ impl Reader<'_> {
             let condition = select.selection.as_ref().map(|condition| reader.condition(condition)).transpose()?;
             let may_read_items = select.having.is_some()
                 || select.distinct.is_some()
+                || select.qualify.is_some()
                 || written_keys != Some(&[])
                 || demand.order.is_some();
             reader.scope().clause = if may_read_items { Clause::Items } else { demand.items };
             let outer_order = demand.again.map(|again| again.order);
             let by_place = has_standard_order
                 || [demand.order, outer_order].iter().any(|&it| sorting::has_ordinal(it, written_keys));
+            reader.name_windows(&select.named_window)?;
             reader.scope().items = reader.items(select, by_place)?;
-            let keys = reader.group_keys(written_keys)?;
+            let keys = reader.group_keys(&select.group_by)?;
             reader.scope().clause = Clause::Having;
             let having = select.having.as_ref().map(|having| reader.condition(having).map(|it| (it, having.span())));
             let having = having.transpose()?;
             let is_distinct = select.distinct == Some(ast::Distinct::Distinct);
             let values: Vec<_> = reader.scope().items.iter().map(|item| item.value.expr.clone()).collect();
-            let is_merging = is_distinct || !keys.is_empty() || values.iter().any(has_aggregate);
-            let kept = is_merging.then_some(if is_distinct { &values[..] } else { &keys[..] });
+            let is_merging = is_distinct || !keys.all.is_empty() || values.iter().any(has_aggregate);
+            let kept = is_merging.then_some(if is_distinct { &values[..] } else { &keys.all[..] });
             let outer = reader.sort_keys(outer_order, &select.projection, kept)?;
-            let mut order = reader.sort_keys(demand.order, &select.projection, kept)?.before(outer);
+            let order = reader.sort_keys(demand.order, &select.projection, kept)?;
+            let (choices, choosing) = reader.choices(select, &order)?;
+            let mut order = order.before(outer);
 
             let items = std::mem::take(&mut reader.scope().items);
-            let mut list: Vec<_> = items.iter().map(|item| (item.named(), item.span)).collect();
+            let mut list: Vec<_> = items.iter().map(|item| (item.named(), item.span)).chain(choosing).collect();
             let is_grouped = written_keys.is_some_and(|keys| !keys.is_empty())
-                || !keys.is_empty()
+                || !keys.all.is_empty()
                 || having.is_some()
                 || list.iter().map(|(item, _)| item).chain(order.computed()).any(has_aggregate);
-            let is_plain = !is_grouped && !is_distinct && demand.order.is_none();
-            let mut plan = if is_plain && demand.keeps_order { plan } else { without_order(plan)? };
+            let read = || list.iter().map(|(item, _)| item).chain(order.computed());
+            let is_plain = select.distinct.as_ref().is_none_or(|it| *it == ast::Distinct::All)
+                && demand.order.is_none()
+                && !read().any(has_window);
+            let is_first_of_each = matches!(select.distinct, Some(ast::Distinct::On(_))) && demand.order.is_none();
+            let keeps_order = is_plain && demand.keeps_order || is_first_of_each || read().any(takes_input_order);
+            let mut plan = if keeps_order && !is_grouped { plan } else { without_order(plan)? };
             if let Some(condition) = condition {
                 plan = LogicalPlan::Filter(Filter::try_new(condition, Arc::new(plan))?);
             }
             if is_grouped {
                 plan = reader.grouped(plan, keys, &mut list, having, &mut order)?;
             }
+            let readers = list.iter_mut().map(|(item, _)| item).chain(order.computed_mut().map(|(key, _)| key));
+            plan = choices.apply(windowed(plan, readers.collect(), items.len())?, list.split_off(items.len()))?;
             let mut shown: Vec<_> = items.iter().map(|item| item.shown_at).zip(list).collect();
             shown.sort_by_key(|(place, _)| *place);
             let shown = told_apart(shown.into_iter().map(|(_, (item, _))| item).collect());
@@ -232,10 +245,13 @@ impl Reader<'_> {
         let Some(place) = self.item_called(name, by)? else { return Ok(None) };
         let scope = self.scope();
         let item = scope.items[place].clone();
-        let takes_aggregates = matches!(scope.clause, Clause::Having | Clause::Order) && !scope.is_in_aggregate;
+        let is_late = matches!(scope.clause, Clause::Qualify | Clause::Order) && !scope.is_in_aggregate;
+        let takes_aggregates = is_late || scope.clause == Clause::Having && !scope.is_in_aggregate;
+        let takes_windows = is_late && !scope.windows.is_inside;
         Ok(match has_aggregate(&item.value.expr) {
             true if !takes_aggregates => None,
-            _ if scope.clause == Clause::Order && takes_aggregates => {
+            _ if has_window(&item.value.expr) && !takes_windows => None,
+            _ if scope.clause == Clause::Order && takes_windows => {
                 Some(Typed { expr: sorting::shown(item.shown_at), ..item.value })
             }
             _ => Some(item.value),

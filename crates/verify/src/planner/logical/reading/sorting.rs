@@ -8,6 +8,7 @@ use datafusion_expr::{Distinct, Expr, LogicalPlan, Projection, Sort, SortExpr};
 use sqlparser::ast::{self, OrderByKind, SelectItem, Spanned};
 use sqlparser::tokenizer::Span;
 
+use super::super::analytics::has_window;
 use super::super::refuse;
 use super::expression::has_aggregate;
 use super::names::{MATCHES, normalized, unnested};
@@ -20,7 +21,7 @@ use crate::error::Result;
 
 /// Keys over a query's input, in which [`shown`] stands for an item.
 pub struct Order {
-    keys: Vec<(SortExpr, Span)>,
+    pub keys: Vec<(SortExpr, Span)>,
     /// How many of the first are those of a [`SecondSort`].
     outer: usize,
 }
@@ -51,6 +52,20 @@ pub fn shown(place: usize) -> Expr {
 
 pub fn is_shown(column: &Column) -> bool {
     column.relation == Some(select_list())
+}
+
+pub fn directed(expr: Expr, options: &ast::OrderByOptions) -> SortExpr {
+    let ascends = options.asc.unwrap_or(true);
+    SortExpr::new(expr, ascends, options.nulls_first.unwrap_or(!ascends))
+}
+
+/// `key`, with `item` of each place that [`shown`] stands for.
+pub fn with_items(key: Expr, item: impl Fn(usize) -> Expr) -> Result<Expr> {
+    let filled = key.transform_up(|part| {
+        let place = part.try_as_col().filter(|it| is_shown(it)).and_then(|it| it.name.parse::<usize>().ok());
+        Ok(place.map_or(Transformed::no(part), |place| Transformed::yes(item(place))))
+    });
+    Ok(filled?.data)
 }
 
 fn number(key: &ast::Expr) -> Option<&str> {
@@ -101,10 +116,6 @@ impl Reader<'_> {
         kept: Option<&[Expr]>,
     ) -> Result<Order> {
         self.scope().clause = Clause::Order;
-        let directed = |expr, options: &ast::OrderByOptions| {
-            let ascends = options.asc.unwrap_or(true);
-            SortExpr::new(expr, ascends, options.nulls_first.unwrap_or(!ascends))
-        };
         let mut keys = Vec::new();
         match order.map(|order| &order.kind) {
             Some(OrderByKind::Expressions(all)) => {
@@ -123,7 +134,7 @@ impl Reader<'_> {
         Ok(Order { keys, outer: 0 })
     }
 
-    fn sort_key(&mut self, key: &ast::Expr, written: &[SelectItem], kept: Option<&[Expr]>) -> Result<Expr> {
+    pub(super) fn sort_key(&mut self, key: &ast::Expr, written: &[SelectItem], kept: Option<&[Expr]>) -> Result<Expr> {
         if let Some(place) = self.ordinal(key, "ORDER BY")? {
             let item = &self.scope().items[place];
             let value = &item.value.expr;
@@ -165,10 +176,10 @@ impl Reader<'_> {
             scope.items.push(Item { value, name, naming: Naming::Column, span: Span::empty(), shown_at });
         }
         let Order { keys, .. } = self.within(scope, |reader| reader.sort_keys(Some(order), &[], None))?;
-        if let Some((_, span)) = keys.iter().find(|(key, _)| has_aggregate(&key.expr)) {
+        if let Some((_, span)) = keys.iter().find(|(key, _)| has_aggregate(&key.expr) || has_window(&key.expr)) {
             return Err(self.mistake(
                 &At(*span),
-                "this ORDER BY can't have an aggregate",
+                "this ORDER BY can't have an aggregate or a window function",
                 "order by an item's name or number",
             ));
         }
@@ -226,13 +237,8 @@ fn first_columns(plan: LogicalPlan, count: usize) -> Result<LogicalPlan> {
 
 fn sort(input: LogicalPlan, keys: Vec<SortExpr>) -> Result<LogicalPlan> {
     let columns = input.schema().columns();
-    let filled = |key: SortExpr| {
-        let filled = key.expr.clone().transform_up(|part| {
-            let place = part.try_as_col().filter(|it| is_shown(it)).and_then(|it| it.name.parse::<usize>().ok());
-            Ok(place.map_or(Transformed::no(part), |place| Transformed::yes(columns[place].clone().into())))
-        });
-        Ok(key.with_expr(filled?.data))
-    };
+    let filled =
+        |key: SortExpr| Ok(key.with_expr(with_items(key.expr.clone(), |place| columns[place].clone().into())?));
     let expr = keys.into_iter().map(filled).collect::<Result<_>>()?;
     Ok(LogicalPlan::Sort(Sort { expr, input: Arc::new(input), fetch: None }))
 }
@@ -295,13 +301,10 @@ impl SortedList {
             return Ok(matched);
         }
         // Its columns can't keep their names, so the whole key is computed before the sort.
-        let whole = key.clone().transform_up(|part| {
-            let place = part.try_as_col().filter(|it| is_shown(it)).and_then(|it| it.name.parse::<usize>().ok());
-            Ok(place.map_or(Transformed::no(part), |place| Transformed::yes(self.items[place].clone().unalias())))
-        });
+        let whole = with_items(key.clone(), |place| self.items[place].clone().unalias())?;
         let is_free = |name: &String| names.iter().all(|(_, taken)| taken != name);
         let name = (1..).map(|number| format!("sort key {number}")).find(is_free).unwrap_or_default();
-        self.items.push(whole?.data.alias_qualified(Some(TableReference::bare("hidden")), name));
+        self.items.push(whole.alias_qualified(Some(TableReference::bare("hidden")), name));
         Ok(shown(self.items.len() - 1))
     }
 }

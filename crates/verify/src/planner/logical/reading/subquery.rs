@@ -11,7 +11,7 @@ use sqlparser::ast::{self, BinaryOperator};
 
 use super::super::common_type::literal_text;
 use super::super::correlation::is_correlated;
-use super::super::{coercion, distinct_to_aggregate, limits, refuse, subqueries};
+use super::super::{analytics, coercion, distinct_to_aggregate, limits, refuse, subqueries};
 use super::operation::Typed;
 use super::query::Demand;
 use super::row_members::is_stand_in;
@@ -137,7 +137,9 @@ impl Reader<'_> {
         let joined = || {
             let input = LogicalPlan::EmptyRelation(EmptyRelation { produce_one_row: false, schema: schema? });
             let list = Projection::try_new(vec![value.expr.clone()], Arc::new(input))?;
-            subqueries::to_joins(distinct_to_aggregate(coercion::coerce(LogicalPlan::Projection(list))?)?)
+            subqueries::to_joins(distinct_to_aggregate(coercion::coerce(analytics::restate(
+                LogicalPlan::Projection(list),
+            )?)?)?)
         };
         if let Err(refusal @ Error::Unsupported(_)) = joined() {
             self.refuse(written, refusal);

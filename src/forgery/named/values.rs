@@ -20,8 +20,8 @@ pub fn false_text(court: &mut Court) {
     let begins = query("SELECT id FROM team WHERE name LIKE 'a%'");
     court.refuses(&Liar::new(&begins).add(("head", 0), 0, fraction(1, 257 * 257)), &[Bus("range")]);
 
-    let joined = query("SELECT name || name FROM team");
-    court.refuses(&Liar::new(&joined).add(("moved digit", 2), 0, 1), &[Bus("moved digits")]);
+    let cut = query("SELECT substr(name, 2) FROM team");
+    court.refuses(&Liar::new(&cut).add(("moved digit", 0), 0, 1), &[Bus("moved digits")]);
 }
 
 pub fn false_dates(court: &mut Court) {

@@ -22,6 +22,13 @@ const MAX_ENTRIES: usize = 1 << 21;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Table(usize);
 
+impl Table {
+    /// A constant that no other table shares, for the keys of [`Builder::once`].
+    pub fn id(self) -> Expr {
+        Expr::constant(self.0 as u64)
+    }
+}
+
 #[derive(Default)]
 pub(super) struct LookupTables {
     by_content: HashMap<Option<Arc<Vec<Vec<Num>>>>, Table>,
@@ -44,13 +51,18 @@ impl Builder {
 
     /// The table of the given tuples, of which there is at least one, all of one length.
     pub fn table(&mut self, name: &'static str, entries: Vec<Vec<Num>>) -> Table {
-        self.tables.entries_asked += entries.len();
+        self.count_constants(entries.len());
+        self.open_table(name, Some(Arc::new(entries)))
+    }
+
+    /// Counts rows of tables, or the work of deriving them, against the circuit's limit.
+    pub fn count_constants(&mut self, rows: usize) {
+        self.tables.entries_asked += rows;
         if self.tables.entries_asked > MAX_ENTRIES {
             self.fail(Error::Unsupported(format!(
                 "a query whose patterns, lists and dates need over {MAX_ENTRIES} rows of constants"
             )));
         }
-        self.open_table(name, Some(Arc::new(entries)))
     }
 
     fn open_table(&mut self, name: &'static str, entries: Option<Arc<Vec<Vec<Num>>>>) -> Table {

@@ -40,13 +40,24 @@ pub(super) fn split(builder: &mut Builder, rows: &Rows, text: &Text) -> Vec<Int>
     cells.flat_map(|(cell, count)| split_cell(builder, rows, cell.expr(), count)).collect()
 }
 
+/// Lets [`split`] return the digits that a cell has been summed from, where it would choose them again.
+pub(super) fn remember(builder: &mut Builder, rows: &Rows, cell: &Expr, digits: &[Expr]) {
+    // HOLDS: On live rows, each caller of `split` looks every digit up in a table that has none outside `0..=256`.
+    let bounded =
+        |digit: &Expr| digit.as_constant().map_or_else(|| Int::bounded(digit.clone(), 0, RADIX - 1), Int::constant);
+    builder.once(rows.sheet, "digits", split_key(rows, cell, digits.len()), |_| digits.iter().map(bounded).collect());
+}
+
+fn split_key(rows: &Rows, cell: &Expr, count: usize) -> Vec<Expr> {
+    vec![rows.live.expr().clone(), cell.clone(), Expr::constant(count as u64)]
+}
+
 /// The last digit is what the others leave of the cell, so it needs neither a column nor a gate.
 fn split_cell(builder: &mut Builder, rows: &Rows, cell: &Expr, count: usize) -> Vec<Int> {
     if let Some(cell) = cell.as_constant().filter(|cell| (Num::ZERO..cell_size(count)).contains(cell)) {
         return (0..count).rev().map(|after| Int::constant(cell / cell_size(after) % Num::from(RADIX))).collect();
     }
-    let key = vec![rows.live.expr().clone(), cell.clone(), Expr::constant(count as u64)];
-    builder.once(rows.sheet, "digits", key, |builder| {
+    builder.once(rows.sheet, "digits", split_key(rows, cell, count), |builder| {
         let columns: Vec<_> = (1..count).map(|_| builder.column(rows.sheet, "digit", ColumnKind::Witness)).collect();
         let (owned, source) = (rows.clone(), cell.clone());
         builder.fill(columns.clone(), move |witness| {

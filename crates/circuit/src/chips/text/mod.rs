@@ -4,16 +4,28 @@
 //! The zeros mark the end, so no length is needed. Thirty digits make a cell, most significant first.
 
 mod automaton;
+mod case;
 mod digits;
+mod edit;
+mod machine;
 mod numeral;
+pub mod parse;
 mod pattern;
 mod place;
+mod regular;
+mod search;
 mod slice;
+#[cfg(test)]
+mod tests;
 
 pub use automaton::MAX_STATES;
+pub use case::{Case, capitalized, recased};
 pub use digits::{digits, is_utf8};
+pub use edit::{Ends, reversed, translated, trimmed};
 pub use numeral::numeral;
 pub use pattern::{PatternPiece, matches};
+pub use regular::{Matcher, Regular};
+pub use search::{MAX_SOUGHT, field, position, replaced};
 pub use slice::{Unit, characters, concat, length};
 
 use crate::circuit::{Int, Num};

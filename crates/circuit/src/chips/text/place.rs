@@ -1,7 +1,8 @@
 //! Builds a string from digits whose places vary from row to row.
 
+use super::digits::remember;
 use super::{DIGITS_PER_CELL, RADIX, Text, cell_size};
-use crate::circuit::{Builder, Cells, ColumnKind, Expr, Int, Num, Rows, exprs, number};
+use crate::circuit::{Builder, Cells, CircuitVersion, ColumnKind, Expr, Int, Num, Rows, exprs, number};
 
 /// The string that has each `(place, digit)`, and zeros elsewhere. The caller guarantees that the
 /// digits other than zero fill the first few of `width` places, one each. Zeros may be put anywhere.
@@ -30,9 +31,22 @@ pub(super) fn place(builder: &mut Builder, rows: &Rows, pieces: &[(Int, Int)], w
         // HOLDS: On live rows, the caller puts at most one digit other than zero in each place, and `moved digits`
         // keeps it there. So the cell is `places.len()` digits in radix 257.
         let bounded = || Int::bounded(cell.clone(), 0, cell_size(places.len()) - 1);
-        builder.tidy(rows.sheet, &cell.as_constant().map_or_else(bounded, Int::constant))
+        let cell = builder.tidy(rows.sheet, &cell.as_constant().map_or_else(bounded, Int::constant));
+        if builder.version() >= CircuitVersion::V2 {
+            let digits: Vec<Expr> = places.iter().map(|parts| parts.iter().cloned().sum()).collect();
+            if digits.iter().all(|digit| digit.degree() <= 1) {
+                remember(builder, rows, cell.expr(), &digits);
+            }
+        }
+        cell
     });
     Text { width, cells: cells.collect() }
+}
+
+/// The string of these digits, which the caller guarantees to be canonical.
+pub(super) fn from_digits(builder: &mut Builder, rows: &Rows, digits: &[Int]) -> Text {
+    let pieces: Vec<_> = (0_i64..).map(Int::constant).zip(digits.iter().cloned()).collect();
+    place(builder, rows, &pieces, digits.len())
 }
 
 /// For each of `count` places from `first`, the sum of the digits put there.

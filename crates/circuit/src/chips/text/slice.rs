@@ -2,9 +2,9 @@
 
 use super::digits::{is_continuation, split};
 use super::place::place;
-use super::{RADIX, Text, cell_digits, cell_size};
+use super::{DIGITS_PER_CELL, RADIX, Text, cell_digits, cell_size};
 use crate::chips::{compare, interval, lookup, range};
-use crate::circuit::{Builder, Expr, Int, Num, Rows};
+use crate::circuit::{Builder, CircuitVersion, Expr, Int, Num, Rows};
 
 /// The most bytes of a UTF-8 character.
 const CHARACTER_BYTES: usize = 4;
@@ -22,6 +22,13 @@ pub fn length(builder: &mut Builder, rows: &Rows, text: &Text, unit: Unit) -> In
 
 /// The strings one after another.
 pub fn concat(builder: &mut Builder, rows: &Rows, texts: &[Text]) -> Text {
+    let fits_a_cell = texts.iter().map(|text| text.width).sum::<usize>() <= DIGITS_PER_CELL;
+    if builder.version() >= CircuitVersion::V2
+        && fits_a_cell
+        && let Some((last, earlier)) = texts.split_last()
+    {
+        return earlier.iter().rev().fold(last.clone(), |tail, head| joined_in_a_cell(builder, rows, head, &tail));
+    }
     let (mut pieces, mut start) = (Vec::new(), Int::constant(0));
     for text in texts {
         let digits = tally(builder, rows, text, Unit::Bytes);
@@ -29,6 +36,18 @@ pub fn concat(builder: &mut Builder, rows: &Rows, texts: &[Text]) -> Text {
         start = builder.tidy(rows.sheet, &(start + &digits[text.width - 1].1));
     }
     place(builder, rows, &pieces, texts.iter().map(|text| text.width).sum())
+}
+
+/// Two strings that fit one cell together, without a look at the second one's digits.
+///
+/// # Soundness
+/// The head's tally fixes its length, and `spare places` the power of the radix by which the tail then moves left.
+fn joined_in_a_cell(builder: &mut Builder, rows: &Rows, head: &Text, tail: &Text) -> Text {
+    let (used, width) = (length(builder, rows, head, Unit::Bytes), head.width + tail.width);
+    let powers: Vec<_> = (0..=DIGITS_PER_CELL).map(|spare| [Num::from(spare as u64), cell_size(spare)]).collect();
+    let [shift] = lookup::image(builder, rows, "spare places", [&(-&used + head.width as i64)], &powers[..=head.width]);
+    let cell = &head.cells[0] * cell_size(tail.width) + &tail.cells[0] * shift;
+    Text { width, cells: vec![builder.tidy(rows.sheet, &cell.narrowed(0, cell_size(width) - 1))] }
 }
 
 /// The characters numbered `start..start + count` from zero, as far as the UTF-8 text has them.

@@ -25,6 +25,11 @@ impl Compiler<'_> {
 
     /// Whether the subject passes all the tests, each by `=`, `<`, `<=`, `>` or `>=`.
     pub(super) fn passes(&mut self, rows: &Rows, subject: &Expr, tests: &[(Operator, &Expr)]) -> Result<Value> {
+        if let [(Operator::Eq, other)] = tests
+            && let Some(equal) = self.is_recased_among(rows, subject, [*other])?
+        {
+            return Ok(equal);
+        }
         let ops = tests.iter().map(|(op, _)| *op);
         let others = self.values(rows, tests.iter().map(|(_, other)| *other))?;
         let Some(limits) = others.iter().map(constant::number).collect::<Option<Vec<_>>>() else {
@@ -65,6 +70,9 @@ impl Compiler<'_> {
     }
 
     pub(super) fn in_list(&mut self, rows: &Rows, subject: &Expr, list: &[Expr]) -> Result<Value> {
+        if let Some(found) = self.is_recased_among(rows, subject, list)? {
+            return Ok(found);
+        }
         let subject = self.value(rows, subject)?;
         let (mut members, mut misses) = (BTreeSet::new(), Vec::new());
         for item in list {

@@ -4,7 +4,7 @@ use arrow::datatypes::DataType;
 use datafusion_common::DFSchema;
 use datafusion_expr::{Expr, ExprSchemable};
 
-use super::{Inputs, compile};
+use super::{Inputs, compile, text};
 use crate::chips::text::DIGITS_PER_CELL;
 use crate::circuit::{Atom, Builder, CircuitVersion, ColumnKind, Flag, Int, Rows};
 use crate::database::encoding::Encoding;
@@ -70,8 +70,9 @@ impl Inputs for AnyRow<'_> {
     fn value(&mut self, builder: &mut Builder, expr: &Expr) -> Result<Option<Value>> {
         let like = match expr {
             Expr::Column(column) => self.like[self.schema.index_of_column(column)?].clone(),
-            // A match never fails, and its automaton is slow to build.
-            Expr::Like(like) if self.skips_matches => {
+            // A match never fails, and its automaton is slow to build. Whether a change of case before it can fail
+            // depends on the pattern.
+            Expr::Like(like) if self.skips_matches && text::recased(&like.expr).is_none() => {
                 compile(builder, self, &like.expr)?;
                 compile(builder, self, &like.pattern)?;
                 // HOLDS: It stands for a match's verdict, which is 0 or 1. This circuit is never proved.

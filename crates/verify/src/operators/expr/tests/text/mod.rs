@@ -1,3 +1,7 @@
+mod casts;
+mod editing;
+mod patterns;
+
 use super::sample::Sample;
 
 const SHORT: &str = "'aab', '', 'ab', 'a%b', 'añb', 'a_b', 'a\\b', '𝄞€ñ', 'abab', 'b', NULL";
@@ -66,7 +70,7 @@ fn patterns_match_characters() {
     let sample = Sample::product(&[("s", "Utf8", "'a%b', 'a\\b', 'a!b'")]);
     assert_eq!(sample.answers("s LIKE 'a!%b' ESCAPE '!' OR s LIKE '_\\_' ESCAPE '!'"), "true, true, false");
     let sample = Sample::product(&[("s", "Utf8", LONG)]);
-    sample.refuses(&[("s LIKE '%a____________'", "states"), ("s LIKE s", "constant"), ("s ILIKE 'a'", "ILIKE")]);
+    sample.refuses(&[("s LIKE '%a____________'", "states"), ("s LIKE s", "constant")]);
 }
 
 #[test]
@@ -121,4 +125,33 @@ fn bytes_become_text_only_if_they_are_utf8() {
         "CAST(x AS VARCHAR)",
         "TRY_CAST(x AS VARCHAR)",
     ]);
+}
+
+/// A seeded source of choices.
+struct Dice(u64);
+
+impl Dice {
+    fn below(&mut self, sides: usize) -> usize {
+        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (self.0 >> 33) as usize % sides
+    }
+
+    fn pick<'a>(&mut self, choices: &[&'a str]) -> &'a str {
+        choices[self.below(choices.len())]
+    }
+
+    /// Up to `most` of the pieces, one after another.
+    fn text(&mut self, pieces: &[&str], most: usize) -> String {
+        (0..self.below(most + 1)).map(|_| self.pick(pieces)).collect()
+    }
+}
+
+/// A column `s` of the texts and a NULL.
+fn texts(texts: impl IntoIterator<Item = impl AsRef<str>>) -> Sample {
+    let quoted = texts.into_iter().map(|text| format!("'{}'", text.as_ref().replace('\'', "''").replace(", ", ",")));
+    Sample::product(&[("s", "Utf8", &quoted.chain(["NULL".into()]).collect::<Vec<_>>().join(", "))])
+}
+
+fn agree(sample: &Sample, expressions: impl IntoIterator<Item = String>) {
+    sample.agrees(&expressions.into_iter().collect::<Vec<_>>().iter().map(String::as_str).collect::<Vec<_>>());
 }

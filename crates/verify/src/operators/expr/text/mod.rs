@@ -1,14 +1,23 @@
-//! LIKE and the string functions. Unless it says otherwise, a function's caller types its result.
+//! The functions of text. Unless it says otherwise, a function's caller types its result.
+
+mod casing;
+mod casts;
+mod editing;
+mod matching;
+mod regex;
 
 use arrow::datatypes::DataType;
+pub use casts::parsed;
+use datafusion_expr::BinaryExpr;
 use datafusion_expr::binary::BinaryTypeCoercer;
-use datafusion_expr::{BinaryExpr, Expr, Like, Operator};
+use datafusion_functions::regex::regexp_like;
 use datafusion_functions::{string, unicode};
+pub use matching::recased;
 
-use super::cast::Misfit;
-use super::functions::{Call, Function};
-use super::{Compiler, all_valid, constant, forbid, logic, unsupported};
-use crate::chips::text::{self, MAX_STATES, PatternPiece, Text, Unit};
+use self::matching::has;
+use super::functions::Function;
+use super::{Compiler, all_valid, forbid, unsupported};
+use crate::chips::text::{self, Case, Text, Unit};
 use crate::chips::{compare, interval};
 use crate::circuit::{Builder, Flag, Int, Rows};
 use crate::diagnostic::sql_type;
@@ -22,7 +31,6 @@ pub const DEFAULT_ESCAPE: char = '\\';
 const MAX_JOINED_WIDTH: usize = 16_384;
 
 pub fn functions() -> Vec<Function> {
-    let has = |Call { builder, rows, name, args, .. }: Call| has(builder, rows, name, &args[0], &args[1]);
     let released = [
         Function::new(string::concat(), |it| concat_skipping_nulls(it.builder, it.rows, it.args)).taking_nulls(),
         Function::new(unicode::character_length(), |it| Ok(length(it.builder, it.rows, &it.args[0], Unit::Characters))),
@@ -36,45 +44,21 @@ pub fn functions() -> Vec<Function> {
         Function::new(unicode::left(), |it| Ok(left(it.builder, it.rows, &it.args[0], &it.args[1]))),
         Function::new(unicode::right(), |it| Ok(right(it.builder, it.rows, &it.args[0], &it.args[1]))),
     ];
-    released.into_iter().map(Function::in_v1).collect()
+    let later = [
+        Function::new(string::lower(), |it| Ok(casing::recased(it.builder, it.rows, &it.args[0], Case::Lower))),
+        Function::new(string::upper(), |it| Ok(casing::recased(it.builder, it.rows, &it.args[0], Case::Upper))),
+        Function::new(unicode::initcap(), casing::initcap),
+        Function::new(regexp_like(), matching::regexp_like),
+    ];
+    released.into_iter().map(Function::in_v1).chain(later).chain(editing::functions()).collect()
 }
 
-/// A cast of text that isn't a constant to a type that isn't text, or `None` if it can't be proved.
-pub fn parsed(_: &mut Builder, _: &Rows, _: &Value, _: &DataType, _: Misfit) -> Result<Option<Value>> {
-    Ok(None)
+/// The text, or an empty one where it is NULL, so that what a NULL hides can't make a function fail.
+fn unless_null(value: &Value) -> Text {
+    Text { width: value.width, cells: value.canonical_cells() }
 }
 
 impl Compiler<'_> {
-    pub(super) fn like(&mut self, rows: &Rows, like: &Like) -> Result<Value> {
-        if like.case_insensitive {
-            return Err(unsupported("ILIKE", "use LIKE, once for each spelling"));
-        }
-        self.matches(rows, &like.expr, &like.pattern, like.escape_char.unwrap_or(DEFAULT_ESCAPE))
-    }
-
-    pub(super) fn similar(&mut self, _: &Rows, _: &Like) -> Result<Value> {
-        Err(unsupported("SIMILAR TO", "use LIKE"))
-    }
-
-    pub(super) fn pattern_operator(
-        &mut self,
-        rows: &Rows,
-        BinaryExpr { left, op, right }: &BinaryExpr,
-    ) -> Result<Value> {
-        if !matches!(op, Operator::LikeMatch | Operator::NotLikeMatch) {
-            return Err(unsupported(format!("the operator {op}"), "use LIKE"));
-        }
-        Ok(logic::not_if(*op == Operator::NotLikeMatch, self.matches(rows, left, right, DEFAULT_ESCAPE)?))
-    }
-
-    fn matches(&mut self, rows: &Rows, subject: &Expr, pattern: &Expr, escape: char) -> Result<Value> {
-        let (subject, pattern) = (self.value(rows, subject)?, self.value(rows, pattern)?);
-        if subject.valid.is(false) || pattern.valid.is(false) {
-            return Ok(Value::null(DataType::Boolean));
-        }
-        matches(self.builder, rows, &subject, &tokens(&constant::string(&pattern, "a LIKE pattern")?, escape))
-    }
-
     /// `a || b || …`, which is NULL if any part is.
     pub(super) fn concatenation(&mut self, rows: &Rows, chain: &BinaryExpr) -> Result<Value> {
         let parts = self.operands(chain)?.into_iter().map(|operand| self.operand_value(rows, operand));
@@ -89,40 +73,6 @@ impl Compiler<'_> {
         }
         Ok(Value::text(data_type, valid, concat(self.builder, rows, &parts)?))
     }
-}
-
-/// An escape at the very end stands for itself, as it does in DataFusion.
-fn tokens(pattern: &str, escape: char) -> Vec<PatternPiece> {
-    let (mut tokens, mut characters) = (Vec::new(), pattern.chars());
-    while let Some(character) = characters.next() {
-        match character {
-            _ if character == escape => tokens.extend(literal(&characters.next().unwrap_or(escape).to_string())),
-            '%' => tokens.push(PatternPiece::Anything),
-            '_' => tokens.push(PatternPiece::OneCharacter),
-            _ => tokens.extend(literal(&character.to_string())),
-        }
-    }
-    tokens
-}
-
-fn literal(text: &str) -> impl Iterator<Item = PatternPiece> {
-    text.bytes().map(PatternPiece::Byte)
-}
-
-fn matches(builder: &mut Builder, rows: &Rows, subject: &Value, pattern: &[PatternPiece]) -> Result<Value> {
-    let flag = text::matches(builder, rows, &subject.as_text(), pattern).ok_or_else(|| {
-        let help = "shorten it, or use fewer `_` after a `%`";
-        unsupported(format!("a pattern whose automaton has over {MAX_STATES} states"), help)
-    })?;
-    Ok(Value::boolean(subject.valid.clone(), &flag))
-}
-
-/// `starts_with`, `ends_with` or `contains`, by its name.
-pub fn has(builder: &mut Builder, rows: &Rows, name: &str, subject: &Value, part: &Value) -> Result<Value> {
-    let part = constant::string(part, &format!("a second argument of {name}()"))?;
-    let [before, after] =
-        ["starts_with", "ends_with"].map(|anchored| (name != anchored).then_some(PatternPiece::Anything));
-    matches(builder, rows, subject, &before.into_iter().chain(literal(&part)).chain(after).collect::<Vec<_>>())
 }
 
 pub fn length(builder: &mut Builder, rows: &Rows, value: &Value, unit: Unit) -> Value {

@@ -66,22 +66,21 @@ impl OperatorExec {
     pub fn run(&self, loaded: Vec<(ColumnId, Cells)>, monitor: &Monitor) -> Result<(RecordBatch, Witness)> {
         let blueprint = self.query.plan.blueprint();
         let mut witness = blueprint.loaded_witness(loaded);
-        monitor.begin("query", self.node_count());
-        self.fill(&mut witness, monitor)?;
+        let mut nodes = self.with_inputs();
+        nodes.sort_by_key(|exec| exec.node.steps.start);
+        monitor.begin("query", nodes.len());
+        nodes.into_iter().try_for_each(|exec| exec.fill(&mut witness, monitor))?;
         // The lookup tables count their uses once every operator is done.
         blueprint.run(self.node.steps.end..blueprint.steps().len(), &mut witness)?;
         Ok((self.query.plan.result(&witness)?, witness))
     }
 
-    fn node_count(&self) -> usize {
-        1 + self.inputs.iter().map(|input| input.node_count()).sum::<usize>()
+    fn with_inputs(&self) -> Vec<&Self> {
+        self.inputs.iter().flat_map(|input| input.with_inputs()).chain([self]).collect()
     }
 
-    /// Runs the children and then this operator, in the order in which they were planned.
+    /// Runs this operator's own steps, after all that were planned before them.
     fn fill(&self, witness: &mut Witness, monitor: &Monitor) -> Result<()> {
-        for input in &self.inputs {
-            input.fill(witness, monitor)?;
-        }
         let elapsed = MetricBuilder::new(&self.metrics).elapsed_compute(0);
         let _timer = elapsed.timer();
         self.query.plan.blueprint().run(self.node.steps.clone(), witness)?;

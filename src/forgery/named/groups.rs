@@ -61,7 +61,7 @@ fn groups_are_sorted_unless_the_result_shows_them_all() {
         for _ in 0..groupings {
             relation = grouping::group(&mut context, &relation, &relation.columns, true).groups;
         }
-        let shown = order::limit(&mut context, &relation, 0, fetch, Ties::Open);
+        let shown = order::limit(&mut context, &relation, 0, fetch, &Ties::Open);
         let schema = Schema::new(vec![Field::new("key", shown.columns[0].data_type().clone(), true)]);
         Output::bind(&mut context, &shown, Arc::new(schema))?;
         let (blueprint, _) = context.finish()?;

@@ -7,6 +7,7 @@ use crate::circuit::index::RowIndex;
 use crate::circuit::{Builder, Flag, Int, Num, RowOrder, Rows, Size, Witness};
 
 /// One live row for each key that occurs in a source, and for no other.
+#[derive(Clone)]
 pub struct Groups {
     pub rows: Rows,
     pub key: Vec<Int>,

@@ -2,7 +2,7 @@
 
 use crate::circuit::index::RowIndex;
 use crate::circuit::{Builder, Bus, Cells, ColumnId, ColumnKind, Expr, Flag, Int, Num, Port, Rows, SheetId, Witness};
-use crate::circuit::{exprs, number};
+use crate::circuit::{CircuitVersion, exprs, number};
 
 /// Every live row of `from` has a partner among the live rows of `to`. Values can be fetched from
 /// the partner or summed into it, and all of them share one fraction on each side.
@@ -111,7 +111,16 @@ impl Link {
         let Some(column) = flag.expr().as_column().filter(|&column| column > self.count) else {
             return builder.narrow(&self.from, &flag);
         };
-        builder.gate(self.from.sheet, "dead rows have no partner", (!&self.from.live).and(&flag).expr());
+        let woken = (!&self.from.live).and(&flag);
+        let forbid = |builder: &mut Builder| {
+            builder.gate(self.from.sheet, "dead rows have no partner", woken.expr());
+            Vec::new()
+        };
+        // Joins that share the link share the gate.
+        match builder.version() {
+            CircuitVersion::V1 => forbid(builder),
+            _ => builder.once(self.from.sheet, "dead rows have no partner", vec![woken.expr().clone()], forbid),
+        };
         Rows { live: builder.as_masked_flag(&self.from, column), ..self.from.clone() }
     }
 

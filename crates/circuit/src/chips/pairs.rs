@@ -11,16 +11,25 @@ pub struct Pairs {
     pub right: Link,
 }
 
+/// Starts the last line of an overfilled join's error. That line tells of the data, so only its owner may see it.
+pub const PRIVATE_NOTE: &str = "\n  note: on this data, ";
+
+/// How many pairs a join may have, and what to call it if it has more.
+pub struct Room {
+    pub capacity: usize,
+    pub name: String,
+}
+
 /// # Soundness
 /// The right rows of a key are numbered `0..n`. Each left row of that key has exactly `n` copies,
 /// numbered the same way, and each copy is linked to the right row with its key and number.
-pub fn matching(builder: &mut Builder, left: (&Rows, &[Int]), right: (&Rows, &[Int]), capacity: usize) -> Pairs {
+pub fn matching(builder: &mut Builder, left: (&Rows, &[Int]), right: (&Rows, &[Int]), room: Room) -> Pairs {
     let [left_group, right_group] = groups::common_keys(builder, left, right);
     let (right_id, right_number) = number_members(builder, &right_group);
     let partners = left_group.fetch(builder, &right_group.count());
     let left_id = group_id(builder, &left_group);
 
-    let (copies, number) = repeat(builder, left.0, &partners, capacity);
+    let (copies, number) = repeat(builder, left.0, &partners, room);
     let wanted = [copies.fetch(builder, &left_id), number];
     let right = Link::new(builder, "pair", (&copies.from, &wanted), (right.0, &[right_id, right_number]));
     Pairs { left: copies, right }
@@ -48,7 +57,7 @@ pub fn number_members(builder: &mut Builder, link: &Link) -> (Int, Int) {
 }
 
 /// `count` copies of each row, linked to it, and each copy's number.
-fn repeat(builder: &mut Builder, rows: &Rows, count: &Int, capacity: usize) -> (Link, Int) {
+fn repeat(builder: &mut Builder, rows: &Rows, count: &Int, Room { capacity, name }: Room) -> (Link, Int) {
     let all = builder.sheet(Size::Fixed(capacity), RowOrder::Stacked);
     let (source, times, room) = (rows.clone(), count.expr().clone(), all.capacity);
     let wanted = move |witness: &Witness| {
@@ -56,13 +65,12 @@ fn repeat(builder: &mut Builder, rows: &Rows, count: &Int, capacity: usize) -> (
         let copies = move |row: usize| (0..number::index(times.get(row)).unwrap_or(0)).map(move |copy| (row, copy));
         witness.live_rows(&source).into_iter().flat_map(copies)
     };
-    let needed = wanted.clone();
-    builder.guard(move |witness| match needed(witness).nth(room) {
-        None => Ok(()),
-        Some(_) => Err(Error::NoAnswer(format!(
-            "a many-to-many join gives more than the {room} rows that its circuit holds\n  \
-             help: raise zk.join_rows (--join-rows), which becomes part of the public statement"
-        ))),
+    let (owners, count_of) = (rows.clone(), count.expr().clone());
+    builder.guard(move |witness| {
+        let counts = witness.evaluate(owners.sheet, &count_of);
+        let counts = witness.live_rows(&owners).into_iter().map(|row| number::index(counts.get(row)).unwrap_or(0));
+        let needed = counts.fold(0, usize::saturating_add);
+        if needed <= room { Ok(()) } else { Err(overfilled(&name, room, needed)) }
     });
     let names = ["copy is live", "original", "copy number"];
     let [live, original, number] = names.map(|name| builder.column(all.sheet, name, ColumnKind::Witness));
@@ -76,6 +84,16 @@ fn repeat(builder: &mut Builder, rows: &Rows, count: &Int, capacity: usize) -> (
     let number = assert_numbered(builder, "copies", (&copies, &original.into(), number.into()), (rows, count));
     let position = builder.position();
     (Link::new(builder, "original", (&copies, &[position.with_expr(original.into())]), (rows, &[position])), number)
+}
+
+/// The advice is a power of two, so that following it publishes only the size's order of magnitude.
+fn overfilled(name: &str, room: usize, needed: usize) -> Error {
+    let enough = needed.checked_next_power_of_two().unwrap_or(usize::MAX);
+    Error::NoAnswer(format!(
+        "the many-to-many join {name} gives more than the {room} rows that its circuit holds\n  \
+         help: raise zk.join_rows (--join-rows), which becomes part of the public statement\
+         {PRIVATE_NOTE}--join-rows {enough} would do for that join; whoever gets the proof will see that number"
+    ))
 }
 
 /// Requires the members that name an owner's row to carry the numbers `0..count`, once each.

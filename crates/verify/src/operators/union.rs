@@ -2,19 +2,48 @@
 
 use super::context::Context;
 use super::relation::{Relation, Slot, values};
-use super::value::Value;
+use super::scan;
+use super::value::{Origin, Value};
 use crate::chips::relocate;
 use crate::circuit::{Cells, Flag, Int, RowOrder, Rows, Size};
 
 /// The rows of all the parts, whose columns have the same types. There is at least one part.
 pub fn concat(context: &mut Context, parts: &[Relation]) -> Relation {
+    let mut parts: Vec<&Relation> = parts.iter().collect();
+    if context.minds_cost() {
+        let first = parts[0];
+        parts.retain(|part| !part.rows.live.is(false));
+        if parts.len() <= 1 {
+            let only = parts.pop().unwrap_or(first);
+            return only.with_columns(only.columns.clone());
+        }
+    }
+    let rows_of_parts: Vec<Vec<Value>> = parts.iter().map(|part| values(&mut context.builder, &part.columns)).collect();
+    let (mut kinds, tuples) = align(&rows_of_parts);
+    for (place, kind) in kinds.iter_mut().enumerate() {
+        if context.minds_cost() && kind.origin.is_none() {
+            kind.origin = common_reference(context, &parts, place);
+        }
+    }
     let builder = &mut context.builder;
-    let rows_of_parts: Vec<Vec<Value>> = parts.iter().map(|part| values(builder, &part.columns)).collect();
-    let (kinds, tuples) = align(&rows_of_parts);
     let sources: Vec<_> = parts.iter().zip(&tuples).map(|(part, tuple)| (&part.rows, &tuple[..])).collect();
     let capacity = parts.iter().map(|part| part.rows.capacity).fold(0, usize::saturating_add);
     let (rows, moved) = relocate::concat(builder, &sources, capacity);
     Relation::new(rows, unflatten(&kinds, &moved).into_iter().map(Slot::Here).collect())
+}
+
+/// The key that a column refers to in every part, if there is one.
+///
+/// # Soundness
+/// By the certificate, each value that isn't NULL equals that key's cell in some row. Nothing says that it is the same
+/// row as another column's, so the origin has a scan of its own.
+fn common_reference(context: &mut Context, parts: &[&Relation], place: usize) -> Option<Origin> {
+    let columns =
+        parts.iter().map(|part| &part.columns[place..=place]).filter(|slot| !slot[0].source().valid.is(false));
+    let referenced: Vec<_> = columns.map(|slot| scan::referenced_keys(context, slot)).collect();
+    let (table, key) = referenced.first()?.iter().rfind(|key| referenced.iter().all(|keys| keys.contains(key)))?;
+    context.scan_count += 1;
+    Some(Origin { scan: context.scan_count - 1, table: *table, column: key[0] })
 }
 
 /// The given rows, each computed in the single row. There is at least one.

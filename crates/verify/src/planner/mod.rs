@@ -1,6 +1,7 @@
 //! From SQL to one optimized plan, and from that to a tree of operators and their circuit.
 
 mod effect;
+mod join_graph;
 pub mod logical;
 mod lower;
 mod node;

@@ -13,12 +13,11 @@ use crate::operators::relation::Relation;
 pub struct Node {
     pub kind: NodeKind,
     pub details: String,
-    /// In the order in which they were lowered, and must run.
     pub inputs: Vec<Arc<Self>>,
     /// The part of the optimized plan whose rows it has.
     pub logical: LogicalPlan,
     pub relation: Relation,
-    /// Its own steps in the blueprint.
+    /// Its own steps in the blueprint. They may read any earlier step's columns, so nodes run in this order.
     pub steps: Range<usize>,
     pub cost: NodeCost,
 }

@@ -12,6 +12,7 @@ use crate::circuit::{Blueprint, Circuit, CircuitVersion, Fingerprint, Fingerprin
 use crate::database::Commitment;
 use crate::database::scans::Scans;
 use crate::error::Result;
+use crate::limits::Counts;
 use crate::operators::output::Output;
 
 pub struct ProvingPlan {
@@ -29,10 +30,34 @@ impl ProvingPlan {
         version: CircuitVersion,
         join_rows: Option<usize>,
     ) -> Result<Self> {
-        let mut lowering = Lowering::new(commitment, commitment.catalog(), version, join_rows);
-        let (root, output) = lowering.query(optimized)?;
-        let (blueprint, scans) = lowering.context.finish()?;
-        Ok(Self { root, output, blueprint, scans })
+        let attempt = |orders_joins: bool| {
+            let mut lowering = Lowering::new(commitment, commitment.catalog(), version, join_rows);
+            lowering.orders_joins = orders_joins;
+            let lowered = lowering.query(optimized);
+            let (has_ordered_joins, risky_joins) = (lowering.has_ordered_joins, lowering.context.risky_joins);
+            let plan = lowered.and_then(|(root, output)| {
+                let (blueprint, scans) = lowering.context.finish()?;
+                Ok((Self { root, output, blueprint, scans }, risky_joins))
+            });
+            (plan, has_ordered_joins)
+        };
+        let (ordered, has_choice) = attempt(version >= CircuitVersion::V2);
+        if !has_choice {
+            return Ok(ordered?.0);
+        }
+        // Joins are ordered greedily, which the written order can beat. Where both may overfill, the chosen order has
+        // dropped more rows by then, and that counts for more than columns.
+        match (ordered, attempt(false).0) {
+            (Ok((ordered, 0)), Ok((written, 0))) if written.columns() <= ordered.columns() => Ok(written),
+            (Ok((_, risky)), Ok((written, fewer))) if fewer < risky => Ok(written),
+            (Ok((ordered, _)), _) => Ok(ordered),
+            (Err(_), written) => Ok(written?.0),
+        }
+    }
+
+    fn columns(&self) -> usize {
+        let counts = Counts::of(self.outline());
+        counts.first_phase.saturating_add(counts.second_phase)
     }
 
     pub fn schema(&self) -> SchemaRef {
@@ -45,6 +70,10 @@ impl ProvingPlan {
 
     pub fn scans(&self) -> &Scans {
         &self.scans
+    }
+
+    pub fn output(&self) -> &Output {
+        &self.output
     }
 
     pub fn blueprint(&self) -> &Blueprint {

@@ -17,6 +17,8 @@ pub type PartId = usize;
 pub struct Signature {
     inputs: Vec<PartId>,
     operator: Operator,
+    /// Whether a `DISTINCT` may be left undone.
+    may_repeat: bool,
     /// Without aliases, and with each column called by its place.
     exprs: Vec<Expr>,
     /// Of its literals and its columns. DataFusion takes literals that differ only in their time zone for equal.
@@ -66,7 +68,7 @@ impl SharedParts {
 
 impl Signature {
     /// None for an operator that isn't known here, which is then never shared.
-    pub fn of(plan: &LogicalPlan, inputs: Vec<PartId>) -> Option<Self> {
+    pub fn of(plan: &LogicalPlan, inputs: Vec<PartId>, may_repeat: bool) -> Option<Self> {
         let mut types = Vec::from_iter(plan.schema().fields().iter().map(|field| field.data_type().clone()));
         let mut exprs = Vec::new();
         let mut add = |expr: &Expr, schema: &DFSchema| by_places(expr, schema, &mut types).map(|it| exprs.push(it));
@@ -94,7 +96,7 @@ impl Signature {
                 Operator::of(plan)?
             }
         };
-        Some(Self { inputs, operator, exprs, types })
+        Some(Self { inputs, operator, may_repeat, exprs, types })
     }
 }
 

@@ -108,9 +108,8 @@ fn summarize(
         return (rows, columns.iter().map(|slot| slot.value(&mut context.builder).as_number().clone()).collect());
     }
     context.note("by sorted keys");
+    let [asking, offering] = matching::keyed_briefly(context, [probe, partners], nulls_equal);
     let builder = &mut context.builder;
-    let sides = [probe, partners].map(|side| (&side.relation.rows, side.keys));
-    let [asking, offering] = matching::keyed(builder, sides, nulls_equal);
     let [own, theirs] = groups::common_keys(builder, asking.as_ref(), offering.as_ref());
     let totals = totals(builder, &theirs);
     let unmatched = compare::is_zero(builder, &theirs.to, &theirs.count());

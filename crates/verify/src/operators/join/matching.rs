@@ -2,7 +2,9 @@
 
 use crate::chips::tuple;
 use crate::circuit::{Builder, Flag, Int, Rows};
-use crate::operators::relation::{Relation, Slot};
+use crate::operators::context::Context;
+use crate::operators::relation::codes::{self, Path};
+use crate::operators::relation::{Relation, Slot, values};
 use crate::operators::value::Value;
 
 /// One input of a join, with its side of each equality.
@@ -51,6 +53,41 @@ pub fn keyed(builder: &mut Builder, sides: [(&Rows, &[Slot]); 2], nulls_equal: b
         }
     }
     keyed
+}
+
+/// [`keyed`], for keys that will be sorted. Those that both sides read from one dictionary become its codes.
+///
+/// # Soundness
+/// The keys are the same cells of one sheet on both sides, and cover a `Key` that holds of that whole sheet. So they are
+/// equal exactly where both sides reach the same row of it. Unless `nulls_equal`, the code is NULL where any of them is.
+pub fn keyed_briefly(context: &mut Context, sides: [Side; 2], nulls_equal: bool) -> [Keyed; 2] {
+    let mut keys = sides.map(|side| side.keys.iter().cloned().map(Some).collect::<Vec<_>>());
+    let bundles =
+        if context.minds_cost() { codes::bundles(context, sides[0].relation, sides[0].keys) } else { Vec::new() };
+    for bundle in bundles {
+        let theirs = bundle.places.iter().map(|&place| Path::to(context, sides[1].relation, &sides[1].keys[place]));
+        let theirs: Vec<_> = theirs.collect();
+        let paths = [&bundle.path, &theirs[0].0];
+        let homes = [0, 1].map(|side| paths[side].home(sides[side].relation));
+        let is_wide = bundle.slots.iter().map(|slot| slot.source().cells.len()).sum::<usize>() > 1
+            || bundle.slots[0].source().is_text();
+        let is_shared = homes[0].rows.sheet == homes[1].rows.sheet
+            && theirs.iter().zip(&bundle.slots).all(|((path, theirs), own)| path == paths[1] && theirs.same(own))
+            && homes[0].keys_within(&bundle.slots, nulls_equal).any(|key| key.whole_sheet.is_some());
+        if !is_wide || !is_shared {
+            continue;
+        }
+        let mut code = codes::code(context, &homes[0].rows);
+        for value in values(&mut context.builder, &bundle.slots).iter().filter(|_| !nulls_equal) {
+            code.valid = context.builder.tidy_flag(homes[0].rows.sheet, &code.valid.and(&value.valid));
+        }
+        for side in [0, 1] {
+            bundle.places.iter().for_each(|&place| keys[side][place] = None);
+            keys[side][bundle.places[0]] = Some(paths[side].reach(sides[side].relation, Slot::Here(code.clone())));
+        }
+    }
+    let keys = keys.map(|keys| keys.into_iter().flatten().collect::<Vec<_>>());
+    keyed(&mut context.builder, [0, 1].map(|side| (&sides[side].relation.rows, &keys[side][..])), nulls_equal)
 }
 
 /// The rows on which two slots of one relation are equal.

@@ -21,7 +21,10 @@
 //!   as the schema says.
 
 mod existence;
+mod linking;
+mod many;
 mod matching;
+mod outer;
 mod unique;
 
 use arrow::datatypes::DataType;
@@ -31,10 +34,9 @@ use datafusion_expr::{BinaryExpr, Expr, Join, Operator};
 pub use self::matching::Side;
 use super::context::{Context, can_fail};
 use super::relation::{Relation, Slot};
-use super::union;
 use super::value::Value;
+use crate::chips::compare;
 use crate::chips::link::Link;
-use crate::chips::{compare, pairs};
 use crate::circuit::{Flag, Rows, number};
 use crate::error::{Error, Result};
 
@@ -83,7 +85,11 @@ pub fn join(context: &mut Context, left: &Relation, right: &Relation, plan: &Joi
     }
     let both_nullable = keys[LEFT].iter().zip(&keys[RIGHT]).any(|(a, b)| a.is_nullable() && b.is_nullable());
     let nulls_equal = plan.null_equality == NullEquality::NullEqualsNull && both_nullable;
-    let inputs = JoinInputs { plan, relations: [left, right], keys, nulls_equal };
+    let mut relations = [left.clone(), right.clone()];
+    for (relation, keys) in relations.iter_mut().zip(&keys).filter(|_| context.minds_cost()) {
+        relation.add_shifted_keys(keys);
+    }
+    let inputs = JoinInputs { plan, relations: relations.each_ref(), keys, nulls_equal };
 
     use JoinType::*;
     let side = if matches!(plan.join_type, RightSemi | RightAnti | RightMark) { RIGHT } else { LEFT };
@@ -120,6 +126,32 @@ pub fn cancel_equal_rows(context: &mut Context, probe: Side, partners: Side, sub
     Relation { rows, ..left.with_columns(left.columns.clone()) }
 }
 
+/// How a join with a unique side will be made.
+#[derive(Clone, Copy)]
+pub struct Forecast {
+    pub probe: usize,
+    /// Whether each of its rows is sure to find its key, so that no keys are sorted.
+    pub is_certain: bool,
+}
+
+/// The side whose rows can hold the pairs, because each has at most one partner.
+///
+/// # Soundness
+/// A side is the probe only if the other is unique on its keys, or the prover could pick one of two
+/// partners and leave the other pair out. `Relation::is_unique_on` knows that from a capacity of at most
+/// one, or from a `Key`: one that the certificate proves, that a grouping's constraints make distinct, or
+/// that an operator has kept true. A `UNIQUE` column may hold many NULLs, so a nullable one doesn't count
+/// where NULLs are equal. If both sides qualify, either is sound, and cost decides.
+pub fn forecast(context: &Context, sides: [Side; 2], nulls_equal: bool) -> Option<Forecast> {
+    let has_unique_partners = |&side: &usize| sides[1 - side].relation.is_unique_on(sides[1 - side].keys, nulls_equal);
+    let forecast = |probe: usize| Forecast {
+        probe,
+        is_certain: unique::certain_places(context, sides[probe], sides[1 - probe], nulls_equal).is_some(),
+    };
+    let possible = [LEFT, RIGHT].into_iter().filter(has_unique_partners).map(forecast);
+    possible.min_by_key(|it| (!it.is_certain, sides[it.probe].relation.rows.capacity))
+}
+
 impl JoinInputs<'_> {
     fn side(&self, side: usize) -> Side<'_> {
         Side { relation: self.relations[side], keys: &self.keys[side] }
@@ -129,21 +161,8 @@ impl JoinInputs<'_> {
         [&self.plan.left, &self.plan.right][side].schema()
     }
 
-    /// The side whose rows can hold the pairs, because each has at most one partner.
-    ///
-    /// # Soundness
-    /// A side is the probe only if the other is unique on its keys, or the prover could pick one of two
-    /// partners and leave the other pair out. `Relation::is_unique_on` knows that from a capacity of at most
-    /// one, or from a `Key`: one that the certificate proves, that a grouping's constraints make distinct, or
-    /// that an operator has kept true. A `UNIQUE` column may hold many NULLs, so a nullable one doesn't count
-    /// where NULLs are equal. If both sides qualify, either is sound, and cost decides.
     fn probe(&self, context: &Context) -> Option<usize> {
-        let has_unique_partners =
-            |&side: &usize| self.relations[1 - side].is_unique_on(&self.keys[1 - side], self.nulls_equal);
-        [LEFT, RIGHT].into_iter().filter(has_unique_partners).min_by_key(|&side| {
-            let certain = unique::certain_places(context, self.side(side), self.side(1 - side), self.nulls_equal);
-            (certain.is_none(), self.relations[side].rows.capacity)
-        })
+        forecast(context, [self.side(LEFT), self.side(RIGHT)], self.nulls_equal).map(|forecast| forecast.probe)
     }
 
     /// Every pair that satisfies the whole condition, once.
@@ -166,7 +185,7 @@ impl JoinInputs<'_> {
                 joined.columns.rotate_left(numbered[RIGHT].columns.len());
                 joined
             }
-            None => many_to_many(context, sides, self.nulls_equal),
+            None => many::many_to_many(context, sides, self.nulls_equal, many::name(self.plan)),
         };
         let right_position = relation.columns.remove(relation.columns.len() - 1);
         let positions = [relation.columns.remove(self.relations[LEFT].columns.len()), right_position];
@@ -247,88 +266,4 @@ impl JoinInputs<'_> {
         let alone = compare::is_zero(builder, rows, &link.count());
         builder.narrow(rows, &!&alone)
     }
-
-    /// The pairs, and the rows of the `kept` sides that are in none, padded with NULLs.
-    ///
-    /// # Soundness
-    /// It relies on `pairs` for exactly the true pairs, the residual included, so the prover has no choice of
-    /// which rows to pad. A row whose NULL key matches nothing is in no pair, and is padded.
-    ///
-    /// - If the pairs lie in a kept side's own rows, each live row of that side appears once, and the pairs'
-    ///   live flag says whether it has a partner. Where it has none, nothing ties what it fetched to a true
-    ///   partner, so `or_null` multiplies the cells and the `valid` flag by zero. The padding is thus NULL,
-    ///   and never a dummy's 0 or a value of the prover's.
-    /// - For any other kept side, the padded rows are its live rows less those that `paired` finds, and the
-    ///   NULLs are constants. So a row is padded once if it is in no pair, and otherwise never. A dummy isn't
-    ///   live, so it is never padded.
-    ///
-    /// Where that makes several parts, the `move` bus of `union::concat` carries each live row over exactly
-    /// once.
-    fn outer(&self, context: &mut Context, kept: &[usize]) -> Result<Relation> {
-        let pairs = self.pairs(context)?;
-        let split = self.relations[LEFT].columns.len();
-        let in_place = kept.iter().copied().find(|&side| self.holds(&pairs, side));
-        let with_other = |side: usize, rows: &Rows, other: Vec<Slot>| {
-            let own = self.relations[side].columns.clone();
-            let columns = if side == LEFT { [own, other] } else { [other, own] }.concat();
-            Relation { rows: rows.clone(), ..self.relations[side].with_columns(columns) }
-        };
-        let others = |side: usize| {
-            if side == LEFT { &pairs.relation.columns[split..] } else { &pairs.relation.columns[..split] }
-        };
-
-        let mut parts = vec![match in_place {
-            Some(side) => {
-                let matched = &pairs.relation.rows.live;
-                let padded = |slot: &Slot| Slot::Here(slot.value(&mut context.builder).or_null(matched));
-                with_other(side, &self.relations[side].rows, others(side).iter().map(padded).collect())
-            }
-            None => pairs.relation.clone(),
-        }];
-        for &side in kept.iter().filter(|&&side| Some(side) != in_place) {
-            let alone = self.relations[side].rows.without(&self.paired(context, &pairs, side));
-            let nulls = others(side).iter().map(|slot| Slot::Here(Value::null(slot.data_type().clone())));
-            parts.push(with_other(side, &alone, nulls.collect()));
-        }
-        Ok(if parts.len() == 1 { parts.remove(0) } else { union::concat(context, &parts) })
-    }
-}
-
-/// The pairs in a sheet of their own. Its capacity is the sum of the inputs', which is enough whenever
-/// one side is in fact unique, unless the statement grants more.
-///
-/// # Soundness
-/// It relies on no declared key, only on the inputs' live flags and bounds. `pairs::matching` takes four
-/// steps. First, the common keys give each key's exact number `n` of right rows. Second, the `members` bus
-/// numbers those rows `0..n`. Third, each left row fetches its key's `n`, and the `copies` bus gives it
-/// exactly `n` live rows of the new sheet, its *copies*, also numbered `0..n`. Fourth, the `original` link
-/// ties each copy to its left row, and the `pair` link to the right row with the same group and number.
-///
-/// Both numberings pass a token. The *owner*, a group or a left row, sends 0 and receives `n`. Each row that
-/// names it receives its own number and sends the next. The bus balances only if those rows form one path
-/// from 0 to `n`, because a row off the path would need a cycle as long as the field's order.
-///
-/// - No partner claimed where there is one: `n` is the count of the key's only group, to which every right
-///   row with that key must send. So a left row can't fetch a smaller one.
-/// - A wrong partner: a copy fetches its group from its left row, and a right row offers only the group of
-///   its own key. One right row has that group and number, so all the fetched columns are that row's.
-/// - A dummy as the partner of key 0: dead rows aren't counted, and offer nothing. A copy that names a dead
-///   left row has no token to receive, and no row to link to.
-/// - A pair twice: no two copies of a left row share a number, so they reach different right rows.
-/// - A pair left out: the path skips no number, so each of the `n` right rows is reached. If the sheet is too
-///   small for all the pairs, there is no proof, rather than a shorter answer.
-/// - NULL matching NULL or 0: `matching::keyed` leaves NULL keys out on both sides, or where NULLs are equal,
-///   puts the `valid` flag in the key.
-fn many_to_many(context: &mut Context, sides: [Side; 2], nulls_equal: bool) -> Relation {
-    let [left, right] = sides.map(|side| side.relation.rows.capacity);
-    let capacity = left.saturating_add(right).max(context.join_rows.unwrap_or(0)).min(left.saturating_mul(right));
-    context.note("many to many");
-    let builder = &mut context.builder;
-    let [left, right] = matching::keyed(builder, sides.map(|side| (&side.relation.rows, side.keys)), nulls_equal);
-    let pairs = pairs::matching(builder, left.as_ref(), right.as_ref(), capacity);
-    let mut joined = Relation::across(pairs.left, sides[LEFT].relation);
-    let right = Relation::across(pairs.right, sides[RIGHT].relation);
-    joined.columns.extend(right.columns);
-    joined.hops.extend(right.hops);
-    joined
 }

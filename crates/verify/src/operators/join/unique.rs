@@ -1,9 +1,7 @@
 //! Joins in which each row of one side, the probe, has at most one partner. No row moves.
 
+use super::linking::{self, with_partner_in};
 use super::matching::{self, Side};
-use crate::chips::groups;
-use crate::chips::link::Link;
-use crate::circuit::{Builder, Flag, Rows};
 use crate::operators::context::Context;
 use crate::operators::relation::{Hop, Key, Relation, Slot};
 use crate::operators::scan;
@@ -176,40 +174,14 @@ fn attach(context: &mut Context, probe: Side, partners: Side, nulls_equal: bool)
 
     let offered = referenced.and_then(|key| key.whole_sheet.as_ref());
     context.note(if offered.is_some() { "by foreign key" } else { "by sorted keys" });
-    let builder = &mut context.builder;
-    let sides = [(&probe.relation.rows, probe.keys), (offered.unwrap_or(&partners.relation.rows), partners.keys)];
-    let [mut asking, offering] = matching::keyed(builder, sides, nulls_equal);
-    if offered.is_none() {
-        // "No partner" needs proof: the key's row among both sides' keys counts none.
-        let [own, theirs] = groups::common_keys(builder, asking.as_ref(), offering.as_ref());
-        // HOLDS: The partners are unique on their keys, so each live group counts 0 or 1 of them. On dead groups the
-        // count is free, unlike a true live flag, but it is only fetched, and dead rows offer nothing.
-        let has_partner = Rows { live: Flag::trusted(theirs.count().expr().clone()), ..theirs.to };
-        asking.rows = own.rows_with_partner_in(builder, &has_partner);
-    }
-    let link = Link::new(builder, "join", asking.as_ref(), offering.as_ref());
-    joined.rows = match offered {
-        Some(offered) if offered.live != partners.relation.rows.live => {
-            link.rows_with_partner_in(builder, &partners.relation.rows)
-        }
-        _ => asking.rows,
+    let (link, rows) = match offered {
+        Some(offered) => linking::by_foreign_key(context, probe, partners, offered, nulls_equal),
+        None => linking::by_sorted_keys(context, probe, partners, nulls_equal),
     };
+    joined.rows = rows;
     let equal = probe.keys.iter().cloned().zip(partners.keys.iter().cloned()).collect();
     let hop = Hop::new(link, partners.relation, equal);
     let columns = partners.relation.columns.iter().map(|slot| hop.reach(slot)).collect();
-    joined.hops.push(hop);
+    joined.add_hops(&mut context.builder, &[hop]);
     (joined, columns)
-}
-
-/// Those of `rows`, which are some of the link's, whose partner is among `partners`.
-///
-/// # Soundness
-/// The bus fixes the fetched flag on the link's live rows alone. Elsewhere it is zeroed, by
-/// `dead rows have no partner` or by the product with `rows`, so no row that was dropped earlier comes back.
-fn with_partner_in(builder: &mut Builder, rows: &Rows, link: &Link, partners: &Rows) -> Rows {
-    if rows.live == link.from.live {
-        return Rows { capacity: rows.capacity, ..link.rows_with_partner_in(builder, partners) };
-    }
-    let is_among = link.fetch_flag(builder, &partners.live);
-    builder.narrow(rows, &is_among)
 }

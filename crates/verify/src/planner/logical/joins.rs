@@ -126,7 +126,7 @@ fn sink(plan: LogicalPlan) -> Result<LogicalPlan> {
     })
 }
 
-fn equality(nulls: NullEquality) -> Operator {
+pub fn equality(nulls: NullEquality) -> Operator {
     match nulls {
         NullEquality::NullEqualsNothing => Operator::Eq,
         NullEquality::NullEqualsNull => Operator::IsNotDistinctFrom,
@@ -134,7 +134,7 @@ fn equality(nulls: NullEquality) -> Operator {
 }
 
 /// Adds to `keys` the `conditions` that equate the two sides. The others are the join's filter.
-fn build(
+pub fn build(
     left: LogicalPlan,
     right: LogicalPlan,
     kind: JoinType,

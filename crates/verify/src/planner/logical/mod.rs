@@ -31,6 +31,7 @@ mod statements;
 mod subqueries;
 #[cfg(test)]
 mod tests;
+mod unions;
 mod walk;
 
 use std::sync::{Arc, LazyLock};
@@ -42,8 +43,11 @@ use datafusion_expr::{Aggregate, Distinct, Expr, InvariantLevel, LogicalPlan};
 pub use dialect::BoundedDialect;
 pub use expansion::check_syntax;
 pub use hidden_keys::Arrangement;
+pub(super) use joins::{build as build_join, equality};
 pub use limits::{MAX_QUERY_BYTES, check_plan};
 pub use parsing::{parse_query, parse_text};
+pub(super) use predicates::{conjuncts, may_fail, restate};
+pub(super) use pushdown::filtered;
 pub use reading::{Rows, Setting, Table, find_table};
 pub use statements::{Edit, parse_statements};
 pub use walk::{walk, walk_mut};
@@ -65,7 +69,7 @@ pub fn options() -> &'static Arc<ConfigOptions> {
 type Rewrite = fn(LogicalPlan) -> Result<LogicalPlan>;
 
 /// The rewrites in their order, each with the first circuit version that has it.
-const RULES: [(CircuitVersion, Rewrite); 9] = [
+const RULES: [(CircuitVersion, Rewrite); 10] = [
     (CircuitVersion::V2, averages::keep_exact),
     (CircuitVersion::V2, analytics::restate),
     (CircuitVersion::V1, coercion::coerce),
@@ -74,6 +78,7 @@ const RULES: [(CircuitVersion, Rewrite); 9] = [
     (CircuitVersion::V2, orders::keep_above_joins),
     (CircuitVersion::V1, subqueries::to_joins),
     (CircuitVersion::V1, pushdown::push_filters),
+    (CircuitVersion::V2, unions::filter_branches),
     (CircuitVersion::V1, pruning::drop_unused_columns),
 ];
 

@@ -3,6 +3,7 @@
 use arrow::datatypes::{Field, Schema};
 use datafusion_common::tree_node::{Transformed, TreeNode};
 use datafusion_common::{Column, DFSchema, ScalarValue};
+use datafusion_expr::expr::ScalarFunction;
 use datafusion_expr::utils::{split_binary_owned, split_conjunction_owned};
 use datafusion_expr::{BinaryExpr, Cast, Expr, ExprSchemable, Operator, binary_expr, ident};
 
@@ -10,6 +11,25 @@ use super::limits::MAX_EXPRESSION_DEPTH;
 use crate::circuit::CircuitVersion;
 use crate::error::Result;
 use crate::operators::expr::{FORBID_SECOND_ROW, any_value, can_fail};
+
+/// The functions that version 1 moves down a plan freely.
+const SAFE_SINCE_V1: [&str; 15] = [
+    "abs",
+    "character_length",
+    "coalesce",
+    "concat",
+    "contains",
+    "date_part",
+    "date_trunc",
+    "ends_with",
+    "left",
+    "nullif",
+    "nvl",
+    "octet_length",
+    "right",
+    "round",
+    "starts_with",
+];
 
 /// Joins conditions by `AND` or `OR`, in their order. A long chain is grouped, so that it isn't deep.
 pub fn chained(mut conditions: Vec<Expr>, op: Operator) -> Option<Expr> {
@@ -53,7 +73,7 @@ pub fn conjuncts(condition: Expr, schema: &DFSchema) -> Vec<Expr> {
 
 /// Whether `expr` may have no answer. Moved down a plan, it would meet rows that it never saw before.
 ///
-/// The casts of an equality between columns don't count, so that it can still be a join's key.
+/// The casts and newer functions of an equality between columns don't count, so that it can still be a join's key.
 pub fn may_fail(expr: &Expr, schema: &DFSchema) -> bool {
     let is_key = matches!(expr, Expr::BinaryExpr(BinaryExpr { left, op: Operator::Eq | Operator::IsNotDistinctFrom, right })
         if left.any_column_refs() && right.any_column_refs());
@@ -62,11 +82,28 @@ pub fn may_fail(expr: &Expr, schema: &DFSchema) -> bool {
         Expr::Cast(cast) => !is_key && cast.expr.any_column_refs() && narrows(cast, schema).unwrap_or(true),
         Expr::ScalarFunction(call) => match call.name() {
             "substr" => call.args.get(2).is_some_and(Expr::any_column_refs),
-            name => name == FORBID_SECOND_ROW,
+            FORBID_SECOND_ROW => true,
+            name if SAFE_SINCE_V1.contains(&name) => false,
+            _ => !is_key && part.any_column_refs() && call_can_fail(call, schema).unwrap_or(true),
         },
         _ => false,
     };
     expr.exists(|part| Ok(fails(part))).unwrap_or(true)
+}
+
+/// Whether the function itself can fail, whatever its arguments with columns may be.
+fn call_can_fail(call: &ScalarFunction, schema: &DFSchema) -> Result<bool> {
+    let (mut call, mut fields, mut values) = (call.clone(), Vec::new(), Vec::new());
+    for argument in call.args.iter_mut().filter(|argument| argument.any_column_refs()) {
+        let (name, data_type) = (fields.len().to_string(), argument.get_type(schema)?);
+        let Some(value) = any_value(&data_type) else { return Ok(true) };
+        *argument = ident(&name);
+        fields.push(Field::new(name, data_type, true));
+        values.push(value);
+    }
+    let (schema, values) = (DFSchema::try_from(Schema::new(fields))?, Vec::from_iter(&values));
+    // Where a condition goes is part of a plan, so a later version's circuits must not decide it.
+    Ok(can_fail(&Expr::ScalarFunction(call), &schema, &values, CircuitVersion::V2))
 }
 
 fn is_never_zero(divisor: &Expr) -> bool {

@@ -1,5 +1,7 @@
 //! The output of an operator: rows, their columns, and the public facts that make later work cheaper.
 
+pub mod codes;
+
 use std::collections::BTreeMap;
 
 use arrow::datatypes::DataType;
@@ -129,6 +131,17 @@ impl Relation {
         })
     }
 
+    /// Adds the keys that follow for `slots`: where `week` tells rows apart, so does `week - 52`.
+    pub fn add_shifted_keys(&mut self, slots: &[Slot]) {
+        let shifted = |part: &Slot| match slots.iter().any(|slot| slot.same(part)) {
+            true => None,
+            false => slots.iter().find(|slot| slot.is_shift_of(part)),
+        };
+        let moved = self.keys.iter().filter(|key| key.slots.iter().any(|part| shifted(part).is_some()));
+        let moved: Vec<_> = moved.map(|key| key.reached_by(|part| shifted(part).unwrap_or(part).clone())).collect();
+        self.keys.extend(moved.into_iter().take(1));
+    }
+
     pub fn is_unique_on(&self, slots: &[Slot], nulls_equal: bool) -> bool {
         self.rows.capacity <= 1 || self.keys_within(slots, nulls_equal).next().is_some()
     }
@@ -211,6 +224,25 @@ impl Slot {
 
     pub fn is_here(&self) -> bool {
         matches!(self, Self::Here(_))
+    }
+
+    /// The value, if it is the same constant in every row.
+    pub fn as_constant(&self) -> Option<&Value> {
+        Some(self.source()).filter(|value| value.identity().iter().all(|part| part.as_constant().is_some()))
+    }
+
+    /// Whether two slots of one sheet are numbers that differ by a constant, and are NULL together.
+    pub fn is_shift_of(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Here(a), Self::Here(b)) => {
+                !a.is_text()
+                    && !b.is_text()
+                    && a.valid == b.valid
+                    && (a.as_number().expr() - b.as_number().expr()).as_constant().is_some()
+            }
+            (Self::Across(a), Self::Across(b)) => a.0 == b.0 && a.1.is_shift_of(&b.1),
+            _ => false,
+        }
     }
 
     /// Whether two slots of one sheet are the same expressions, reached the same way.

@@ -1,9 +1,14 @@
 //! What operators share while a circuit is built, and how they evaluate expressions on a relation.
 
+mod equalities;
+mod reuse;
+mod select;
+
 use datafusion_common::DFSchema;
 use datafusion_common::tree_node::TreeNode;
 use datafusion_expr::Expr;
 
+pub use self::select::is_dear;
 use super::expr::{self, Inputs};
 use super::relation::{Relation, Slot};
 use super::value::Value;
@@ -28,6 +33,9 @@ pub struct Context<'a> {
     pub shown_groups: Vec<(Relation, Vec<Int>)>,
     /// The methods that the current operator chose, for `EXPLAIN`.
     pub notes: Vec<String>,
+    /// How many joins so far have less room than their inputs could fill.
+    pub risky_joins: usize,
+    made: reuse::Made,
 }
 
 impl<'a> Context<'a> {
@@ -42,6 +50,8 @@ impl<'a> Context<'a> {
             subqueries: Vec::new(),
             shown_groups: Vec::new(),
             notes: Vec::new(),
+            risky_joins: 0,
+            made: reuse::Made::default(),
         }
     }
 
@@ -50,6 +60,15 @@ impl<'a> Context<'a> {
             return Err(Error::Internal("nothing shows that some groups are distinct".into()));
         }
         Ok((self.builder.finish()?, self.scans))
+    }
+
+    /// Whether the circuit's version has the cheaper ways that version 1 lacks.
+    pub fn minds_cost(&self) -> bool {
+        self.builder.version() >= CircuitVersion::V2
+    }
+
+    pub fn lanes(&self, rows: &Rows) -> usize {
+        self.builder.circuit().sheets[rows.sheet.0].lanes
     }
 
     pub fn note(&mut self, method: impl Into<String>) {
@@ -72,9 +91,28 @@ impl<'a> Context<'a> {
 
     /// The relation's rows on which the predicate is true. No row moves.
     pub fn filter(&mut self, relation: &Relation, schema: &DFSchema, predicate: &Expr) -> Result<Relation> {
-        let mut scope = RelationInputs { relation, schema, subqueries: &self.subqueries };
-        Ok(Relation { rows: expr::filter(&mut self.builder, &mut scope, predicate)?, ..relation.clone() })
+        let (mut kept, rest) = match self.minds_cost() {
+            true => equalities::apply(self, relation, schema, predicate)?,
+            false => (relation.clone(), Some(predicate.clone())),
+        };
+        if let Some(rest) = rest {
+            let mut scope = RelationInputs { relation: &kept, schema, subqueries: &self.subqueries };
+            kept.rows = expr::filter(&mut self.builder, &mut scope, &rest)?;
+        }
+        Ok(kept)
     }
+}
+
+/// [`Context::evaluate`] in a circuit that is no query's, and so has no subqueries.
+pub fn evaluate_alone(builder: &mut Builder, relation: &Relation, schema: &DFSchema, expr: &Expr) -> Result<Slot> {
+    RelationInputs { relation, schema, subqueries: &[] }.slot(builder, expr)
+}
+
+/// A home under another relation's schema. It has the given columns at their places, and NULLs at the others.
+fn with_only(home: &Relation, schema: &DFSchema, given: impl Iterator<Item = (usize, Slot)>) -> Relation {
+    let mut columns: Vec<_> = schema.fields().iter().map(|f| Slot::Here(Value::null(f.data_type().clone()))).collect();
+    given.for_each(|(place, slot)| columns[place] = slot);
+    home.with_columns(columns)
 }
 
 struct RelationInputs<'a> {
@@ -130,12 +168,7 @@ impl RelationInputs<'_> {
             return Ok(None);
         }
         let hop = &self.relation.hops[hop];
-        let mut columns: Vec<_> =
-            self.schema.fields().iter().map(|f| Slot::Here(Value::null(f.data_type().clone()))).collect();
-        for (place, slot) in places.into_iter().zip(moved) {
-            columns[place] = slot;
-        }
-        let home = hop.home.with_columns(columns);
+        let home = with_only(&hop.home, self.schema, places.into_iter().zip(moved));
         if can_fail(&home, self.schema, expr, builder.version()) {
             return Ok(None);
         }

@@ -1,15 +1,21 @@
 //! `ORDER BY` as tuples that ascend, and `LIMIT` and `OFFSET`.
 
+mod compact;
+mod preview;
+
+pub use self::preview::Preview;
 use super::context::Context;
-use super::relation::{Relation, Slot, SortKey};
-use crate::chips::{least, relocate};
+use super::relation::{Relation, Slot, SortKey, codes};
+use crate::chips::least;
 use crate::circuit::{Builder, Int, Rows, Witness};
 
 /// Who decides among rows that the order leaves tied.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone)]
 pub enum Ties {
     /// SQL leaves the choice to the prover, and the rows go straight to the result.
     Open,
+    /// The same, with a select list on the way.
+    Before(Preview),
     /// More is computed from the rows, so all their columns decide and the query has one answer.
     Settled,
 }
@@ -30,23 +36,31 @@ pub fn ascending_tuple(builder: &mut Builder, order: &[SortKey]) -> Vec<Int> {
 }
 
 /// The `fetch` rows that follow the first `skip` in the relation's order.
-pub fn limit(context: &mut Context, input: &Relation, skip: usize, fetch: Option<usize>, ties: Ties) -> Relation {
+pub fn limit(context: &mut Context, input: &Relation, skip: usize, fetch: Option<usize>, ties: &Ties) -> Relation {
     if skip == 0 && fetch.is_none() {
         return input.clone();
     }
-    let builder = &mut context.builder;
     let mut order = input.order.clone();
-    for slot in input.columns.iter().filter(|_| ties == Ties::Settled) {
+    for slot in input.columns.iter().filter(|_| matches!(ties, Ties::Settled)) {
         let settled: Vec<Slot> = order.iter().map(|key| key.slot.clone()).collect();
         if !input.is_unique_on(&settled, true) && !settled.iter().any(|key| key.same(slot)) {
             order.push(SortKey { slot: slot.clone(), descending: false, nulls_first: true });
         }
     }
-    let key = ascending_tuple(builder, &order);
+    let key = match context.minds_cost() {
+        true if fetch.is_some_and(|fetch| skip == 0 && fetch >= input.rows.capacity) => Vec::new(),
+        true => codes::ascending(context, input, decisive(input, &order)),
+        false => ascending_tuple(&mut context.builder, &order),
+    };
+    let builder = &mut context.builder;
     let first = |builder: &mut Builder, rows: &Rows, count: usize| {
         // The honest choice depends on values alone, so that storage order doesn't show.
-        let (columns, sheet) = (input.columns.clone(), rows.sheet);
-        let by_value = move |witness: &Witness| columns.iter().flat_map(|slot| slot.read(witness, sheet)).collect();
+        let (input, ties, k, version) =
+            (input.with_columns(input.columns.clone()), ties.clone(), builder.circuit().k, builder.version());
+        let by_value = move |witness: &Witness| match &ties {
+            Ties::Before(preview) if let Ok(shown) = preview.read(witness, &input, k, version) => shown,
+            _ => input.columns.iter().flat_map(|slot| slot.read(witness, input.rows.sheet)).collect(),
+        };
         least::keep(builder, rows, &key, count, by_value)
     };
 
@@ -59,19 +73,13 @@ pub fn limit(context: &mut Context, input: &Relation, skip: usize, fetch: Option
     rows = Rows { capacity: rows.capacity.saturating_sub(skip), ..builder.narrow(&rows, &!&skipped) };
     let kept = Relation { rows, ..input.clone() };
 
-    let has_more_to_do = ties == Ties::Settled || !kept.columns.iter().all(Slot::is_here);
+    let has_more_to_do = !matches!(ties, Ties::Open) || !kept.columns.iter().all(Slot::is_here);
     let shrinks = builder.lanes_for(kept.rows.capacity) < builder.circuit().sheets[kept.rows.sheet.0].lanes;
-    if has_more_to_do && shrinks { compact(context, &kept) } else { kept }
+    if has_more_to_do && shrinks { compact::compact(context, &kept) } else { kept }
 }
 
-/// The same relation on as few lanes as its capacity needs.
-fn compact(context: &mut Context, relation: &Relation) -> Relation {
-    context.note("compacted");
-    let mut compacted = Relation::across(relocate::compact(&mut context.builder, &relation.rows), relation);
-    // The home is the larger sheet, so nothing is worth computing there.
-    let hop = compacted.hops.remove(0);
-    let reach = |slot: &Slot| hop.reach(slot);
-    compacted.keys = relation.keys.iter().map(|key| key.reached_by(reach)).collect();
-    compacted.order = relation.order.iter().map(|key| SortKey { slot: reach(&key.slot), ..*key }).collect();
-    compacted
+/// The keys up to the first that leaves no two rows tied.
+fn decisive<'o>(input: &Relation, order: &'o [SortKey]) -> &'o [SortKey] {
+    let slots: Vec<Slot> = order.iter().map(|key| key.slot.clone()).collect();
+    &order[..(0..order.len()).find(|&count| input.is_unique_on(&slots[..count], true)).unwrap_or(order.len())]
 }

@@ -5,8 +5,9 @@ use datafusion_common::tree_node::{Transformed, TreeNode};
 use datafusion_common::{DFSchema, JoinType, NullEquality};
 use datafusion_expr::{Expr, LogicalPlan, ident};
 
-use super::logical::BagOperation;
+use super::logical::{BagOperation, GroupedSets, Windows};
 use crate::database::CommittedSource;
+use crate::operators::grouping_sets::GroupingSet;
 use crate::operators::relation::Relation;
 
 /// The same number for parts of a plan that have the same rows.
@@ -28,18 +29,43 @@ pub struct Signature {
 /// What an operator's expressions leave unsaid.
 #[derive(PartialEq)]
 enum Operator {
-    Scan { table: usize, columns: Option<Vec<usize>> },
+    Scan {
+        table: usize,
+        columns: Option<Vec<usize>>,
+    },
     Filter,
     Projection,
-    Aggregate { keys: usize },
-    Window,
-    Join { kind: JoinType, nulls: NullEquality, keys: usize },
-    Bag { subtract: bool },
+    Aggregate {
+        keys: usize,
+    },
+    /// Its calls break ties in the order of their names.
+    Windows {
+        by_name: Vec<usize>,
+    },
+    GroupedSets {
+        keys: usize,
+        sets: Vec<GroupingSet>,
+    },
+    Join {
+        kind: JoinType,
+        nulls: NullEquality,
+        keys: usize,
+    },
+    Bag {
+        subtract: bool,
+    },
     Union,
-    Sort { directions: Vec<(bool, bool)>, fetch: Option<usize> },
-    Limit { skips: bool },
+    Sort {
+        directions: Vec<(bool, bool)>,
+        fetch: Option<usize>,
+    },
+    Limit {
+        skips: bool,
+    },
     Values,
-    Empty { has_row: bool },
+    Empty {
+        has_row: bool,
+    },
 }
 
 /// The relations that have been lowered since the tables last changed.
@@ -83,6 +109,21 @@ impl Signature {
                 }
                 Operator::Join { kind: join.join_type, nulls: join.null_equality, keys: join.on.len() }
             }
+            _ if let Some(Windows(window)) = Windows::of(plan) => {
+                window.window_expr.iter().try_for_each(|call| add(call, window.input.schema()))?;
+                let calls = &window.schema.fields()[window.input.schema().fields().len()..];
+                let mut by_name = Vec::from_iter(0..calls.len());
+                by_name.sort_by_key(|&place| calls[place].name());
+                Operator::Windows { by_name }
+            }
+            _ if let Some(GroupedSets { groups, sets, .. }) = GroupedSets::of(plan) => {
+                groups
+                    .group_expr
+                    .iter()
+                    .chain(&groups.aggr_expr)
+                    .try_for_each(|expr| add(expr, groups.input.schema()))?;
+                Operator::GroupedSets { keys: groups.group_expr.len(), sets: sets.clone() }
+            }
             LogicalPlan::Extension(extension) => {
                 let bag = extension.node.as_any().downcast_ref::<BagOperation>()?;
                 for (row, input) in bag.rows.iter().zip(&bag.inputs) {
@@ -110,7 +151,6 @@ impl Operator {
             LogicalPlan::Filter(_) => Self::Filter,
             LogicalPlan::Projection(_) => Self::Projection,
             LogicalPlan::Aggregate(groups) => Self::Aggregate { keys: groups.group_expr.len() },
-            LogicalPlan::Window(_) => Self::Window,
             LogicalPlan::Union(_) => Self::Union,
             LogicalPlan::Sort(sort) => Self::Sort {
                 directions: sort.expr.iter().map(|key| (key.asc, key.nulls_first)).collect(),

@@ -3,7 +3,7 @@
 use super::grouping::{self, Grouping};
 use crate::operators::context::Context;
 use crate::operators::relation::codes::{self, Bundle, Purpose};
-use crate::operators::relation::{Hop, Key, Relation, Slot};
+use crate::operators::relation::{Key, Relation, Slot};
 
 /// The bundles of keys that are cheaper as codes.
 pub fn wide_bundles(context: &Context, input: &Relation, keys: &[Slot], all_shown: bool) -> Vec<Bundle> {
@@ -35,9 +35,7 @@ pub fn group(context: &mut Context, input: &Relation, keys: &[Slot], bundles: &[
     let (codes, others) = found.groups.columns.split_at(bundles.len());
     let (mut columns, mut hops) = (keys.to_vec(), Vec::new());
     for ((bundle, dictionary), code) in bundles.iter().zip(&dictionaries).zip(codes) {
-        let (code, position) = (code.value(&mut context.builder).cells, codes::code(context, &dictionary.rows).cells);
-        let link = context.link("code", (&found.groups.rows, &code), (&dictionary.rows, &position));
-        let hop = Hop::new(link, dictionary, Vec::new());
+        let hop = codes::decode(context, &found.groups.rows, code, dictionary);
         bundle.places.iter().zip(&dictionary.columns).for_each(|(&place, slot)| columns[place] = hop.reach(slot));
         hops.push(hop);
     }

@@ -10,7 +10,7 @@ type Keyed = (Rows, Vec<Int>);
 
 #[derive(Default)]
 pub struct Made {
-    links: Vec<([Keyed; 2], Link)>,
+    links: Vec<((&'static str, [Keyed; 2]), Link)>,
     groups: Vec<(Keyed, Groups)>,
 }
 
@@ -19,9 +19,10 @@ impl Context<'_> {
     ///
     /// # Soundness
     /// A link's constraints depend on nothing but those rows and keys. What one user fetches or sums only lengthens
-    /// its tuples, and takes nothing from another.
+    /// its tuples, and takes nothing from another. Links of different names stay apart: a value that holds only on a
+    /// grouping's rows must not pass for one that holds on all of some [`Hop`](super::super::relation::Hop)'s home.
     pub fn link(&mut self, name: &'static str, from: (&Rows, &[Int]), to: (&Rows, &[Int])) -> Link {
-        let ends = [from, to].map(|(rows, key)| (rows.clone(), key.to_vec()));
+        let ends = (name, [from, to].map(|(rows, key)| (rows.clone(), key.to_vec())));
         if let Some((_, link)) = self.made.links.iter().find(|(known, _)| self.minds_cost() && *known == ends) {
             return link.clone();
         }

@@ -5,8 +5,9 @@
 
 use arrow::datatypes::DataType;
 
-use super::{Relation, Slot, SortKey, values};
-use crate::circuit::{Flag, Int, Rows, number};
+use super::{Hop, Key, Relation, Slot, SortKey, values};
+use crate::chips::groups;
+use crate::circuit::{Flag, Int, Rows, Size, number};
 use crate::operators::aggregate::grouping;
 use crate::operators::context::Context;
 use crate::operators::order;
@@ -113,6 +114,29 @@ impl Bundle {
         let code = Slot::Here(code(context, &found.groups.rows));
         (self.path.reach(relation, Slot::Across(Box::new((found.link, code)))), found.groups)
     }
+}
+
+/// The code of one key as the relation sees it, and a dictionary in which NULL has the code 0.
+///
+/// # Soundness
+/// The single row adds a NULL to the home's values. No identity is less than a NULL's, and the live rows come first and
+/// ascend, so it lies at position 0. The rest is as in [`Bundle::encode`].
+pub fn encode_with_null(context: &mut Context, relation: &Relation, key: &Slot) -> (Slot, Relation) {
+    let (path, slot) = Path::to(context, relation, key);
+    let (home, builder) = (&path.home(relation).rows, &mut context.builder);
+    let (kind, single) = (Value { origin: None, ..slot.value(builder) }, builder.single_row());
+    let (own, null) = (kind.identity(), vec![Int::constant(0); kind.cells.len() + 1]);
+    let mut found = groups::distinct(builder, &[(home, &own), (&single, &null)], Size::Fixed(home.capacity + 1));
+    let columns = vec![Slot::Here(kind.with_identity(&found.key))];
+    let keys = vec![Key { slots: columns.clone(), covers_nulls: true, whole_sheet: Some(found.rows.clone()) }];
+    let code = Slot::Across(Box::new((found.links.remove(0), Slot::Here(code(context, &found.rows)))));
+    (path.reach(relation, code), Relation { keys, ..Relation::new(found.rows, columns) })
+}
+
+/// The hop from rows that hold a code to the dictionary's row at that position.
+pub fn decode(context: &mut Context, rows: &Rows, held: &Slot, dictionary: &Relation) -> Hop {
+    let (held, position) = (held.value(&mut context.builder).cells, code(context, &dictionary.rows).cells);
+    Hop::new(context.link("code", (rows, &held), (&dictionary.rows, &position)), dictionary, Vec::new())
 }
 
 /// The row number in a sheet whose size doesn't depend on the result.

@@ -36,6 +36,7 @@ mod walk;
 
 use std::sync::{Arc, LazyLock};
 
+pub use analytics::{GroupedSets, Windows};
 pub use bags::BagOperation;
 use datafusion_common::config::ConfigOptions;
 use datafusion_common::tree_node::Transformed;
@@ -69,13 +70,14 @@ pub fn options() -> &'static Arc<ConfigOptions> {
 type Rewrite = fn(LogicalPlan) -> Result<LogicalPlan>;
 
 /// The rewrites in their order, each with the first circuit version that has it.
-const RULES: [(CircuitVersion, Rewrite); 10] = [
+const RULES: [(CircuitVersion, Rewrite); 11] = [
     (CircuitVersion::V2, averages::keep_exact),
     (CircuitVersion::V2, analytics::restate),
     (CircuitVersion::V1, coercion::coerce),
     (CircuitVersion::V1, bags::mark),
     (CircuitVersion::V1, distinct_to_aggregate),
     (CircuitVersion::V2, orders::keep_above_joins),
+    (CircuitVersion::V2, scalars::mark_as_nullable),
     (CircuitVersion::V1, subqueries::to_joins),
     (CircuitVersion::V1, pushdown::push_filters),
     (CircuitVersion::V2, unions::filter_branches),

@@ -9,12 +9,13 @@ use crate::database::CommittedSource;
 use crate::error::{Error, Result};
 use crate::operators::aggregate::Audience;
 use crate::operators::context::Context;
+use crate::operators::grouping_sets::grouping_sets;
 use crate::operators::order::{self, Ties};
 use crate::operators::relation::{Relation, Slot, SortKey, values};
 use crate::operators::value::Value;
 use crate::operators::{aggregate, join, scan, union, window};
 use crate::planner::NodeKind;
-use crate::planner::logical::BagOperation;
+use crate::planner::logical::{BagOperation, GroupedSets, Windows};
 
 impl Lowering<'_> {
     /// An operator's kind, its description and its output.
@@ -49,9 +50,12 @@ impl Lowering<'_> {
                 };
                 (NodeKind::Aggregate, details, aggregate::aggregate(context, &inputs[0], plan, audience)?)
             }
-            LogicalPlan::Window(plan) => {
-                let calls = list(plan.window_expr.iter().map(|call| call.clone().unalias()));
-                (NodeKind::Window, calls, window::window(context, &inputs[0], plan)?)
+            _ if let Some(windows) = Windows::of(plan) => {
+                let rows = window::windows(context, &inputs[0], windows.0.input.schema(), &windows.calls()?)?;
+                (NodeKind::Window, plan.display().to_string(), rows)
+            }
+            _ if let Some(GroupedSets { groups, sets, .. }) = GroupedSets::of(plan) => {
+                (NodeKind::Aggregate, plan.display().to_string(), grouping_sets(context, &inputs[0], groups, sets)?)
             }
             LogicalPlan::Join(plan) => {
                 (NodeKind::Join, describe_join(plan), join::join(context, &inputs[0], &inputs[1], plan)?)

@@ -160,6 +160,9 @@ fn no_aggregate_can_single_out_a_row_of_a_large_group() {
             "sum(income / 9000)",
             "count(DISTINCT age = 99)",
             "sum(5)",
+            "sum(income::boolean::int)",
+            "sum(CAST(income AS DECIMAL(3, -3)))",
+            "stddev(income * (age = 99)::int)",
         ],
     );
     refuses_all(
@@ -168,7 +171,15 @@ fn no_aggregate_can_single_out_a_row_of_a_large_group() {
     );
     refuses_all(
         "one row's value",
-        &["min(income)", "max(code)", "median(income)", "bool_and(consent)", "bool_or(consent)", "stddev(income)"],
+        &[
+            "min(income)",
+            "max(code)",
+            "median(income)",
+            "bool_and(consent)",
+            "bool_or(consent)",
+            "covar_pop(income, dose)",
+            "percentile_disc(1) WITHIN GROUP (ORDER BY income)",
+        ],
     );
     refuses(
         &in_fives(),

@@ -2,6 +2,7 @@
 
 mod access;
 mod aggregates;
+mod analytics;
 mod file;
 mod joins;
 mod names;

@@ -7,16 +7,21 @@
 
 use std::fmt::Display;
 
-use datafusion::common::ScalarValue;
+use arrow::datatypes::DataType;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::logical_expr::utils::split_conjunction;
-use datafusion::logical_expr::{Aggregate, BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator};
+use datafusion::common::{Column, DFSchema};
+use datafusion::logical_expr::{Aggregate, Cast, Expr, ExprSchemable, LogicalPlan};
+use datafusion_zk_verify::database::validate::exact_scale;
+use datafusion_zk_verify::operators::expr::plain;
 
-use super::lineage::{Author, Lineage};
-use super::refuse;
+use super::lineage::{Author, Lineage, has_grouping_sets};
 use super::rows::{Facts, Source, TracedColumn};
 use super::scope::Scope;
+use super::{refuse, sizes};
 use crate::error::{Error, Result};
+
+/// Each adds up one term of each row's own value. `corr` and `covar` weight one column by another.
+const TOTALS: [&str; 7] = ["count", "sum", "avg", "stddev", "stddev_pop", "var", "var_pop"];
 
 pub struct Rule<'a> {
     pub scope: &'a Scope<'a>,
@@ -42,19 +47,17 @@ struct Argument {
 impl Rule<'_> {
     /// Succeeds if the client may see the whole of `plan`'s output.
     pub fn check(&self, plan: &LogicalPlan) -> Result<()> {
-        let (below, having) = match plan {
-            LogicalPlan::Filter(filter) => (&*filter.input, Some(&filter.predicate)),
-            other => (other, None),
-        };
-        match (plan, below) {
-            (_, LogicalPlan::Aggregate(groups)) if self.has_protected_rows(&groups.input)? => {
-                self.check_aggregate(groups, having)?;
-                // That has checked the subqueries of the aggregate itself.
-                if having.is_none() {
-                    return Ok(());
-                }
+        self.check_kept(plan, Vec::new())
+    }
+
+    /// The same, if rows whose columns at the `large` places aren't all at least `size` are dropped.
+    fn check_kept(&self, plan: &LogicalPlan, large: Vec<usize>) -> Result<()> {
+        match plan {
+            // That checks the aggregate's subqueries too.
+            LogicalPlan::Aggregate(groups) if self.has_protected_rows(&groups.input)? => {
+                return self.check_aggregate(groups, &large);
             }
-            (LogicalPlan::TableScan(scan), _) if self.scope.is_protected(scan.table_name.table()) => {
+            LogicalPlan::TableScan(scan) if self.scope.is_protected(scan.table_name.table()) => {
                 let having =
                     if self.size > 1 { format!(", and HAVING count(*) >= {}", self.size) } else { String::new() };
                 return Err(refuse(
@@ -66,7 +69,11 @@ impl Rule<'_> {
                     format!("use count, sum or avg{having}"),
                 ));
             }
-            _ => plan.inputs().into_iter().try_for_each(|input| self.check(input))?,
+            _ => {
+                for (side, input) in plan.inputs().into_iter().enumerate() {
+                    self.check_kept(input, sizes::large_in_input(plan, side, &large, self.size))?;
+                }
+            }
         }
         plan.apply_subqueries(|subquery| Ok(self.check(subquery).map(|()| TreeNodeRecursion::Continue)?))?;
         Ok(())
@@ -106,8 +113,8 @@ impl Rule<'_> {
         Ok(found)
     }
 
-    fn check_aggregate(&self, groups: &Aggregate, having: Option<&Expr>) -> Result<()> {
-        if groups.group_expr.iter().any(|key| matches!(key, Expr::GroupingSet(_))) {
+    fn check_aggregate(&self, groups: &Aggregate, large: &[usize]) -> Result<()> {
+        if has_grouping_sets(groups) {
             return Err(self.refuse("ROLLUP, CUBE and GROUPING SETS make groups that overlap", "use a plain GROUP BY"));
         }
         if groups.aggr_expr.is_empty() {
@@ -132,11 +139,9 @@ impl Rule<'_> {
         if self.size == 1 {
             return Ok(());
         }
-        let bounded = having.into_iter().flat_map(split_conjunction).filter_map(|condition| self.bounded(condition));
-        let places = bounded.filter_map(|column| groups.schema.maybe_index_of_column(column));
         // A key that is repeated has only one column.
         let keys = groups.group_expr_len()?;
-        let large = places.filter_map(|place| totals.get(place.checked_sub(keys)?));
+        let large = large.iter().filter_map(|place| totals.get(place.checked_sub(keys)?));
         self.check_sizes(&totals, &large.filter(|total| total.is_count).collect::<Vec<_>>(), facts, &repeated)
     }
 
@@ -145,22 +150,29 @@ impl Rule<'_> {
         let text = unaliased.human_display().to_string();
         let refuse = |why: &str, help: &str| self.refuse(format!("`{text}` {why}"), help);
         let call = match &unaliased {
-            Expr::AggregateFunction(call) if matches!(call.func.name(), "count" | "sum" | "avg") => call,
-            _ => return Err(refuse("can give away one row's value", "use count, sum or avg")),
+            Expr::AggregateFunction(call) if TOTALS.contains(&call.func.name()) => call,
+            _ => return Err(refuse("can give away one row's value", "use count, sum, avg, stddev or var")),
         };
         let (is_count, is_distinct) = (call.func.name() == "count", call.params.distinct);
         if call.params.filter.is_some() || !call.params.order_by.is_empty() || (is_distinct && !is_count) {
             let help = "leave out FILTER, ORDER BY and DISTINCT, and choose the rows with WHERE or GROUP BY";
             return Err(refuse("treats some of a group's rows differently", help));
         }
-        let column = |expr: &Expr| Some(&columns[input.schema().maybe_index_of_column(expr.try_as_col()?)?]);
+        let column =
+            |expr: &Expr| Some(&columns[input.schema().maybe_index_of_column(plain_column(expr, input.schema())?)?]);
         let argument = match &call.params.args[..] {
             [Expr::Literal(value, _)] if is_count && !is_distinct && !value.is_null() => None,
-            [expr] if let Some(column) = column(expr).filter(|column| column.is_owners) => Some(Argument {
-                text: expr.to_string(),
-                column: column.clone(),
-                is_nullable: expr.nullable(input.schema())?,
-            }),
+            // A cast can make two values one, which only `count(DISTINCT …)` would show.
+            [expr]
+                if let Some(column) =
+                    column(expr).filter(|it| it.is_owners && !(is_distinct && matches!(expr, Expr::Cast(_)))) =>
+            {
+                Some(Argument {
+                    text: plain_column(expr, input.schema()).map(Column::to_string).unwrap_or_default(),
+                    column: column.clone(),
+                    is_nullable: expr.nullable(input.schema())?,
+                })
+            }
             _ => {
                 let help = "aggregate a plain column, or ask the owner for a view that computes this one";
                 return Err(refuse("aggregates an expression, which could weight one row above the rest", help));
@@ -238,24 +250,20 @@ impl Rule<'_> {
         }
         Ok(())
     }
+}
 
-    /// The column that `condition` requires to be at least `size`.
-    fn bounded<'e>(&self, condition: &'e Expr) -> Option<&'e datafusion::common::Column> {
-        let (mut count, limit, margin) = match condition {
-            Expr::BinaryExpr(BinaryExpr { left, op, right }) => match op {
-                Operator::GtEq | Operator::Eq => (left, right, 0),
-                Operator::Gt => (left, right, 1),
-                Operator::LtEq => (right, left, 0),
-                Operator::Lt => (right, left, 1),
-                _ => return None,
-            },
-            Expr::Between(between) if !between.negated => (&between.expr, &between.low, 0),
-            _ => return None,
-        };
-        while let Expr::Alias(alias) = &**count {
-            count = &alias.expr;
-        }
-        let Expr::Literal(ScalarValue::Int64(Some(limit)), _) = **limit else { return None };
-        count.try_as_col().filter(|_| limit.saturating_add(margin) >= self.size.into())
-    }
+/// The column that `argument` is, perhaps under casts that keep its value, or ten places of it.
+fn plain_column<'e>(argument: &'e Expr, input: &DFSchema) -> Option<&'e Column> {
+    const PLACES_OF_NUMERIC: i8 = 10;
+    let Expr::Cast(Cast { expr: value, field }) = argument else { return argument.try_as_col() };
+    let places = |data_type: &DataType| match data_type {
+        DataType::Float64 => Some(PLACES_OF_NUMERIC),
+        other => exact_scale(other).map(|places| places.min(PLACES_OF_NUMERIC)),
+    };
+    let needed = match plain(&value.get_type(input).ok()?) {
+        DataType::Boolean => 0,
+        float if float.is_floating() => PLACES_OF_NUMERIC,
+        exact => places(exact)?.max(0),
+    };
+    plain_column(value, input).filter(|_| places(field.data_type()).is_some_and(|kept| kept >= needed))
 }

@@ -10,7 +10,7 @@ use arrow::datatypes::DataType;
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::utils::{grouping_set_to_exprlist, split_conjunction};
-use datafusion::logical_expr::{BinaryExpr, Distinct, Expr, Join, JoinType, LogicalPlan, Operator};
+use datafusion::logical_expr::{Aggregate, BinaryExpr, Distinct, Expr, Join, JoinType, LogicalPlan, Operator};
 
 use super::groups::Rule;
 use super::rows::{Facts, Source, TracedColumn, Values};
@@ -70,7 +70,7 @@ impl<'a> Lineage<'a> {
                 let keys = self.trace(input, author)?;
                 self.groups(first, keys, Vec::new())
             }
-            (LogicalPlan::Aggregate(groups), Author::Owner) => {
+            (LogicalPlan::Aggregate(groups), Author::Owner) if !has_grouping_sets(groups) => {
                 let columns = self.trace(&groups.input, author)?;
                 let mut traced = |exprs: Vec<&Expr>| -> Result<Vec<_>> {
                     exprs.into_iter().map(|expr| self.column(expr, groups.input.schema(), &columns, author)).collect()
@@ -291,10 +291,16 @@ fn compare_exactly(a: &DataType, b: &DataType) -> bool {
     a == b || (a.is_integer() && b.is_integer()) || (a.is_string() && b.is_string())
 }
 
+pub fn has_grouping_sets(groups: &Aggregate) -> bool {
+    groups.group_expr.iter().any(|key| matches!(key, Expr::GroupingSet(_)))
+}
+
 fn construct(plan: &LogicalPlan) -> &'static str {
     match plan {
         LogicalPlan::Union(_) => "a UNION",
         LogicalPlan::Distinct(_) => "DISTINCT or a set operation",
+        LogicalPlan::Window(_) => "a window function or DISTINCT ON",
+        LogicalPlan::Aggregate(groups) if has_grouping_sets(groups) => "grouping sets",
         LogicalPlan::Aggregate(_) => "a join to another aggregate",
         LogicalPlan::Sort(_) | LogicalPlan::Limit(_) => "ORDER BY or LIMIT",
         LogicalPlan::Values(_) | LogicalPlan::EmptyRelation(_) => "constant rows",

@@ -6,6 +6,7 @@ mod groups;
 mod lineage;
 mod rows;
 mod scope;
+mod sizes;
 mod token;
 
 use std::collections::{BTreeMap, BTreeSet};

@@ -15,6 +15,7 @@ mod syntax;
 mod tables;
 mod types;
 mod values;
+mod windows;
 
 use std::fmt::Display;
 

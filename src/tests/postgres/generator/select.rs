@@ -40,16 +40,25 @@ impl Generator<'_> {
         let (from, scope) = self.sources();
         let (rows, is_grouped) = (Terms::of(scope.references()), self.dice.percent(30));
         let keys = if is_grouped { self.group_keys(&rows) } else { Vec::new() };
-        let terms = if is_grouped { self.group_terms(&scope, &keys, wanted) } else { rows.clone() };
+        // A primary key settles nothing in a subtotal.
+        let has_sets = !keys.is_empty() && !self.has_outer_query && self.dice.percent(20);
+        let terms = if is_grouped { self.group_terms(&scope, &keys, wanted, has_sets) } else { rows.clone() };
+        let window = (!terms.values.is_empty() && self.dice.percent(15)).then(|| self.window(&terms));
 
         let mut body = Body::default();
         match wanted {
             Some(families) => families.iter().for_each(|&family| {
-                let item = self.value(&terms, family, 1);
+                let item = window
+                    .clone()
+                    .filter(|window| family.has(window.kind))
+                    .unwrap_or_else(|| self.value(&terms, family, 1));
                 self.add_item(&mut body, &scope, item);
             }),
             None if is_grouped => self.add_grouped_items(&mut body, &scope, &keys, &terms, is_result),
             None => self.add_plain_items(&mut body, &scope, &terms),
+        }
+        if let Some(window) = window.filter(|_| wanted.is_none() && scope.fields.iter().all(|it| it.name.is_some())) {
+            self.add_item(&mut body, &scope, window);
         }
         // A shared column may be a key, which settles its table's columns even where PostgreSQL doesn't see that.
         let shares_a_key = scope.fields.iter().any(|field| field.is_key && field.is_merged);
@@ -70,7 +79,8 @@ impl Generator<'_> {
             sql += &format!(" WHERE {}", self.condition(&rows, depth));
         }
         if !keys.is_empty() {
-            sql += &format!(" GROUP BY {}", self.group_by(&body, &scope, &keys));
+            let keys = self.group_by(&body, &scope, &keys, has_sets);
+            sql += &format!(" GROUP BY {}", if has_sets { self.grouping_sets(&keys) } else { listed(keys) });
         }
         if let Some(having) = having {
             sql += &format!(" HAVING {having}");
@@ -159,26 +169,32 @@ impl Generator<'_> {
     }
 
     /// The keys, the columns that they settle, and some aggregates.
-    fn group_terms(&mut self, scope: &Scope, keys: &[Expr], wanted: Option<&[Family]>) -> Terms {
+    fn group_terms(&mut self, scope: &Scope, keys: &[Expr], wanted: Option<&[Family]>, has_sets: bool) -> Terms {
         let references = scope.references();
         let grouped: Vec<_> = references.iter().filter(|it| keys.iter().any(|key| key.sql == it.expr().sql)).collect();
         let is_settled = |column: &&Reference| {
             grouped.iter().any(|key| {
                 let field = scope.fields[key.field];
-                key.field == column.field || field.is_key && field.table == scope.fields[column.field].table
+                key.field == column.field
+                    || field.is_key && !has_sets && field.table == scope.fields[column.field].table
             })
         };
         let mut terms = Terms::of(references.iter().filter(is_settled).copied().collect());
         terms.values.extend(keys.iter().filter(|key| key.name.is_none()).cloned());
         let rows = Terms::of(references).without_subqueries();
+        match self.dice.try_pick(keys).filter(|_| has_sets) {
+            Some(key) => terms.values.push(Expr::atom(Kind::Integer, format!("grouping({key})"))),
+            None if self.dice.percent(15) => terms.values.push(self.percentile(&rows)),
+            None => {}
+        }
         for &family in wanted.unwrap_or(&[Family::Number; 2]) {
             terms.values.push(self.aggregate(&rows, family));
         }
         terms
     }
 
-    fn group_by(&mut self, body: &Body, scope: &Scope, keys: &[Expr]) -> String {
-        let constants = body.exprs.iter().flatten().filter(|item| item.is_literal());
+    fn group_by(&mut self, body: &Body, scope: &Scope, keys: &[Expr], has_sets: bool) -> Vec<String> {
+        let constants = body.exprs.iter().flatten().filter(|item| item.is_literal() && !has_sets);
         let spell = |key: &Expr| {
             let place = body.exprs.iter().position(|item| item.as_ref().is_some_and(|item| item.sql == key.sql));
             let Some(place) = place.filter(|_| key.is_literal() || self.dice.percent(65)) else {
@@ -188,6 +204,6 @@ impl Generator<'_> {
             let alias = body.own_name(place).filter(|name| scope.find(None, name).is_empty() && self.dice.percent(75));
             alias.map_or((place + 1).to_string(), String::from)
         };
-        listed(keys.iter().chain(constants).map(spell))
+        keys.iter().chain(constants).map(spell).collect()
     }
 }

@@ -18,6 +18,11 @@ impl Generator<'_> {
             return Expr::atom(query.outputs[0].kind, format!("({})", query.sql));
         }
         let (rest, inner) = self.correlated_rows(outer);
+        if self.dice.percent(25) {
+            let (value, key) = (self.term(&inner, family), self.any_value(&inner, 0));
+            let (key, skip) = (if key.is_literal() { "1".into() } else { key.sql }, self.dice.maybe(30, " OFFSET 1"));
+            return Expr::atom(value.kind, format!("(SELECT {value} {rest} ORDER BY {key} DESC, 1 LIMIT 1{skip})"));
+        }
         let total = self.aggregate(&inner, family);
         Expr::atom(total.kind, format!("(SELECT {total} {rest})"))
     }

@@ -165,7 +165,3 @@ fn deciding(input: &Relation, mut keys: Vec<SortKey>, settled: &mut Vec<Slot>) -
     });
     keys
 }
-
-pub fn window(_: &mut Context, _: &Relation, _: &datafusion_expr::Window) -> Result<Relation> {
-    Err(crate::error::Error::Unsupported("window functions".into()))
-}

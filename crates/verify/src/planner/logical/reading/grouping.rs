@@ -16,8 +16,9 @@ use sqlparser::tokenizer::Span;
 use super::group_keys::Keys;
 use super::select::told_apart;
 use super::sorting::{Order, is_shown};
-use super::subquery::outer_columns;
+use super::subquery::{has_subquery, outer_columns};
 use super::{At, Reader, quoted};
+use crate::circuit::CircuitVersion;
 use crate::error::Result;
 
 impl Reader<'_> {
@@ -40,6 +41,14 @@ impl Reader<'_> {
                 keys.add_to_all_sets(Expr::Column(column));
             }
             self.check_labels(reader, &keys.all, *span)?;
+        }
+        // A subquery that is a key itself may name any column.
+        if self.setting.version > CircuitVersion::V1 && !keys.all.iter().any(has_subquery) {
+            for (column, span) in std::mem::take(&mut self.scope().exported) {
+                if !keys.all.iter().any(|key| key.try_as_col() == Some(&column)) {
+                    self.check_settled(&column, &keys.common(), span)?;
+                }
+            }
         }
         if keys.all.is_empty() && totals.is_empty() {
             totals.push(count_all());

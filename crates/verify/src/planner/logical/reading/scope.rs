@@ -8,6 +8,7 @@ use datafusion_common::tree_node::{Transformed, TreeNode};
 use datafusion_common::{Column, DFSchema, DFSchemaRef, ScalarValue};
 use datafusion_expr::Expr;
 use sqlparser::ast::Ident;
+use sqlparser::tokenizer::Span;
 
 use super::super::correlation::unsupported;
 use super::names::{MATCHES, Match, normalized};
@@ -73,6 +74,8 @@ pub struct Scope {
     pub clause: Clause,
     pub is_in_aggregate: bool,
     pub windows: Windows,
+    /// Its columns that subqueries name where its groups would be, even in a part that the plan drops.
+    pub exported: Vec<(Column, Span)>,
     /// The names by which its columns have been found loosely. They go on meaning those, as declared names would.
     spellings: Vec<String>,
 }
@@ -100,6 +103,7 @@ impl Scope {
             clause,
             is_in_aggregate: false,
             windows: Windows::default(),
+            exported: Vec::new(),
             spellings,
         }
     }
@@ -159,7 +163,7 @@ impl Reader<'_> {
 
     /// The value of a name such as `day` or `sale.day`, and the name that its column declares.
     pub(super) fn name(&mut self, parts: &[Ident]) -> Result<(Typed, String)> {
-        let at = At(sqlparser::tokenizer::Span::union_iter(parts.iter().map(|part| part.span)));
+        let at = At(Span::union_iter(parts.iter().map(|part| part.span)));
         let written = quoted(&parts.iter().map(Ident::to_string).collect::<Vec<_>>().join("."));
         let Some((name, table)) = parts.split_last() else { return Err(Error::Internal("a name is empty".into())) };
         let owner = if table.is_empty() { None } else { self.relation(table)? };
@@ -239,6 +243,10 @@ impl Reader<'_> {
     /// A column of the scope at `level`, as the current one sees it.
     pub(super) fn reach(&mut self, level: usize, column: &Attribute, at: &At) -> Result<(Typed, String)> {
         let distance = self.scopes.len() - 1 - level;
+        let owner = &mut self.scopes[level];
+        if distance > 0 && !owner.is_in_aggregate && !matches!(owner.clause, Clause::Rows(_)) {
+            owner.exported.extend(column.expr.try_as_col().map(|column| (column.clone(), at.0)));
+        }
         // A plan doesn't say which outer query a reference is to, so it could be taken for the nearer one's.
         if distance > 1 && self.scope().clause == Clause::UnreadItems && !self.scope().is_in_aggregate {
             return Ok((Typed::literal(ScalarValue::Null).cast(column.data_type.clone()), column.name.clone()));

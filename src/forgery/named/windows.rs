@@ -28,7 +28,8 @@ fn false_orders(court: &mut Court) {
     court.refuses(&liar.set(ORIGIN, 3, liar.get(ORIGIN, 2)), &[Gate("sorted once")]);
     court.refuses(&liar.set(SORTED, 7, 0), &[Gate("sorted once")]);
     // A dead row would cut the partition in two.
-    court.refuses(&liar.rearrange(ORIGIN, |order| order.swap(7, 8)), &[Gate("sorted rows come first")]);
+    let gap = liar.rearrange(ORIGIN, |order| order.swap(7, 8)).set(("running sum", 0), 7, 1);
+    court.refuses(&gap, &[Gate("sorted rows come first")]);
 }
 
 fn false_runs(court: &mut Court) {
@@ -37,7 +38,7 @@ fn false_runs(court: &mut Court) {
     let liar = Liar::new(&ranked);
     let same_team = ("zero", 0);
     court.refuses(&liar.set(same_team, 0, 0), &[Gate("non-zero flag")]);
-    court.refuses(&liar.set(same_team, 1, 1), &[Gate("zero flag")]);
+    court.refuses(&liar.set(same_team, 1, 1), &[Gate("zero flag"), Bus("range")]);
     court.refuses(&liar.add(("first of a run", 0), 0, 1), &[Gate("carried")]);
 
     // A sum that starts elsewhere, and a total that isn't the last row's.
@@ -62,7 +63,7 @@ fn false_frames(court: &mut Court) {
     for change in [-1, 1] {
         court.refuses(&Liar::new(&near).add(("rows before a cut", 0), 2, change), &[Bus("range")]);
     }
-    court.refuses(&Liar::new(&near).set(("rows before a cut", 0), 7, -1), &[Bus("window row")]);
+    court.refuses(&Liar::new(&near).set(("rows before a cut", 0), 7, -1), &[Bus("range"), Bus("window row")]);
 }
 
 fn false_sets(court: &mut Court) {

@@ -42,6 +42,13 @@ impl Generator<'_> {
         let keys = if is_grouped { self.group_keys(&rows) } else { Vec::new() };
         // A primary key settles nothing in a subtotal.
         let has_sets = !keys.is_empty() && !self.has_outer_query && self.dice.percent(20);
+        // PostgreSQL's subtotals treat a constant, and an item that repeats a key, as they happen to be optimized.
+        let reads_column = |key: &Expr| {
+            key.sql
+                .split(|it: char| !it.is_alphanumeric())
+                .any(|word| scope.fields.iter().any(|it| it.name == Some(word)))
+        };
+        let has_sets = has_sets && keys.iter().all(|key| reads_column(key) && !key.sql.contains('\''));
         let terms = if is_grouped { self.group_terms(&scope, &keys, wanted, has_sets) } else { rows.clone() };
         let window = (!terms.values.is_empty() && self.dice.percent(15)).then(|| self.window(&terms));
 
@@ -197,7 +204,7 @@ impl Generator<'_> {
         let constants = body.exprs.iter().flatten().filter(|item| item.is_literal() && !has_sets);
         let spell = |key: &Expr| {
             let place = body.exprs.iter().position(|item| item.as_ref().is_some_and(|item| item.sql == key.sql));
-            let Some(place) = place.filter(|_| key.is_literal() || self.dice.percent(65)) else {
+            let Some(place) = place.filter(|_| key.is_literal() || !has_sets && self.dice.percent(65)) else {
                 return key.sql.clone();
             };
             // Here an input comes before an alias.

@@ -104,12 +104,15 @@ impl Generator<'_> {
 
     /// Each key is in some set.
     pub(super) fn grouping_sets(&mut self, keys: &[String]) -> String {
+        // The parser takes a key's first parenthesis for that of a list.
+        let keys =
+            Vec::from_iter(keys.iter().map(|key| if key.starts_with('(') { format!("({key})") } else { key.clone() }));
         let (first, rest) = (&keys[0], listed(&keys[1..]));
         match self.dice.below(4) {
-            0 => format!("CUBE ({})", listed(keys)),
+            0 => format!("CUBE ({})", listed(&keys)),
             1 => format!("GROUPING SETS (({first}), ({rest}), ({first}))"),
             2 if keys.len() > 1 => format!("{first}, ROLLUP ({rest})"),
-            _ => format!("ROLLUP ({})", listed(keys)),
+            _ => format!("ROLLUP ({})", listed(&keys)),
         }
     }
 }

@@ -70,8 +70,10 @@ impl Window<'_> {
     pub(super) fn frame(&self, context: &mut Context, call: &Call) -> Result<Frame> {
         let (start, end) = (self.cut(context, call, false)?, self.cut(context, call, true)?);
         let (frame, builder) = (&call.function.params.window_frame, &mut context.builder);
-        let is_counted = [&start, &end].iter().any(|cut| matches!(cut, Cut::After(..)));
-        let (is_forward, holds_row) = if !is_counted {
+        let has_offset = [&frame.start_bound, &frame.end_bound]
+            .iter()
+            .any(|bound| !bound.is_unbounded() && **bound != WindowFrameBound::CurrentRow);
+        let (is_forward, holds_row) = if !has_offset {
             (Flag::constant(true), true)
         } else if frame.units == WindowFrameUnits::Range {
             let [start, end] = [&start, &end].map(|cut| self.sorted.count(builder, cut));

@@ -64,13 +64,28 @@ impl Reader<'_> {
         for (place, (reader, _)) in readers.into_iter().enumerate() {
             let name = NamePreserver::new_for_projection().save(reader);
             let is_constant = matches!(bare(reader), Expr::Literal(..));
+            let whole = bare(reader).clone();
             let restated = std::mem::take(reader).transform_down(|part| {
                 // Within an expression a literal stays one, even if it is a key too.
                 let is_free = matches!(part, Expr::Literal(..)) && !is_constant;
-                Ok(match sources.iter().position(|source| is_same(&part, source)).filter(|_| !is_free) {
-                    Some(found) => Transformed::new(columns[found].clone().into(), true, TreeNodeRecursion::Jump),
-                    None => Transformed::no(part),
-                })
+                // Nor does a subtotal make any other constant NULL there.
+                let stays = |found: usize| {
+                    found < keys.all.len()
+                        && keys.sets.len() > 1
+                        && *bare(&part) != whole
+                        && !part.any_column_refs()
+                        && !has_subquery(&part)
+                };
+                Ok(
+                    match sources
+                        .iter()
+                        .position(|source| is_same(&part, source))
+                        .filter(|&found| !is_free && !stays(found))
+                    {
+                        Some(found) => Transformed::new(columns[found].clone().into(), true, TreeNodeRecursion::Jump),
+                        None => Transformed::no(part),
+                    },
+                )
             });
             *reader = if place < shown { name.restore(restated?.data) } else { restated?.data };
         }

@@ -26,10 +26,12 @@ use datafusion_zk_circuit::{backend, chips, circuit, parallel};
 use datafusion_zk_prover as prover;
 #[doc(inline)]
 pub use datafusion_zk_verify::{
-    Change, Commitment, Diagnostic, Digest, Error, Place, Progress, Proof, Result, Version, Views,
+    AsOf, Change, Commitment, Diagnostic, Digest, Error, Place, Progress, Proof, Result, Version, Views,
 };
 use datafusion_zk_verify::{error, operators, planner, query};
 #[cfg(feature = "flight")]
 pub use server::{Policy, Server};
-pub use session::{Cost, Explanation, ProofSink, ProvingContext, ProvingDataFrame, Verifier, WithProving, explain};
+pub use session::{
+    Cost, Explanation, ProofSink, ProvingContext, ProvingDataFrame, Verifier, WithProving, explain, explain_as_of,
+};
 pub use versions::{NextVersion, history};

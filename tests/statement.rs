@@ -1,5 +1,7 @@
 //! A proof holds for one statement, and for one string of bytes.
 
+mod clock;
+
 use std::ops::Range;
 
 use datafusion::execution::SessionStateBuilder;

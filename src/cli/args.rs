@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, Args, Parser};
-use datafusion_zk::{Commitment, Digest, Result, Verifier};
+use datafusion_zk::{AsOf, Commitment, Digest, Result, Verifier};
 
 use super::csv::Csv;
 use super::output::Format;
@@ -100,6 +100,8 @@ pub struct Prove {
     pub out: PathBuf,
     #[command(flatten)]
     pub room: JoinRoom,
+    #[command(flatten)]
+    pub clock: Clock,
     /// Refuse at once if proving would need more memory than this, such as 500M or 8G
     #[arg(long, value_name = "SIZE", value_parser = size)]
     pub memory_limit: Option<usize>,
@@ -121,6 +123,9 @@ pub struct Verify {
     /// CREATE VIEW statements. A proof that uses one of these names must have this definition
     #[arg(long, value_name = "FILE")]
     pub views: Option<PathBuf>,
+    /// Require this instant of now() and current_date [default: accept each proof's, and show it]
+    #[arg(long, value_name = "TIME")]
+    pub as_of: Option<AsOf>,
     #[command(flatten)]
     pub pin: Pin,
     #[command(flatten)]
@@ -136,6 +141,8 @@ pub struct Explain {
     pub query: Query,
     #[command(flatten)]
     pub room: JoinRoom,
+    #[command(flatten)]
+    pub clock: Clock,
     /// Ask as a client of this policy, to see whether a server would refuse
     #[arg(long, value_name = "FILE", requires = "client")]
     pub policy: Option<PathBuf>,
@@ -166,6 +173,13 @@ impl Pin {
             _ => Verifier::new(commitment),
         }
     }
+}
+
+#[derive(Args)]
+pub struct Clock {
+    /// The instant of now() and current_date, such as 2024-06-15 or 2024-06-15T09:30:00+02:00 [default: the present]
+    #[arg(long, value_name = "TIME")]
+    pub as_of: Option<AsOf>,
 }
 
 #[derive(Args)]

@@ -5,7 +5,7 @@ use std::io::{ErrorKind, IsTerminal, Write, stderr, stdout};
 
 use arrow::array::RecordBatch;
 use clap::{Args, ValueEnum};
-use datafusion_zk::{Error, Result};
+use datafusion_zk::{Error, Proof, Result};
 
 use super::escape::escape;
 use super::formats::{csv, json, showable, table};
@@ -34,6 +34,11 @@ pub enum Style {
 pub fn note(text: impl Display) {
     // There is nowhere left to report a failure.
     drop(writeln!(stderr(), "{}", escape(&text.to_string(), "\n\t")));
+}
+
+/// Says which instant the rows are for, if their query reads the clock.
+pub fn instant(proof: &Proof) {
+    proof.as_of().iter().for_each(|as_of| note(format!("as of {as_of}")));
 }
 
 /// Prints a line on standard output.

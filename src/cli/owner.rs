@@ -37,6 +37,7 @@ pub async fn prove(args: args::Prove, bars: &Arc<Bars>) -> Result<()> {
     let out = OutputFile::new(&args.out, &Kind::Proof, &[args.query.file()])?;
     let options = [
         ("zk.join_rows", args.room.join_rows.map(|rows| rows.to_string())),
+        ("zk.as_of", args.clock.as_of.map(|as_of| as_of.to_string())),
         ("zk.cluster", args.on.cluster.clone()),
         ("zk.cluster_store", args.on.cluster_store.clone()),
     ];
@@ -49,6 +50,7 @@ pub async fn prove(args: args::Prove, bars: &Arc<Bars>) -> Result<()> {
     let bytes = proof.to_bytes();
     out.write(&bytes)?;
     output::rows(proof.result(), args.format)?;
+    output::instant(&proof);
     note(format!("proved in {:.2?}: {} has {} bytes", began.elapsed(), args.out.display(), bytes.len()));
     Ok(())
 }

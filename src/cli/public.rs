@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
-use datafusion_zk::{Commitment, Error, Proof, Result, Views};
+use datafusion_zk::{AsOf, Commitment, Error, Proof, Result, Views};
 
 use super::output::{self, Format, Style, note};
 use super::progress::Bars;
@@ -26,6 +26,10 @@ pub async fn verify(args: args::Verify, bars: &Arc<Bars>) -> Result<()> {
     }
     let verifier = args.pin.verifier(commitment, false);
     let verifier = verifier.map_err(|error| files::about(&args.commitment, error))?.with_progress(bars.clone());
+    let verifier = match args.as_of {
+        Some(as_of) => verifier.as_of(as_of),
+        None => verifier.as_of_any_time(),
+    };
     let outcomes = verifier.verify_all(&proofs.iter().map(|proof| (sql.as_deref(), proof)).collect::<Vec<_>>()).await?;
     bars.clear();
 
@@ -48,6 +52,15 @@ pub async fn verify(args: args::Verify, bars: &Arc<Bars>) -> Result<()> {
             note(format!("{} proves this query:{}", path.display(), with_margin(stated)));
         }
         batches.iter().try_for_each(|batch| output::rows(batch, args.format))?;
+        match (proof.as_of(), args.as_of) {
+            (Some(stated), None) => {
+                note(format!(
+                    "{} is as of {stated}, which its prover chose: --as-of requires an instant",
+                    path.display()
+                ));
+            }
+            _ => output::instant(proof),
+        }
     }
     note(format!("verified in {:.2?} against commitment {digest}", began.elapsed()));
     Ok(())
@@ -73,7 +86,8 @@ pub fn explain(args: &args::Explain) -> Result<()> {
         sql = files::read_policy(policy)?.admit(&commitment, client, &sql, join_rows)?;
         note(format!("the policy allows this statement:{}", with_margin(&sql)));
     }
-    output::line(datafusion_zk::explain(&commitment, &sql, join_rows)?)
+    let as_of = args.clock.as_of.unwrap_or_else(AsOf::now);
+    output::line(datafusion_zk::explain_as_of(&commitment, &sql, join_rows, as_of)?)
 }
 
 pub fn inspect(path: &Path, format: Format) -> Result<()> {

@@ -60,6 +60,8 @@ pub struct Ask {
     #[command(flatten)]
     room: args::JoinRoom,
     #[command(flatten)]
+    clock: args::Clock,
+    #[command(flatten)]
     format: Format,
 }
 
@@ -125,6 +127,9 @@ pub async fn query(args: Ask, bars: &Arc<Bars>) -> Result<()> {
 
     let client = Client::new(args.remote.connect().await?, verifier.with_progress(bars.clone()));
     let mut client = client.join_rows(args.room.join_rows.unwrap_or(0)).views(views.unwrap_or_default());
+    if let Some(as_of) = args.clock.as_of {
+        client = client.as_of(as_of);
+    }
     // The steps may lead to a version that an earlier run began at, and went past.
     let mut is_superseded = false;
     let on_step = |next: &Commitment| {
@@ -148,6 +153,7 @@ pub async fn query(args: Ask, bars: &Arc<Bars>) -> Result<()> {
         out.write(&answer.proof.to_bytes())?;
     }
     output::rows(&answer.rows, args.format)?;
+    output::instant(&answer.proof);
     note(format!("verified in {:.2?} against version {version}, commitment {digest}", began.elapsed()));
     Ok(())
 }

@@ -13,6 +13,7 @@ use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
 use tonic::{Request, Response, Status, Streaming};
 use url::{Host, Url};
 
+use crate::AsOf;
 use crate::database::{Commitment, Digest};
 use crate::error::{Error, Result, printable};
 use crate::flight::{self, Fault, Handle};
@@ -140,12 +141,20 @@ impl Connection {
         Ok(views)
     }
 
-    pub(super) fn ask<'a>(&'a self, sql: &'a str, digest: Digest, join_rows: usize) -> BoxFuture<'a, Result<Reply>> {
+    pub(super) fn ask<'a>(
+        &'a self,
+        sql: &'a str,
+        digest: Digest,
+        join_rows: usize,
+        as_of: AsOf,
+    ) -> BoxFuture<'a, Result<Reply>> {
         Box::pin(async move {
             let mut request = self.request(Handle::new(sql.to_owned()).ticket());
             let digest = digest.to_string().parse().map_err(|_| Error::Internal("a digest isn't ASCII".into()))?;
             request.metadata_mut().insert(flight::COMMITMENT_HEADER, digest);
             request.metadata_mut().insert(flight::JOIN_ROWS_HEADER, join_rows.into());
+            let as_of = as_of.to_string().parse().map_err(|_| Error::Internal("an instant isn't ASCII".into()))?;
+            request.metadata_mut().insert(flight::AS_OF_HEADER, as_of);
             match self.read(self.service.clone().do_get(request), MAX_ANSWER_BYTES).await? {
                 Ok(messages) => Ok(Reply::Stream(messages)),
                 Err(status) => {

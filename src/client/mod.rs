@@ -12,8 +12,8 @@ pub use connection::{Connection, ConnectionBuilder};
 use crate::database::Commitment;
 use crate::error::{Error, Result};
 use crate::flight::answer;
-use crate::session::{Verifier, explain};
-use crate::{Proof, Views};
+use crate::session::{Verifier, explain_as_of};
+use crate::{AsOf, Proof, Views};
 
 /// How often one query may find that the server has moved on.
 const MAX_CATCH_UPS: usize = 8;
@@ -35,6 +35,7 @@ pub struct Client {
     verifier: Verifier,
     views: Views,
     join_rows: usize,
+    as_of: Option<AsOf>,
 }
 
 /// A verified answer.
@@ -50,7 +51,7 @@ pub struct Answer {
 impl Client {
     /// A client that accepts answers for the verifier's commitment.
     pub fn new(connection: Connection, verifier: Verifier) -> Self {
-        Self { connection, verifier, views: Views::default(), join_rows: 0 }
+        Self { connection, verifier, views: Views::default(), join_rows: 0, as_of: None }
     }
 
     /// Pins what the owner's views mean. Read them first: a view decides which question is answered.
@@ -65,6 +66,13 @@ impl Client {
         Self { join_rows, ..self }
     }
 
+    /// Asks for `now()` and `current_date` at this instant, in place of this machine's time at each query. Either way
+    /// an answer for another instant is rejected, whatever the verifier has been told to accept.
+    #[must_use]
+    pub fn as_of(self, instant: AsOf) -> Self {
+        Self { as_of: Some(instant), ..self }
+    }
+
     /// The version that this client trusts now.
     pub fn commitment(&self) -> &Commitment {
         self.verifier.commitment()
@@ -73,9 +81,10 @@ impl Client {
     /// The answer to `sql`. A false one, or one for any other version, is [`Error::Rejected`].
     /// Dropping the future stops the server's work.
     pub async fn query(&self, sql: &str) -> Result<Answer> {
-        let statement = self.statement(sql).await?;
-        match self.connection.ask(sql, self.commitment().digest(), self.join_rows).await? {
-            Reply::Stream(messages) => self.verify(sql, &statement, messages).await,
+        let as_of = self.as_of.unwrap_or_else(AsOf::now);
+        let statement = self.statement(sql, as_of).await?;
+        match self.connection.ask(sql, self.commitment().digest(), self.join_rows, as_of).await? {
+            Reply::Stream(messages) => self.verify(sql, &statement, as_of, messages).await,
             Reply::OtherVersion(version) => Err(self.other_version(version)),
         }
     }
@@ -89,10 +98,11 @@ impl Client {
         sql: &str,
         mut on_step: impl FnMut(&Commitment) -> Result<()> + Send,
     ) -> Result<Answer> {
-        let statement = self.statement(sql).await?;
+        let as_of = self.as_of.unwrap_or_else(AsOf::now);
+        let statement = self.statement(sql, as_of).await?;
         for _ in 0..MAX_CATCH_UPS {
-            let newest = match self.connection.ask(sql, self.commitment().digest(), self.join_rows).await? {
-                Reply::Stream(messages) => return self.verify(sql, &statement, messages).await,
+            let newest = match self.connection.ask(sql, self.commitment().digest(), self.join_rows, as_of).await? {
+                Reply::Stream(messages) => return self.verify(sql, &statement, as_of, messages).await,
                 Reply::OtherVersion(version) if version > self.commitment().version() => version,
                 Reply::OtherVersion(version) => return Err(self.other_version(version)),
             };
@@ -107,10 +117,12 @@ impl Client {
     }
 
     /// What the proof must be for. It is planned here first, so that a mistake costs the server nothing.
-    async fn statement(&self, sql: &str) -> Result<String> {
+    async fn statement(&self, sql: &str, as_of: AsOf) -> Result<String> {
         self.views.check_names(self.commitment())?;
         let statement = self.views.expand(sql)?;
-        let Err(error) = explain(self.commitment(), &statement, self.join_rows) else { return Ok(statement) };
+        let Err(error) = explain_as_of(self.commitment(), &statement, self.join_rows, as_of) else {
+            return Ok(statement);
+        };
         match self.as_published(sql).await {
             Some(published) if published != statement => Err(Error::Input(format!("{error}\n  help: {PIN_VIEWS}"))),
             _ => Err(error),
@@ -122,7 +134,7 @@ impl Client {
         self.connection.views().await.ok()?.expand(sql).ok()
     }
 
-    async fn verify(&self, sql: &str, statement: &str, messages: Vec<FlightData>) -> Result<Answer> {
+    async fn verify(&self, sql: &str, statement: &str, as_of: AsOf, messages: Vec<FlightData>) -> Result<Answer> {
         let proof = answer::proof(&messages)?;
         // Before the verifier would plan a text that the server chose.
         if proof.sql() != Some(statement) {
@@ -131,7 +143,7 @@ impl Client {
                 self.as_published(sql).await.is_some_and(|published| proof.sql() == Some(published.as_str()));
             return Err(Error::Rejected(if by_views { format!("{why}\n  help: {PIN_VIEWS}") } else { why.into() }));
         }
-        let mut batches = self.verifier.verify(statement, &proof).await?;
+        let mut batches = self.verifier.clone().as_of(as_of).verify(statement, &proof).await?;
         let rows = batches.pop().ok_or_else(|| Error::Internal("a verified proof has no result".into()))?;
         answer::check_rows(&messages, &rows)?;
         Ok(Answer { rows, proof })

@@ -15,6 +15,8 @@ use tonic::Status;
 pub const COMMITMENT_HEADER: &str = "dfzk-commitment";
 /// A request's header: the value of `zk.join_rows`.
 pub const JOIN_ROWS_HEADER: &str = "dfzk-join-rows";
+/// A request's header: the instant of `now()`, in place of the server's clock.
+pub const AS_OF_HEADER: &str = "dfzk-as-of";
 /// The trailer of [`Fault::OtherVersion`] that says which version the server has.
 pub const VERSION_TRAILER: &str = "dfzk-version";
 

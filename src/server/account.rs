@@ -12,12 +12,13 @@ use tonic::Status;
 use tonic::metadata::MetadataMap;
 
 use super::cache::Cache;
+use super::clock;
 use super::policy::{ClientRules, Listed, Policy};
-use crate::Views;
 use crate::database::Commitment;
 use crate::error::Result;
 use crate::flight::Fault;
-use crate::session::{Explanation, explain};
+use crate::session::{Explanation, explain_as_of};
+use crate::{AsOf, Views};
 
 const MINUTE: Duration = Duration::from_secs(60);
 /// A stock client has a query planned when it prepares it, and again when it asks for the ticket.
@@ -107,12 +108,24 @@ impl Account {
         self.rules.is_some()
     }
 
-    /// The statement to prove and what that takes, if the policy allows `sql`. It blocks.
-    pub fn admit(&self, commitment: &Commitment, sql: &str, join_rows: usize) -> Result<(String, Explanation)> {
-        match &self.rules {
-            Some(rules) => rules.admit(commitment, sql, join_rows),
-            None => Ok((sql.to_owned(), explain(commitment, sql, join_rows)?)),
-        }
+    /// The statement to prove and what that takes, if the policy allows `sql`. Without an instant, it is for the present. It blocks.
+    pub fn admit(
+        &self,
+        commitment: &Commitment,
+        sql: &str,
+        join_rows: usize,
+        as_of: Option<AsOf>,
+    ) -> Result<(String, Explanation)> {
+        let Some(rules) = &self.rules else {
+            return Ok((sql.to_owned(), explain_as_of(commitment, sql, join_rows, as_of.unwrap_or_else(AsOf::now))?));
+        };
+        let (statement, at_present) = rules.admit(commitment, sql, join_rows)?;
+        let Some(as_of) = as_of.filter(|_| at_present.as_of.is_some()) else { return Ok((statement, at_present)) };
+        clock::check(rules.views(), commitment, &statement, as_of)?;
+        // The instant is a constant of the circuit, and can decide which parts that has.
+        let explanation = explain_as_of(commitment, &statement, join_rows, as_of)?;
+        rules.check_cost(&explanation)?;
+        Ok((statement, explanation))
     }
 
     pub fn cache(&self) -> MutexGuard<'_, Cache> {

@@ -6,6 +6,7 @@ use arrow_flight::FlightData;
 use lru::LruCache;
 use prost::Message;
 
+use crate::AsOf;
 use crate::database::Digest;
 
 /// What an entry or a message takes beyond its bytes.
@@ -17,6 +18,8 @@ pub struct Key {
     pub commitment: Digest,
     pub statement: String,
     pub join_rows: usize,
+    /// Set only if the statement reads the clock.
+    pub as_of: Option<AsOf>,
 }
 
 /// An answer, ready to send.

@@ -198,10 +198,11 @@ impl Host {
 
     async fn admit(&self, call: &Call, database: Database, handle: Handle) -> Result<Admitted, Status> {
         let (account, join_rows) = (Arc::clone(&call.account), header(call, flight::JOIN_ROWS_HEADER)?.unwrap_or(0));
+        let as_of = header(call, flight::AS_OF_HEADER)?;
         let admit = move || {
             let (commitment, sql) = (database.commitment(), parameters::bound(&handle)?);
-            let (statement, explanation) = account.admit(commitment, &sql, join_rows).map_err(unplannable)?;
-            let key = Key { commitment: commitment.digest(), statement, join_rows };
+            let (statement, explanation) = account.admit(commitment, &sql, join_rows, as_of).map_err(unplannable)?;
+            let key = Key { commitment: commitment.digest(), statement, join_rows, as_of: explanation.as_of };
             Ok(Admitted { database, key, explanation })
         };
         self.gate.plan(&call.account, admit).await

@@ -3,6 +3,7 @@
 mod account;
 mod cache;
 mod catalog;
+mod clock;
 mod delivery;
 mod gate;
 mod host;

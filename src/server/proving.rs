@@ -77,8 +77,9 @@ fn rest_of_step(elapsed: Duration, step: Duration) -> Duration {
 }
 
 async fn run(database: &Database, key: &Key, room: &Arc<Room>) -> Result<Proof> {
+    let as_of = key.as_of.map(|as_of| as_of.to_string()).unwrap_or_default();
     let config =
-        SessionConfig::new().with_option_extension(ZkOptions { join_rows: key.join_rows, ..Default::default() });
+        SessionConfig::new().with_option_extension(ZkOptions { join_rows: key.join_rows, as_of, ..Default::default() });
     let runtime = RuntimeEnvBuilder::new().with_memory_pool(Arc::clone(room) as _).build_arc()?;
     let context =
         SessionContext::from(SessionStateBuilder::new().with_config(config).with_runtime_env(runtime).build());

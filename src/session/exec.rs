@@ -54,13 +54,14 @@ pub(super) struct ProofExec {
 impl ProofExec {
     pub fn new(optimized: &LogicalPlan, sql: Option<&str>, config: &SessionConfig) -> Result<Self> {
         let database = Registered::of(config).database()?;
-        let join_rows = options::join_rows(ZkOptions::of(config.options()).join_rows)?;
+        let settings = ZkOptions::of(config.options());
+        let (join_rows, as_of) = (options::join_rows(settings.join_rows)?, Some(settings.instant()?));
         let explained = |error| match sql {
             Some(sql) => Question::Sql(sql.into()).explain(database.commitment(), error),
             None => error,
         };
         let query = Arc::new(
-            Query::new(optimized, database.commitment(), CircuitVersion::NEWEST, join_rows).map_err(explained)?,
+            Query::at(optimized, database.commitment(), CircuitVersion::NEWEST, join_rows, as_of).map_err(explained)?,
         );
         let operators = OperatorExec::root(&query, Some(&database));
         let properties = PlanProperties::new(

@@ -9,6 +9,7 @@ use datafusion::physical_plan::displayable;
 
 use super::node::OperatorExec;
 use super::{Cost, options};
+use crate::AsOf;
 use crate::circuit::CircuitVersion;
 use crate::database::{Commitment, Digest};
 use crate::error::Result;
@@ -22,6 +23,8 @@ pub struct Explanation {
     pub plan: String,
     /// The cost of a proof whose result fits in one lane.
     pub cost: Cost,
+    /// The instant that it was planned for, if the query reads the clock.
+    pub as_of: Option<AsOf>,
     pub(crate) result: SchemaRef,
     commitment: Digest,
     join_rows: Option<usize>,
@@ -29,13 +32,19 @@ pub struct Explanation {
 
 /// Plans `sql` without any data. `join_rows` is as `zk.join_rows`: 0 unless a many-to-many join needs more room.
 pub fn explain(commitment: &Commitment, sql: &str, join_rows: usize) -> Result<Explanation> {
+    explain_as_of(commitment, sql, join_rows, AsOf::now())
+}
+
+/// [`explain`], with `now()` and `current_date` at this instant in place of the present.
+pub fn explain_as_of(commitment: &Commitment, sql: &str, join_rows: usize, as_of: AsOf) -> Result<Explanation> {
     let question = Question::Sql(sql.into());
     let optimized = question.optimized(commitment, CircuitVersion::NEWEST)?;
-    let query = Query::new(&optimized, commitment, CircuitVersion::NEWEST, options::join_rows(join_rows)?);
+    let query = Query::at(&optimized, commitment, CircuitVersion::NEWEST, options::join_rows(join_rows)?, Some(as_of));
     let query = Arc::new(query.map_err(|error| question.explain(commitment, error))?);
     let plan = displayable(OperatorExec::root(&query, None).as_ref()).indent(false).to_string();
     let (result, commitment) = (query.plan.schema(), commitment.digest());
-    Ok(Explanation { plan, cost: Cost::of(query.plan.outline()), result, commitment, join_rows: query.join_rows })
+    let cost = Cost::of(query.plan.outline());
+    Ok(Explanation { plan, cost, as_of: query.as_of, result, commitment, join_rows: query.join_rows })
 }
 
 impl fmt::Display for Explanation {
@@ -50,6 +59,9 @@ impl fmt::Display for Explanation {
         writeln!(f, "  about {} of memory", human_readable_size(cost.prover_memory))?;
         writeln!(f, "\nThe proof reveals")?;
         writeln!(f, "  the query, and that it ran on commitment {}", self.commitment)?;
+        if let Some(as_of) = self.as_of {
+            writeln!(f, "  the instant of its clock, as of {as_of}")?;
+        }
         if let Some(rows) = self.join_rows {
             writeln!(
                 f,

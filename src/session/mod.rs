@@ -12,7 +12,7 @@ mod sink;
 mod verifier;
 
 pub use cost::Cost;
-pub use explain::{Explanation, explain};
+pub use explain::{Explanation, explain, explain_as_of};
 pub use extension::{ProvingContext, ProvingDataFrame};
 pub use install::WithProving;
 #[cfg(feature = "flight")]

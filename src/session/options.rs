@@ -4,6 +4,7 @@ use datafusion::common::config::{ConfigExtension, ConfigOptions};
 use datafusion::common::extensions_options;
 use datafusion_zk_verify::proof::MAX_JOIN_ROWS;
 
+use crate::AsOf;
 use crate::error::{Error, Result};
 use crate::planner::logical;
 
@@ -18,6 +19,9 @@ extensions_options! {
         /// Room for this many rows in each many-to-many join, if that is more than its two inputs have
         /// together. The proof discloses it.
         pub join_rows: usize, default = 0
+        /// The instant of `now()` and `current_date` in proved queries, such as `2024-06-15T09:30:00Z`. Empty
+        /// for the time at which each query is planned. The proof discloses it.
+        pub as_of: String, default = String::new()
         /// The Ballista scheduler, as `df://HOST:PORT`, whose workers make each proof and see the
         /// private data. Empty to prove on this machine.
         pub cluster: String, default = String::new()
@@ -34,6 +38,13 @@ impl ConfigExtension for ZkOptions {
 impl ZkOptions {
     pub(super) fn of(options: &ConfigOptions) -> Self {
         options.extensions.get::<Self>().cloned().unwrap_or_default()
+    }
+
+    pub(super) fn instant(&self) -> Result<AsOf> {
+        match self.as_of.as_str() {
+            "" => Ok(AsOf::now()),
+            text => text.parse().map_err(|error| Error::Input(format!("in zk.as_of, {error}"))),
+        }
     }
 }
 

@@ -28,7 +28,7 @@ use crate::circuit::CircuitVersion;
 use crate::database::{Commitment, CommittedTable};
 use crate::error::{self, Error};
 use crate::planner::logical;
-use crate::query::Question;
+use crate::query::{self, Question};
 
 /// Optimizes a query by the fixed rules, and hides the outcome in a [`ProvedQuery`].
 #[derive(Debug)]
@@ -76,7 +76,7 @@ pub(super) struct ProvedQuery {
 impl ProvedQuery {
     /// A query that the host has read.
     pub fn of_plan(plan: LogicalPlan) -> error::Result<Self> {
-        let plan = logical::adopt(CommittedTable::as_sources(plan)?)?;
+        let plan = query::adopt(CommittedTable::as_sources(plan)?)?;
         Ok(Self { optimized: logical::optimize(plan, CircuitVersion::NEWEST)?, sql: None })
     }
 

@@ -18,12 +18,15 @@ use crate::error::Result;
 use crate::planner::logical;
 use crate::progress::{Monitor, Offload, Progress};
 use crate::query::Question;
-use crate::{Proof, prover};
+use crate::{AsOf, Proof, prover};
 
 /// Checks proofs against one commitment. Rows are verified only when they come out of here.
 ///
 /// The verifier must already know that the commitment is the owner's: anyone can commit to
 /// invented data and prove answers about it. A false or malformed proof is [`crate::Error::Rejected`].
+///
+/// So is the proof of a query that reads the clock, until [`Self::as_of`] or [`Self::as_of_any_time`] has said which
+/// instant is wanted.
 #[derive(Clone)]
 pub struct Verifier {
     blocking: Blocking,
@@ -52,6 +55,18 @@ impl Verifier {
 
     fn around(blocking: Blocking, has_checked: OnceCell<()>) -> Self {
         Self { blocking, has_checked: Arc::new(has_checked), monitor: Monitor::default() }
+    }
+
+    /// Requires this instant of each proof whose query reads the clock. Other proofs hold at any time.
+    #[must_use]
+    pub fn as_of(self, instant: AsOf) -> Self {
+        Self { blocking: self.blocking.as_of(instant), ..self }
+    }
+
+    /// Accepts whichever instant a proof is for. Its prover chose that, so read [`Proof::as_of`].
+    #[must_use]
+    pub fn as_of_any_time(self) -> Self {
+        Self { blocking: self.blocking.as_of_any_time(), ..self }
     }
 
     /// Reports long work, such as checking the certificate, to `progress`.

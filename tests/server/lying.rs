@@ -56,7 +56,7 @@ async fn liar(fetched: Vec<u8>, answer: impl Fn() -> Stream<FlightData> + Send +
     url
 }
 
-async fn replaying(messages: Vec<FlightData>) -> String {
+pub async fn replaying(messages: Vec<FlightData>) -> String {
     liar(Vec::new(), move || stream::iter(messages.clone()).map(Ok).boxed()).await
 }
 

@@ -1,5 +1,6 @@
 //! The Flight SQL server and its verifying client.
 
+mod clock;
 mod commands;
 pub mod fixture;
 mod limits;

@@ -12,6 +12,9 @@ use tempfile::TempDir;
 
 pub type Row = Vec<String>;
 
+/// What `now()` is in every script.
+const AS_OF: &str = "2024-06-15T22:30:05.25Z";
+
 pub struct Tables {
     pub plain: SessionContext,
     names: Vec<String>,
@@ -54,6 +57,8 @@ impl Tables {
         prover.register_database(&database)?;
         let commitment = Commitment::from_json(&std::fs::read(folder.path().join("commitment.json")).unwrap())?;
         let verifier = Verifier::trusting(commitment.clone(), database.commitment().digest())?;
+        prover.sql(&format!("SET zk.as_of = '{AS_OF}'")).await?;
+        let verifier = verifier.as_of(AS_OF.parse()?);
         Ok(Committed { commitment, prover, verifier, _folder: folder })
     }
 }

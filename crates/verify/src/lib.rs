@@ -20,6 +20,8 @@
 
 // The hidden modules and methods are for `datafusion-zk`, and may change in any release.
 #[doc(hidden)]
+pub mod clock;
+#[doc(hidden)]
 pub mod database;
 #[doc(hidden)]
 pub mod diagnostic;
@@ -49,6 +51,7 @@ use datafusion_zk_circuit::{backend, chips, circuit, parallel, progress};
 
 #[doc(inline)]
 pub use self::{
+    clock::AsOf,
     database::{Change, Commitment, Digest},
     diagnostic::{Diagnostic, Place},
     error::{Error, Result},

@@ -1,9 +1,11 @@
 //! The steps from a query to a statement, which prover and verifier share.
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
+use datafusion_common::tree_node::TreeNode;
 use datafusion_expr::LogicalPlan;
 
 use crate::circuit::{Circuit, CircuitVersion};
+use crate::clock::{self, AsOf};
 use crate::database::{Commitment, CommittedSource};
 use crate::error::{Error, Result};
 use crate::limits;
@@ -28,7 +30,7 @@ impl Question {
     pub(crate) fn read(&self, commitment: &Commitment, version: CircuitVersion) -> Result<LogicalPlan> {
         match self {
             Self::Sql(sql) => logical::parse(sql, &CommittedSource::all(commitment), version),
-            Self::Plan(plan) => logical::adopt(LogicalPlan::clone(plan)),
+            Self::Plan(plan) => adopt(LogicalPlan::clone(plan)),
         }
     }
 
@@ -41,22 +43,51 @@ impl Question {
     }
 }
 
+/// Readies a plan that DataFusion has made. Its `now()` has no zone, and would pass for a column's local time.
+pub fn adopt(plan: LogicalPlan) -> Result<LogicalPlan> {
+    logical::check_plan(&plan)?;
+    let zoned = plan.transform_up_with_subqueries(|node| {
+        node.map_expressions(|expr| expr.transform_up(|part| Ok(clock::in_utc(part))))
+    });
+    logical::adopt(zoned?.data)
+}
+
 /// A query that is planned against a commitment, and whose circuit is within the limits.
 pub struct Query {
     pub plan: ProvingPlan,
     pub join_rows: Option<usize>,
+    /// Set exactly if the query reads the clock.
+    pub as_of: Option<AsOf>,
 }
 
 impl Query {
+    /// For a query that doesn't read the clock.
     pub fn new(
         optimized: &LogicalPlan,
         commitment: &Commitment,
         version: CircuitVersion,
         join_rows: Option<usize>,
     ) -> Result<Self> {
-        let plan = ProvingPlan::new(optimized, commitment, version, join_rows)?;
+        Self::at(optimized, commitment, version, join_rows, None)
+    }
+
+    pub fn at(
+        optimized: &LogicalPlan,
+        commitment: &Commitment,
+        version: CircuitVersion,
+        join_rows: Option<usize>,
+        as_of: Option<AsOf>,
+    ) -> Result<Self> {
+        let as_of = match (clock::is_in(optimized)?, as_of) {
+            (true, None) => {
+                return Err(Error::Rejected("the query reads the clock, but the proof has no instant".into()));
+            }
+            (is_read, as_of) => as_of.filter(|_| is_read),
+        };
+        let timed = as_of.map(|as_of| clock::set(optimized.clone(), as_of)).transpose()?;
+        let plan = ProvingPlan::new(timed.as_ref().unwrap_or(optimized), commitment, version, join_rows)?;
         limits::check_circuit(plan.outline())?;
-        Ok(Self { plan, join_rows })
+        Ok(Self { plan, join_rows, as_of })
     }
 
     /// The circuit that is satisfiable only if `result` is this query's answer.
@@ -70,7 +101,7 @@ impl Query {
     /// What a proof of `result` says before its argument.
     pub fn claim(&self, commitment: &Commitment, sql: Option<String>, result: &RecordBatch) -> Result<ProofClaim> {
         let circuit = (self.plan.outline().version, self.plan.fingerprint());
-        ProofClaim::new(circuit, commitment.digest(), self.join_rows, sql, result)
+        ProofClaim::new(circuit, commitment.digest(), self.join_rows, self.as_of, sql, result)
     }
 
     /// A proof's rows under the plan's schema, which also says which columns can't be NULL.

@@ -10,6 +10,7 @@ use datafusion_expr::LogicalPlan;
 
 use crate::backend::{self, Accumulator, Params, Statement};
 use crate::circuit::CircuitVersion;
+use crate::clock::AsOf;
 use crate::database::{Commitment, Digest};
 use crate::error::{Error, Result, printable};
 use crate::planner::logical;
@@ -22,12 +23,39 @@ use crate::v1;
 ///
 /// The verifier must already know that the commitment is the owner's: anyone can commit to
 /// invented data and prove answers about it. A false or malformed proof is [`Error::Rejected`].
+///
+/// So is the proof of a query that reads the clock, until [`Self::as_of`] or [`Self::as_of_any_time`] has said which
+/// instant is wanted.
 #[derive(Clone)]
 pub struct Verifier {
     commitment: Commitment,
     /// Set once the data behind the commitment is known to be well formed.
     trusted: Arc<AtomicBool>,
     monitor: Monitor,
+    instants: Instants,
+}
+
+/// The instants that a proof may be for.
+#[derive(Clone, Copy, Default)]
+enum Instants {
+    #[default]
+    None,
+    Only(AsOf),
+    Any,
+}
+
+impl Instants {
+    fn check(self, proof: &Proof) -> Result<()> {
+        let why = match (self, proof.as_of()) {
+            (Self::None, Some(found)) => format!(
+                "the proof is as of {found}, an instant that its prover chose\n  \
+                 help: give the verifier the instant with `as_of`, or accept the proof's with `as_of_any_time`"
+            ),
+            (Self::Only(wanted), Some(found)) if wanted != found => format!("the proof is as of {found}, not {wanted}"),
+            _ => return Ok(()),
+        };
+        Err(Error::Rejected(why))
+    }
 }
 
 impl Verifier {
@@ -40,7 +68,7 @@ impl Verifier {
                     .into(),
             ));
         }
-        Ok(Self { commitment, trusted: Arc::default(), monitor: Monitor::default() })
+        Ok(Self { commitment, trusted: Arc::default(), monitor: Monitor::default(), instants: Instants::None })
     }
 
     /// [`Self::new`], for the commitment that has this digest. It is the call for a digest that only the owner
@@ -54,7 +82,24 @@ impl Verifier {
     /// whose certificate you have checked: over ill-formed data, false answers have proofs.
     pub fn trusting(commitment: Commitment, digest: Digest) -> Result<Self> {
         require_digest(&commitment, digest, "trusted")?;
-        Ok(Self { commitment, trusted: Arc::new(true.into()), monitor: Monitor::default() })
+        Ok(Self { commitment, trusted: Arc::new(true.into()), monitor: Monitor::default(), instants: Instants::None })
+    }
+
+    /// Requires this instant of each proof whose query reads the clock. Other proofs hold at any time.
+    #[must_use]
+    pub fn as_of(self, instant: AsOf) -> Self {
+        Self { instants: Instants::Only(instant), ..self }
+    }
+
+    /// Accepts whichever instant a proof is for. Its prover chose that, so read [`Proof::as_of`].
+    #[must_use]
+    pub fn as_of_any_time(self) -> Self {
+        Self { instants: Instants::Any, ..self }
+    }
+
+    /// The same verifier, for a commitment whose data is known to be well formed.
+    pub(crate) fn moved_to(&self, commitment: Commitment) -> Self {
+        Self { commitment, trusted: Arc::new(true.into()), ..self.clone() }
     }
 
     /// Reports long work, such as checking the certificate, to `progress`.
@@ -166,6 +211,7 @@ impl Verifier {
         }
         let (claim, version) = (proof.claim(), proof.claim().circuit().version());
         self.commitment.refuse_older(version)?;
+        self.instants.check(proof)?;
         let stated = proof.sql().map(|sql| blame(QUERY, || self.read(Question::Sql(sql.into()), proof))).transpose()?;
         let Some(PlannedQuestion { question, optimized }) = request.wanted.as_ref().or(stated.as_ref()) else {
             return Err(Error::Input("the proof doesn't hold its SQL, so the query must be given".into()));
@@ -200,7 +246,8 @@ impl Verifier {
     fn is_same_query(&self, stated: &LogicalPlan, wanted: &LogicalPlan, proof: &Proof) -> bool {
         let version = proof.claim().circuit().version();
         let circuit = |plan| {
-            let query = blame(QUERY, || Query::new(plan, &self.commitment, version, proof.join_rows())).ok()?;
+            let query =
+                blame(QUERY, || Query::at(plan, &self.commitment, version, proof.join_rows(), proof.as_of())).ok()?;
             Some((
                 query.plan.fingerprint(),
                 query.plan.order(),
@@ -219,13 +266,16 @@ impl Verifier {
         check: impl FnOnce(&Statement) -> Result<()>,
     ) -> Result<Vec<RecordBatch>> {
         let stated = proof.claim().circuit();
-        let lower = || Query::new(optimized, &self.commitment, stated.version(), proof.join_rows());
-        let is_callers_alone = wanted.is_some() && proof.join_rows().is_none();
+        let lower = || Query::at(optimized, &self.commitment, stated.version(), proof.join_rows(), proof.as_of());
+        let is_callers_alone = wanted.is_some() && proof.join_rows().is_none() && proof.as_of().is_none();
         let explained = |error| match wanted {
             Some(wanted) => wanted.question.explain(&self.commitment, error),
             None => error,
         };
         let query = if is_callers_alone { lower().map_err(explained) } else { blame(QUERY, lower) }?;
+        if query.as_of != proof.as_of() {
+            return Err(Error::Rejected("the proof has an instant, but its query doesn't read the clock".into()));
+        }
         let help = match proof.sql() {
             Some(_) => "make sure that the query is the one that was proved, and that no newer release proved it",
             None => {

@@ -1,5 +1,8 @@
 //! The Gregorian calendar, which repeats every 400 years. Days count from 1970-01-01.
 
+pub mod words;
+pub mod zone;
+
 use super::{divide, lookup, range};
 use crate::circuit::{Builder, Int, Num, Rows};
 
@@ -75,6 +78,27 @@ pub fn add_months(builder: &mut Builder, rows: &Rows, days: &Int, months: &Int) 
     let eras = divide::floor(builder, rows, &(ordinal.year + years.quotient), ERA_YEARS.into());
     let [start, is_leap] = year_of_era(builder, rows, &eras.remainder);
     eras.quotient * ERA_DAYS + FIRST_ERA + start + day_of_year(builder, rows, &is_leap, &years.remainder, &day)
+}
+
+/// The day with this month and day of the month, both from zero. If there is none, there is no proof.
+///
+/// # Soundness
+/// The table has only the days that exist, so it checks the month and the day as well.
+pub fn date(builder: &mut Builder, rows: &Rows, year: &Int, month: &Int, day: &Int) -> Int {
+    [month, day].into_iter().for_each(|part| builder.check_fits(part));
+    let eras = divide::floor(builder, rows, year, ERA_YEARS.into());
+    let [start, is_leap] = year_of_era(builder, rows, &eras.remainder);
+    let days = months().flat_map(|[leap, month, start, length]| {
+        (0..length).map(move |day| [leap, month, day, start + day].map(Num::from))
+    });
+    let days: Vec<_> = days.collect();
+    let [day_of_year] = lookup::image(builder, rows, "dates of a year", [&is_leap, month, day], &days);
+    if day_of_year.as_constant().is_none() {
+        builder.require(rows, "a month and a day don't make a date", [&is_leap, month, day], move |key| {
+            days.binary_search_by(|entry| entry[..3].cmp(&key)).is_ok()
+        });
+    }
+    eras.quotient * ERA_DAYS + FIRST_ERA + start + day_of_year
 }
 
 /// The days since the last Monday.

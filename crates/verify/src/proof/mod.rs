@@ -13,12 +13,13 @@ use arrow::array::RecordBatch;
 use wire::{Reader, malformed, put_bytes, put_count};
 
 use crate::circuit::{CircuitVersion, Fingerprint, StatedCircuit};
+use crate::clock::AsOf;
 use crate::database::Digest;
 use crate::error::{Error, Result, printable};
 use crate::planner::logical::MAX_QUERY_BYTES;
 
 const MAGIC: &[u8; 8] = b"DFZKPROF";
-/// Changes with the layout of the file. Format 2 adds the circuit's fingerprint.
+/// Changes with the layout of the file. Format 2 adds the circuit's fingerprint and the instant.
 const FORMAT_VERSION: usize = 2;
 
 pub const MAX_JOIN_ROWS: usize = u32::MAX as usize;
@@ -38,6 +39,7 @@ pub struct ProofClaim {
     commitment: Digest,
     join_rows: Option<usize>,
     sql: Option<String>,
+    as_of: Option<AsOf>,
     result: RecordBatch,
     /// The fields above as the file holds them. They were read from here.
     bytes: Vec<u8>,
@@ -96,6 +98,11 @@ impl Proof {
         self.claim.join_rows
     }
 
+    /// The instant of `now()` and `current_date`, if the query reads the clock. The prover chose it.
+    pub fn as_of(&self) -> Option<AsOf> {
+        self.claim.as_of
+    }
+
     #[doc(hidden)]
     pub fn claim(&self) -> &ProofClaim {
         &self.claim
@@ -113,6 +120,7 @@ impl ProofClaim {
         (version, fingerprint): (CircuitVersion, Fingerprint),
         commitment: Digest,
         join_rows: Option<usize>,
+        as_of: Option<AsOf>,
         sql: Option<String>,
         result: &RecordBatch,
     ) -> Result<Self> {
@@ -123,6 +131,8 @@ impl ProofClaim {
         bytes.extend(commitment.as_bytes());
         put_count(&mut bytes, join_rows.unwrap_or(0));
         put_bytes(&mut bytes, sql.unwrap_or_default().as_bytes());
+        bytes.push(as_of.is_some().into());
+        bytes.extend(as_of.iter().flat_map(|as_of| as_of.unix_nanos().to_le_bytes()));
         result::write(&mut bytes, result)?;
         Self::read(&mut Reader::new(&bytes)).map_err(|error| Error::Unsupported(format!("this result, as {error}")))
     }
@@ -136,8 +146,11 @@ impl ProofClaim {
         let commitment = Digest::from(reader.array::<32>()?);
         let join_rows = Some(reader.count(MAX_JOIN_ROWS, "join size")?).filter(|&rows| rows > 0);
         let sql = Some(reader.text(MAX_QUERY_BYTES, "query")?).filter(|sql| !sql.is_empty()).map(str::to_owned);
+        let has_instant = circuit != StatedCircuit::V1 && reader.flag()?;
+        let as_of = has_instant.then(|| reader.array()).transpose()?.map(i64::from_le_bytes).map(AsOf::from_unix_nanos);
         let result = result::read(reader)?;
-        Ok(Self { circuit, commitment, join_rows, sql, result, bytes: all[..all.len() - reader.rest().len()].to_vec() })
+        let bytes = all[..all.len() - reader.rest().len()].to_vec();
+        Ok(Self { circuit, commitment, join_rows, sql, as_of, result, bytes })
     }
 
     pub fn circuit(&self) -> StatedCircuit {
@@ -179,6 +192,7 @@ impl fmt::Display for Proof {
         writeln!(f, "proof, format version {format}, {}", self.claim.circuit)?;
         writeln!(f, "commitment: {}", self.commitment())?;
         writeln!(f, "join rows: {}", self.join_rows().map_or("not set".into(), |rows| rows.to_string()))?;
+        self.as_of().iter().try_for_each(|as_of| writeln!(f, "as of: {as_of}"))?;
         writeln!(f, "argument: {} bytes", self.argument.len())?;
         writeln!(f, "query:")?;
         self.sql().unwrap_or("(not included)").lines().try_for_each(|line| writeln!(f, "  {line}"))?;

@@ -32,6 +32,7 @@ fn encode(result: &RecordBatch) -> Vec<u8> {
         (CircuitVersion::NEWEST, Fingerprint([7; 8])),
         Digest::from([9; 32]),
         Some(5),
+        Some(AsOf::from_unix_nanos(-3)),
         Some("SELECT 1".into()),
         result,
     )
@@ -47,9 +48,15 @@ fn assert_canonical(bytes: &[u8]) {
             let StatedCircuit::Fingerprinted(version, fingerprint) = proof.claim().circuit() else {
                 return assert_eq!(proof.to_bytes(), bytes);
             };
-            let claim =
-                ProofClaim::new((version, fingerprint), proof.commitment(), proof.join_rows(), sql, proof.result())
-                    .unwrap();
+            let claim = ProofClaim::new(
+                (version, fingerprint),
+                proof.commitment(),
+                proof.join_rows(),
+                proof.as_of(),
+                sql,
+                proof.result(),
+            )
+            .unwrap();
             assert_eq!(Proof::new(claim, proof.argument().to_vec()).unwrap().to_bytes(), bytes);
         }
         Err(error) => assert!(matches!(error, Error::Rejected(_)), "{error}"),

@@ -41,8 +41,7 @@ impl Verifier {
             CircuitVersion::V1 => v1::in_any_arrangement(attempt)?,
             _ => attempt(&mut Arrangement::default())?,
         }
-        let digest = next.digest();
-        Ok(Self::trusting(next, digest)?.with_monitor(self.monitor().clone()))
+        Ok(self.moved_to(next))
     }
 }
 

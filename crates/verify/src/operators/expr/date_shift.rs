@@ -5,9 +5,10 @@ use datafusion_common::ScalarValue;
 use datafusion_expr::{BinaryExpr, Expr, Operator};
 
 use super::types::{self, NANOS_PER_DAY, SECONDS_PER_DAY};
-use super::{Compiler, constant, unsupported};
-use crate::chips::{calendar, divide};
-use crate::circuit::{Flag, Int, Num, Rows};
+use super::zones::Zone;
+use super::{Compiler, constant, since_v2, unsupported};
+use crate::chips::{calendar, compare, divide};
+use crate::circuit::{Builder, Flag, Int, Num, Rows};
 use crate::diagnostic::sql_type;
 use crate::error::{Error, Result};
 use crate::operators::value::Value;
@@ -38,6 +39,7 @@ pub fn is_interval(expr: &Expr) -> bool {
         Expr::Literal(scalar, _) => matches!(scalar.data_type(), DataType::Interval(_)),
         Expr::Cast(cast) => matches!(cast.field.data_type(), DataType::Interval(_)),
         Expr::Negative(inner) => is_interval(inner),
+        Expr::ScalarFunction(call) => call.name() == "make_interval",
         Expr::BinaryExpr(BinaryExpr { left, op: Operator::Plus | Operator::Minus, right }) => {
             is_interval(right) && is_interval(left)
         }
@@ -61,15 +63,14 @@ impl Compiler<'_> {
         let ticks = start.as_number();
         let is_zero = |part: &Int| part.as_constant() == Some(Num::ZERO);
         let shifted = if let DataType::Timestamp(..) = data_type {
-            let offset = if is_zero(&months) && is_zero(&days) { Num::ZERO } else { types::zone_offset(data_type)? };
+            let zone =
+                if is_zero(&months) && is_zero(&days) { Zone::Fixed(Num::ZERO) } else { Zone::of(builder, data_type)? };
             let rest = divide::floor(builder, rows, &nanos, Num::from(NANOS_PER_DAY) / per_day).quotient;
-            let ticks = if is_zero(&months) {
-                ticks.clone()
-            } else {
-                let local = divide::floor(builder, rows, &(ticks + offset), per_day);
-                calendar::add_months(builder, rows, &local.quotient, &months) * per_day + local.remainder - offset
-            };
-            ticks + days * per_day + rest
+            let ticks = on_the_calendar(builder, rows, &zone, ticks, &months, |builder, local| {
+                let local = divide::floor(builder, rows, local, per_day);
+                calendar::add_months(builder, rows, &local.quotient, &months) * per_day + local.remainder
+            });
+            on_the_calendar(builder, rows, &zone, &ticks, &days, |_, local| local + &days * per_day) + rest
         } else {
             // A date has no time of day, so only whole days count.
             let mut whole_days = |ticks: &Int, per_day: Num| match per_day {
@@ -92,6 +93,12 @@ impl Compiler<'_> {
                 let (left, right) = (self.interval(rows, left)?, self.interval(rows, right)?.times(&sign(*op)));
                 let valid = self.builder.tidy_flag(rows.sheet, &left.valid.and(&right.valid));
                 Ok(Interval { valid, parts: std::array::from_fn(|at| &left.parts[at] + &right.parts[at]) })
+            }
+            Expr::ScalarFunction(call) if let [years, months] = &call.args[..] => {
+                since_v2(self.builder, "a computed number of months")?;
+                let (years, months) = (self.value(rows, years)?, self.value(rows, months)?);
+                let parts = [years.as_number() * 12 + months.as_number(), Int::constant(0), Int::constant(0)];
+                Ok(Interval { valid: years.valid.and(&months.valid), parts })
             }
             _ => Err(Error::Internal(format!("{expr} was taken for an interval"))),
         }
@@ -117,6 +124,29 @@ impl Compiler<'_> {
             )),
         }
     }
+}
+
+/// Moves an instant by `count` months or days of its zone's calendar.
+fn on_the_calendar(
+    builder: &mut Builder,
+    rows: &Rows,
+    zone: &Zone,
+    instant: &Int,
+    count: &Int,
+    moved: impl FnOnce(&mut Builder, &Int) -> Int,
+) -> Int {
+    if count.as_constant() == Some(Num::ZERO) {
+        return instant.clone();
+    }
+    let local = zone.local(builder, rows, instant);
+    let local = moved(builder, &local);
+    let moved = zone.instant(builder, rows, &local);
+    if let Zone::Fixed(_) = zone {
+        return moved;
+    }
+    // In an hour that is repeated, the way back from the local time may lead to the other instant.
+    let stays = compare::is_zero(builder, rows, count);
+    builder.tidy(rows.sheet, &stays.select(instant, moved))
 }
 
 fn sign(op: Operator) -> Int {

@@ -34,7 +34,7 @@ fn dates_have_their_parts_in_every_era() {
     let sample = Sample::product(&[("d", "Date32", &days)]);
     agrees_on_each(&sample, "date_part('?', d)", &PARTS);
     sample.agrees(&["extract(year FROM d)", "extract(epoch FROM d)", "CAST(d AS VARCHAR)", "CAST(d AS INT)"]);
-    sample.refuses(&[("date_part('century', d)", "century")]);
+    sample.refuses(&[("date_part('fortnight', d)", "fortnight")]);
 }
 
 #[test]
@@ -95,9 +95,75 @@ fn instants_are_exact_beyond_nanoseconds_range() {
     assert_eq!(sample.answers("d + 1"), "overflow: a value doesn't fit in DATE");
 }
 
+/// Seconds since 1970 from a fixed seed, up to the end of the zone data.
+fn random_seconds(count: usize) -> impl Iterator<Item = i64> {
+    let next =
+        |state: &u64| Some(state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407));
+    std::iter::successors(Some(7), next)
+        .skip(1)
+        .take(count)
+        .map(|state| (state >> 20) as i64 % 8_000_000_000 - 3_950_000_000)
+}
+
+fn listed(values: impl IntoIterator<Item = i64>) -> String {
+    values.into_iter().map(|value| format!("{value}, ")).collect::<String>() + "NULL"
+}
+
 #[test]
-fn named_zones_only_compare() {
-    let sample = Sample::product(&[("t", "Timestamp(s, \"Europe/Paris\")", INSTANTS)]);
-    sample.agrees(&["t > '2021-01-01T00:30:00'", "t + INTERVAL '2' HOUR"]);
-    sample.refuses(&[("extract(hour FROM t)", "Europe/Paris"), ("t + INTERVAL '1' DAY", "Europe/Paris")]);
+fn named_zones_have_their_calendars() {
+    // Paris changed its clocks at these instants in 2024.
+    let edges =
+        [1_711_846_800, 1_729_990_800].into_iter().flat_map(|change| [-3601, -1, 0, 3599].map(|by| change + by));
+    let instants = listed(random_seconds(40).chain(edges));
+    for zone in ["Europe/Paris", "America/St_Johns", "Australia/Lord_Howe", "Asia/Kathmandu", "Pacific/Apia"] {
+        let sample = Sample::product(&[("t", &format!("Timestamp(s, \"{zone}\")"), &instants)]);
+        agrees_on_each(&sample, "date_part('?', t)", &["year", "week", "day", "dow", "hour", "minute", "second"]);
+        agrees_on_each(&sample, "date_trunc('?', t)", &["month", "week", "day"]);
+        sample.agrees(&[
+            "t > '2021-01-01T00:30:00'",
+            "t + INTERVAL '2' HOUR",
+            "t + INTERVAL '1 month 3 days 1 hour'",
+            "CAST(t AS DATE)",
+            "CAST(t AS TIME)",
+            "to_local_time(t)",
+        ]);
+        assert!(!sample.can_fail("date_trunc('day', t + INTERVAL '1' DAY)"));
+    }
+}
+
+/// DataFusion has no answer for the first two, and no summer time after 2099. These are PostgreSQL's.
+#[test]
+fn every_local_time_has_an_instant() {
+    let times = "'2024-03-31T02:30:00', '2024-10-27T02:30:00', '2100-03-28T01:59:59', '2100-03-28T03:00:00', \
+        '2499-12-31T23:59:59', '2500-01-01T00:00:00', '9999-07-01T00:00:00', '0001-01-01T00:00:00'";
+    let sample = Sample::product(&[("t", "Timestamp(s)", times)]);
+    let ahead = "CAST(t - CAST(t AT TIME ZONE 'Europe/Paris' AS TIMESTAMP(0)) AS BIGINT)";
+    assert_eq!(sample.answers(ahead), "3600, 3600, 3600, 7200, 3600, 3600, 7200, 561");
+}
+
+#[test]
+fn dates_are_made_of_their_parts() {
+    let parts = [("y", "Int32", "1, 1900, 2000, 2023, 9999, NULL"), ("m", "Int32", "0, 1, 2, 12, 13, NULL")];
+    let sample = Sample::product(&[parts[0], parts[1], ("d", "Int32", "0, 1, 29, 31, 32, NULL")]);
+    sample.agrees(&["make_date(y, m, d)", "make_date(2024, 2, d)", "make_date(2023, 2, 29)", "make_date(2024, 2, 29)"]);
+    assert_eq!(sample.answers("make_date(y - 1, 1, 1)"), "a year isn't from 1 to 9999");
+    let sample = Sample::product(&[("n", "Int64", &listed(random_seconds(20).chain([0, -1, 10_000_000_000])))]);
+    sample.agrees(&["to_timestamp(n)", "to_timestamp(CAST(n AS DECIMAL(20, 0)) * 0.00000000007)"]);
+}
+
+#[test]
+fn formats_are_written_and_read() {
+    let sample =
+        Sample::product(&[("t", "Timestamp(s)", &listed(random_seconds(30).chain([0, 43_200, 1_609_459_200])))]);
+    let formats = ["%F %T", "%y%m%d", "%G-W%V-%u %j", "%A, %-d %B %Y at %-I:%M:%S %p, é %a %b %P %%"];
+    agrees_on_each(&sample, "to_char(t, '?')", &formats);
+    let formats = ["%F %T", "%Y%m%d%H%M%S", "%-d %B %Y %-I:%M:%S %p", "%b %d, %y %R"];
+    agrees_on_each(&sample, "to_timestamp(to_char(t, '?'), '?')", &formats);
+    sample.refuses(&[("to_char(t, 'DDTH')", "`TH`"), ("to_char(t, 'SSSS')", "`SSSS`"), ("to_char(t, '%Z')", "`%Z`")]);
+
+    let texts =
+        "'2024-02-29', '2024-2-9', '2023-02-29', '2024-13-01', '2024-00-01', '2024-02', '2024-02-011', '', NULL";
+    let sample = Sample::product(&[("s", "Utf8", texts)]);
+    sample.agrees(&["to_date(s, '%Y-%m-%d')", "to_date('31 may 1999', '%d %B %Y')", "to_date('x', '%F')"]);
+    sample.refuses(&[("to_date(s, 'MM-MM')", "at most once"), ("to_date(s, 'HH24 AM')", "at most once")]);
 }

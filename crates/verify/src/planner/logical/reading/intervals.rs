@@ -1,11 +1,11 @@
 //! Literal lengths of time, and their multiples.
 
-use arrow::datatypes::{DataType, IntervalMonthDayNano, IntervalUnit, TimeUnit};
-use datafusion_common::ScalarValue;
-use datafusion_expr::{BinaryExpr, Cast, Expr, Operator, cast, lit};
+use arrow::datatypes::{DataType, Field, IntervalMonthDayNano, IntervalUnit, TimeUnit};
+use datafusion_common::{DFSchema, ScalarValue};
+use datafusion_expr::{BinaryExpr, Cast, Expr, ExprSchemable, Operator, cast, ident, lit};
 
-use super::super::common_type::UNITS;
-use super::super::refuse;
+use super::super::common_type::{UNITS, decimal_places};
+use super::super::{functions, refuse};
 use super::literals::parsed;
 use super::operation::Typed;
 use super::quoted;
@@ -62,7 +62,7 @@ pub fn without_clock(text: &str) -> Option<String> {
     is_clock.then(|| spelled.fold(before.to_owned(), |text, part| text + &part).trim().into())
 }
 
-fn constant_interval(expr: &Expr) -> Option<IntervalMonthDayNano> {
+pub fn constant_interval(expr: &Expr) -> Option<IntervalMonthDayNano> {
     match expr {
         Expr::Literal(value, _) => match value.cast_to(&INTERVAL).ok()? {
             ScalarValue::IntervalMonthDayNano(interval) => interval,
@@ -87,6 +87,9 @@ fn ticks(nanos: i128, coarsest: TimeUnit) -> Option<(TimeUnit, i64)> {
 }
 
 pub fn as_duration(value: &Typed, coarsest: TimeUnit, counts_months: bool) -> Option<Typed> {
+    if let Some(length) = part_of_age("length", value) {
+        return length.ok().filter(|_| counts_months);
+    }
     // It comes from `interval_product`.
     if let Expr::Cast(Cast { expr, .. }) = &value.expr
         && let Expr::Cast(Cast { field, .. }) = &**expr
@@ -125,4 +128,81 @@ pub fn interval_product(count: &Typed, interval: &Typed) -> Option<Result<Typed>
     let refusal =
         || refuse("this multiple of an interval", "multiply a whole number by a literal interval without months");
     Some(length.and_then(product).ok_or_else(refusal))
+}
+
+/// [`interval_product`], and the multiples that version 1 lacks: of months, and of a time by a fraction.
+pub fn any_product(count: &Typed, interval: &Typed) -> Option<Result<Typed>> {
+    let simple = interval_product(count, interval)?;
+    let refusal = || {
+        let help = "multiply a literal interval by a whole number, or one of hours, minutes or seconds by any number";
+        refuse("this multiple of an interval", help)
+    };
+    let with_sample = |product: &dyn Fn(Expr) -> Result<Expr>, one: Expr| {
+        Ok(Typed { sample: Some(product(one)?), ..Typed::new(product(count.expr.clone())?, INTERVAL) })
+    };
+    let divides = |nanos: i64| {
+        let places = u32::try_from(decimal_places(&count.data_type)?).ok()?;
+        (nanos % 10i64.checked_pow(places + 3)? == 0).then_some(nanos / 1_000)
+    };
+    Some(match constant_interval(&interval.expr) {
+        _ if simple.is_ok() => simple,
+        Some(length) if count.data_type.is_integer() && length.months != 0 => {
+            let months = |count: Expr| {
+                let months = cast(count, DataType::Int64) * lit(i64::from(length.months));
+                Ok(called("make_interval", vec![Typed::literal(0i64.into()), Typed::new(months, DataType::Int64)])?
+                    .expr)
+            };
+            // Days stay apart from the time, as a zone's calendar has days of other lengths than 24 hours.
+            let rest =
+                [IntervalMonthDayNano::new(0, length.days, 0), IntervalMonthDayNano::new(0, 0, length.nanoseconds)];
+            let rest = rest.into_iter().filter(|part| *part != IntervalMonthDayNano::ZERO);
+            let mut rest = rest.filter_map(|part| {
+                interval_product(count, &Typed::literal(ScalarValue::IntervalMonthDayNano(Some(part))))
+            });
+            with_sample(&months, lit(1i64))
+                .and_then(|months| rest.try_fold(months, |total, part| Ok(sum(total, part?))))
+        }
+        Some(IntervalMonthDayNano { months: 0, days: 0, nanoseconds }) if let Some(micros) = divides(nanoseconds) => {
+            with_sample(&|count| Ok(of_micros(count * lit(micros))), lit(1i64))
+        }
+        Some(IntervalMonthDayNano { months: 0, days: 0, nanoseconds })
+            if count.data_type.is_floating() && nanoseconds % 1_000 == 0 =>
+        {
+            // To the nearest microsecond, as in PostgreSQL.
+            let nearest = |count: Expr| {
+                cast(cast(count, DataType::Float64) * lit((nanoseconds / 1_000) as f64), DataType::Decimal128(18, 0))
+            };
+            with_sample(&|count| Ok(of_micros(nearest(count))), lit(1f64))
+        }
+        _ => Err(refusal()),
+    })
+}
+
+fn of_micros(count: Expr) -> Expr {
+    cast(cast(cast(count, DataType::Int64), DataType::Duration(TimeUnit::Microsecond)), INTERVAL)
+}
+
+pub fn sum(a: Typed, b: Typed) -> Typed {
+    Typed { sample: a.sample.zip(b.sample).map(|(a, b)| a + b), ..Typed::new(a.expr + b.expr, INTERVAL) }
+}
+
+/// A part of `value`, if that is a call of `age`. An interval has no cells, so the part is computed from the two ends.
+pub fn part_of_age(part: &str, value: &Typed) -> Option<Result<Typed>> {
+    let Expr::ScalarFunction(call) = &value.expr else { return None };
+    // The part's type doesn't depend on theirs.
+    let ends = call.args.iter().map(|end| Typed::new(end.clone(), DataType::Null));
+    (call.name() == "age").then(|| called("age_part", [Typed::literal(part.into())].into_iter().chain(ends).collect()))
+}
+
+/// A call that needs none of DataFusion's planning.
+pub fn called(name: &str, arguments: Vec<Typed>) -> Result<Typed> {
+    let function = functions::scalar(name).ok_or_else(|| Error::Internal(format!("there is no function `{name}`")))?;
+    let field = |(place, it): (usize, &Typed)| Field::new(place.to_string(), it.data_type.clone(), true);
+    let schema =
+        DFSchema::from_unqualified_fields(arguments.iter().enumerate().map(field).collect(), Default::default())?;
+    let stand_in = |(place, it): (usize, &Typed)| {
+        if it.expr.as_literal().is_some() { it.expr.clone() } else { ident(place.to_string()) }
+    };
+    let data_type = function.call(arguments.iter().enumerate().map(stand_in).collect()).get_type(&schema)?;
+    Ok(Typed::new(function.call(arguments.into_iter().map(|it| it.expr).collect()), data_type))
 }

@@ -32,7 +32,7 @@ pub fn groups(form: &Expr, count: usize) -> Vec<(Meeting, Vec<usize>)> {
             compared.into_iter().chain([(Meeting::Merger, results.collect())]).collect()
         }
         Expr::Function(call) => match functions::scalar(&functions::called(call)).as_ref().map(|it| it.name()) {
-            Some("coalesce" | "nvl") => all(Meeting::Merger),
+            Some("coalesce" | "nvl" | "greatest" | "least") => all(Meeting::Merger),
             Some("nullif") => all(Meeting::Comparison),
             _ => Vec::new(),
         },

@@ -1,5 +1,7 @@
 //! Has DataFusion plan and type one operation, over stand-ins for operands that have been read already.
 
+mod dates;
+
 use arrow::datatypes::{DataType, Field, Schema};
 use datafusion_common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion_common::{DFSchema, DataFusionError, ScalarValue};
@@ -12,6 +14,7 @@ use super::super::{allowed, coercion, functions, planner, refuse};
 use super::meanings::{self, meant_type};
 use super::{Reader, intervals, literals, meetings, quoted};
 use crate::circuit::CircuitVersion;
+use crate::clock;
 use crate::diagnostic::sql_type;
 use crate::error::{Error, Result};
 use crate::operators::expr::try_compile;
@@ -82,9 +85,12 @@ impl Reader<'_> {
         op: BinaryOperator,
         right: Typed,
     ) -> Result<Typed> {
+        let product = match self.setting.version {
+            CircuitVersion::V1 => intervals::interval_product,
+            _ => intervals::any_product,
+        };
         if op == BinaryOperator::Multiply
-            && let Some(product) =
-                intervals::interval_product(&left, &right).or_else(|| intervals::interval_product(&right, &left))
+            && let Some(product) = product(&left, &right).or_else(|| product(&right, &left))
         {
             return Ok(product.unwrap_or_else(|refusal| {
                 self.refuse(written, refusal);
@@ -115,6 +121,15 @@ impl Reader<'_> {
         let size = operands.iter().map(|operand| operand.size).sum::<usize>() + 1;
         if size > MAX_PLAN_EXPRESSIONS {
             return Err(too_many(MAX_PLAN_EXPRESSIONS, "expressions"));
+        }
+        match self.date_operation(written, &form, &operands) {
+            Ok(None) => {}
+            Ok(Some(value)) => return Ok(value),
+            Err(refusal @ Error::Unsupported(_)) => {
+                self.refuse(written, refusal);
+                return Ok(Typed::refused());
+            }
+            Err(mistake) => return Err(self.located(written, mistake)),
         }
         let types: Vec<_> = operands.iter().map(|operand| operand.data_type.clone()).collect();
         if let ast::Expr::Cast { kind, data_type: ast::DataType::Timestamp(None, _), .. } = &mut form {
@@ -155,6 +170,7 @@ impl Reader<'_> {
         let is_round = matches!(&template, Expr::ScalarFunction(call) if call.name() == "round");
         let has_no_cells = |it: &Typed| matches!(it.data_type, DataType::Interval(_)) && it.sample.is_none();
         if self.is_thorough
+            && !reads_clock(&template)
             && !operands.iter().any(has_no_cells)
             && !operands.iter().any(|operand| is_apart(operand) && (is_round || operand.data_type.is_null()))
             && let Err(refusal) =
@@ -245,8 +261,16 @@ fn plan(form: &ast::Expr, operands: &[Typed]) -> Result<Planned> {
     Ok(Planned { template, coerced, schema })
 }
 
+/// The clock has no value until the query is about to be lowered.
+fn reads_clock(template: &Expr) -> bool {
+    template.exists(|part| Ok(clock::is_read_by(part))).unwrap_or(true)
+}
+
 fn is_plain(template: &Expr) -> bool {
-    !template.exists(|part| Ok(matches!(part, Expr::AggregateFunction(_) | Expr::Placeholder(_)))).unwrap_or(true)
+    !reads_clock(template)
+        && !template
+            .exists(|part| Ok(matches!(part, Expr::AggregateFunction(_) | Expr::Placeholder(_))))
+            .unwrap_or(true)
 }
 
 /// The type that the operation would have if each operand had the type that it is meant as.

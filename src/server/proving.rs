@@ -17,6 +17,7 @@ use super::delivery;
 use super::gate::{self, Lease, Room};
 use super::log::QueryLine;
 use crate::Proof;
+use crate::chips::pairs::PRIVATE_NOTE;
 use crate::database::Database;
 use crate::error::{Error, Result};
 use crate::flight::{Fault, answer};
@@ -53,8 +54,8 @@ pub async fn prove(database: Database, key: Key, room: Room, step: Option<Durati
 /// What the client is told when [`prove`] fails.
 pub fn failure(error: Error, account: &Account, line: &mut QueryLine) -> Status {
     let told = match error {
-        // Its text is made from the plan.
-        Error::NoAnswer(why) => Fault::NoAnswer.says(why),
+        // Its text is made from the plan, up to a note for the owner that tells of the data.
+        Error::NoAnswer(why) => Fault::NoAnswer.says(why.split(PRIVATE_NOTE).next().unwrap_or_default()),
         // The plan passed, so these are about the result, and would give away its size.
         Error::Unsupported(_) => {
             Fault::TooLarge.says("the result is too large to prove; ask for fewer rows or columns")

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use datafusion_zk::{Answer, Client, Connection, Error, Result, Server, Views};
+use datafusion_zk::{Answer, Client, Connection, Error, ProvingContext, Result, Server, Views};
 use tokio::task::JoinHandle;
 
 use super::fixture::{ANA, BEN, COUNT, Hosted, NORTH, add_visit, policy};
@@ -175,4 +175,17 @@ async fn calls_that_prove_nothing_have_a_rate_too() {
         assert!(matches!(astray.query(COUNT).await, Err(Error::Rejected(_))));
     }
     assert!(matches!(ana.commitment(None).await, Err(Error::Refused(why)) if why.contains("queries_per_minute")));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn only_the_owner_is_told_how_many_join_rows_would_do() {
+    let owner = Owner::new().await;
+    let sql = "SELECT max(a.id + b.id + c.id + d.id + e.id) FROM visit a, visit b, visit c, visit d, visit e";
+    assert!(owner.context.prove(sql).await.unwrap_err().to_string().contains("would do"));
+    let hosted = Hosted::new(Server::new(owner.database.clone())).await;
+    let told = hosted.client(&owner.database, ANA).await.query(sql).await.unwrap_err().to_string();
+    assert!(
+        told.contains("many-to-many join") && !told.contains("on this data") && !told.contains("would do"),
+        "{told}"
+    );
 }

@@ -8,13 +8,13 @@ use crate::forgery::liar::{Liar, fraction};
 const ERA: i64 = 146_097 * 86_400;
 
 pub fn false_clocks(court: &mut Court) {
-    // India's clocks were last changed on 14 October 1945, at 17:30 in UTC, and before that on 31 August 1942.
+    // India's clocks were last changed on 14 October 1945, at 17:30 in UTC. The table starts at the least value.
     let times = "(VALUES (TIMESTAMP(0) '1945-10-14 22:59:59'), (TIMESTAMP(0) '1945-10-14 23:00:00')) AS v(t)";
     let india = query(&format!("SELECT t AT TIME ZONE 'Asia/Kolkata' FROM {times}"));
     let (liar, start) = (Liar::new(&india), ("start of a run", 0));
-    let (wartime, since) = (-862_637_400 + 23_400, -764_145_000 + 19_800);
+    let since = -764_145_000 + 19_800;
     court.refuses(&liar.set(start, 0, since), &[Bus("range")]);
-    court.refuses(&liar.set(start, 1, wartime), &[Bus("range")]);
+    court.refuses(&liar.set(start, 1, since - 1), &[Bus("range")]);
     court.refuses(&liar.add(("runs of a zone", 1), 0, 3600), &[Bus("runs of a zone")]);
 
     // The station had no summer time until 2005, so a summer in 2400 mustn't pass for that of 2000.
@@ -23,7 +23,7 @@ pub fn false_clocks(court: &mut Court) {
     let (liar, eras) = (Liar::new(&troll), ("eras back", 0));
     court.refuses(&liar.set(eras, 0, 1), &[Gate("only late runs repeat")]);
     court.refuses(&liar.set(eras, 1, -1), &[Bus("range")]);
-    court.refuses(&liar.add(eras, 2, fraction(180 * 86_400, ERA)), &[Bus("range")]);
+    court.refuses(&liar.add(eras, 2, fraction(-180 * 86_400, ERA)), &[Bus("range")]);
 
     // 2001 has no 29 February.
     court.refuses(&Liar::new(&unanswerable("SELECT make_date(2000 + id, 2, 29) FROM team")), &[Bus("dates of a year")]);

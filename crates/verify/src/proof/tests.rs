@@ -7,7 +7,8 @@ use proptest::test_runner::RngSeed;
 use super::*;
 
 /// How many bytes [`encode`] writes before the result.
-const HEADER: usize = 72;
+const HEADER: usize = 72 + INSTANT;
+const INSTANT: usize = 9;
 
 /// Three rows, one of them NULL, of every kind of type.
 fn sample() -> RecordBatch {
@@ -93,7 +94,7 @@ fn no_flipped_bit_gives_a_second_encoding() {
 fn counts_past_the_limits_are_rejected_by_name() {
     let bytes = encode(&sample());
     for (offset, what) in [
-        (HEADER - 12, "query"),
+        (HEADER - INSTANT - 12, "query"),
         (HEADER, "number of columns"),
         (HEADER + 4, "number of rows"),
         (HEADER + 8, "column name"),

@@ -90,10 +90,20 @@ pub fn read(
 
     let (mut state, mut total) = (Int::constant(2), Int::constant(0));
     for digit in text::digits(builder, rows, text, false).into_iter().chain([Int::constant(0)]) {
-        let [next, worth] = lookup::image(builder, rows, "reading of a date", [&state, &digit], &entries);
+        // Constant text needs no table. The entries are in the order of their states.
+        let known = state.as_constant().zip(digit.as_constant()).and_then(|(state, digit)| {
+            let of_state = &entries[entries.partition_point(|entry| entry[0] < state)..];
+            of_state.iter().take_while(|entry| entry[0] == state).find(|entry| entry[1] == digit)
+        });
+        let [next, worth] = match known {
+            Some(&[_, _, next, worth]) => [next, worth].map(Int::constant),
+            None => lookup::image(builder, rows, "reading of a date", [&state, &digit], &entries),
+        };
         (state, total) = (next, total + worth);
     }
-    builder.require(rows, message, [&state], |[state]| state == 1);
+    if state.as_constant().is_none() {
+        builder.require(rows, message, [&state], |[state]| state == 1);
+    }
     total
 }
 

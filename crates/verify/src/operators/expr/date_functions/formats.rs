@@ -18,6 +18,8 @@ use crate::operators::value::Value;
 /// A reading adds up its words in seconds, as if every month had 31 days.
 const MONTH: i64 = 31 * SECONDS_PER_DAY;
 const YEAR: i64 = 12 * MONTH;
+/// The widest text that is read. Each byte takes a lookup.
+const MAX_TEXT_BYTES: usize = 256;
 
 pub fn to_char(Call { builder, rows, args, data_type, .. }: Call) -> Result<Value> {
     let (value, pieces) = (&args[0], template::pieces(&constant::string(&args[1], "a date's format")?)?);
@@ -74,6 +76,10 @@ pub fn read(Call { builder, rows, args, name, .. }: Call) -> Result<[Int; 2]> {
     let [text, format] = args else { return Err(unsupported(format!("{name}() with several formats"), "give one")) };
     if !text.is_text() {
         return Err(unsupported(format!("{name}() of a {} by a format", sql_type(&text.data_type)), "cast it to text"));
+    }
+    if text.width > MAX_TEXT_BYTES {
+        let what = format!("{name}() of text that may have more than {MAX_TEXT_BYTES} bytes");
+        return Err(unsupported(what, "shorten it with left()"));
     }
     let format = constant::string(format, "a date's format")?;
     let places = choices(&template::pieces(&format)?).ok_or_else(|| {

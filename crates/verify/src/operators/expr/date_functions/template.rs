@@ -50,6 +50,10 @@ pub fn pieces(format: &str) -> Result<Vec<Piece>> {
     if format.is_empty() || format.len() > MAX_BYTES {
         return Err(unsupported("a date's format of this length", format!("use 1 to {MAX_BYTES} bytes")));
     }
+    // Each of these has a thousand words, and is slow to plan.
+    if ["MS", "US", "3F", "6F"].iter().map(|fine| format.to_uppercase().matches(fine).count()).sum::<usize>() > 2 {
+        return Err(unsupported("a date's format with so many fractions of a second", "use at most two"));
+    }
     if format.contains('%') { with_percent_signs(format) } else { of_postgres(format) }
 }
 

@@ -111,7 +111,7 @@ fn bad_input_exits_with_2_and_leaves_files_as_they_were() {
         (prove("SELECT nope FROM visit"), "nope"),
         (prove("SELECT 1 FROM nowhere"), "nowhere"),
         (prove("SELEKT 1"), "SELEKT"),
-        (prove("SELECT rank() OVER (ORDER BY id) FROM visit"), "can't prove window functions"),
+        (prove("SELECT random() FROM visit"), "can't prove the function `random`"),
         (prove("SELECT 1 / (id - 2) FROM visit"), "by zero"),
         ([prove(SQL), vec!["--memory-limit", "1K"]].concat(), "needs about"),
         ([prove(SQL), vec!["--memory-limit", "lots"]].concat(), "500M"),

@@ -128,8 +128,10 @@ async fn a_proof_does_not_pass_for_one_of_another_version() {
     let bytes = owner.context.prove(TOTALS).await.unwrap().to_bytes();
     let headed =
         |format: u8, circuit: u8, rest: &[u8]| [&bytes[..8], &[format, 0, 0, 0, circuit, 0, 0, 0], rest].concat();
+    // Format 1 has no flag for the instant.
+    let flag = SQL + 4 + TOTALS.len();
     for (forged, why) in [
-        (headed(1, 1, &bytes[FINGERPRINT.end..]), "false"),
+        (headed(1, 1, &[&bytes[FINGERPRINT.end..flag], &bytes[flag + 1..]].concat()), "false"),
         (headed(1, 2, &bytes[FINGERPRINT.end..]), "format version 1 has no circuit version 2"),
         (headed(2, 1, &bytes[FINGERPRINT.start..]), "format version 2 has no circuit version 1"),
     ] {

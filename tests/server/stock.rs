@@ -132,7 +132,7 @@ async fn no_route_changes_anything_reads_a_file_or_answers_without_a_proof() {
         "SET zk.prove = false",
         "EXPLAIN ANALYZE SELECT * FROM visit",
         "SELECT * FROM information_schema.tables",
-        "SELECT rank() OVER (ORDER BY id) FROM visit",
+        "SELECT random() FROM visit",
         "SELECT 1; SELECT 2",
         &format!("COPY visit TO '{}'", copy.display()),
         &format!("SELECT * FROM '{}'", file.display()),

@@ -37,7 +37,7 @@ pub fn false_dates(court: &mut Court) {
 
 pub fn false_roundings(court: &mut Court) {
     // 2⁵³ + 1 lies halfway between two doubles, and must go down to the even one.
-    let tie = query("SELECT CAST(n AS DOUBLE) FROM (VALUES (9007199254740993), (1)) AS v(n)");
+    let tie = query("SELECT avg(n) FROM (VALUES (9007199254740993), (9007199254740993)) AS v(n)");
     let (liar, odd, half) = (Liar::new(&tie), ("odd significand", 0), ("half significand", 0));
     court.refuses(&liar.set(odd, 0, 1), &[Bus("range")]);
     court.refuses(&liar.add(half, 0, fraction(1, 2)), &[Bus("range")]);

@@ -3,7 +3,7 @@
 use super::{Court, query, unanswerable};
 use crate::circuit::Num;
 use crate::circuit::check::Constraint::{Bus, Gate};
-use crate::forgery::liar::{Claim, Liar};
+use crate::forgery::liar::{Claim, Liar, fraction};
 
 pub fn false_floats(court: &mut Court) {
     false_fields(court);
@@ -62,7 +62,7 @@ fn false_neighbours(court: &mut Court) {
 }
 
 fn false_exponents(court: &mut Court) {
-    let narrowed = query(&format!("SELECT CAST(x AS REAL) FROM {}", doubles(&["1e-40", "1.5", "1e39"])));
+    let narrowed = query(&format!("SELECT CAST(x AS REAL) FROM {}", doubles(&["1e-40", "1.5", "4e38"])));
     let (liar, shift) = (Liar::new(&narrowed), ("shift", 0));
     // A subnormal as a normal float with too low an exponent, and the reverse.
     court.refuses(&liar.add(shift, 0, 7), &[Bus("range")]);
@@ -72,10 +72,11 @@ fn false_exponents(court: &mut Court) {
 }
 
 fn false_powers(court: &mut Court) {
-    let cube = query(&format!("SELECT power(x, 3) FROM {}", doubles(&["1.25", "1.75"])));
+    // This cube lies halfway between two doubles and must go up, so the least loss in its square would show.
+    let cube = query(&format!("SELECT power(x, 3) FROM {}", doubles(&["208067", "1.75"])));
     let liar = Liar::new(&cube);
     court.refuses(&liar.add(("high half", 1), 0, Num::ONE << 60_u32), &[Bus("range")]);
-    court.refuses(&liar.flip(("short product", 1), 0), &[Bus("range")]);
+    court.refuses(&liar.add(("high half", 0), 0, fraction(-1, 2)), &[Bus("range")]);
 }
 
 fn false_sums(court: &mut Court) {

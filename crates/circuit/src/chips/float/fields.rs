@@ -38,7 +38,9 @@ impl Fields {
             let steps = lookup::choice(builder, rows, "float exponent", [cell, &offset], (Num::ZERO, most), {
                 move |[cell, offset]| (cell.abs() >> format.fraction) - offset
             });
-            range::exactly(builder, rows, steps.expr(), Num::ZERO, most);
+            // Without special floats, the cell's own bounds limit the steps, and a rough check saves a lookup.
+            let checked = if special.is(false) { range::rounded_up(builder, most + 1) - 1 } else { most };
+            range::exactly(builder, rows, steps.expr(), Num::ZERO, checked);
             builder.assert_zero(rows, "a tiny float has the least exponent", &(&steps * &tiny));
             builder.assert_zero(rows, "a special float has the greatest exponent", &((&steps - last) * &special));
             let fraction = stored(builder, rows, &(magnitude - (&steps + offset) * unit));

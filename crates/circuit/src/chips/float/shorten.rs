@@ -8,7 +8,7 @@ use crate::circuit::number::bits;
 use crate::circuit::{Builder, Int, Num, Rows};
 
 /// The most bits that either side of the division may have.
-const WIDEST: u32 = 244;
+const WIDEST: u32 = 246;
 
 /// The `degree`-th root of a positive value, for a degree of 1 or 2, without a denominator. At least its first
 /// `precision` bits are right, and one more says whether anything follows them. So it lies on the same side of every

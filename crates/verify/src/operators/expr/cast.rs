@@ -41,10 +41,11 @@ pub fn cast(builder: &mut Builder, rows: &Rows, value: &Value, to: &DataType, mi
                 "compare a difference of timestamps with a literal interval",
             );
         }
-        unsupported(
-            format!("a cast from {} to {}", sql_type(from), sql_type(to)),
-            "commit the column in the type that you need",
-        )
+        let help = match float_format(from) {
+            Some(_) => "cast it to BIGINT, or to a DECIMAL(p, s) of at most 74 digits, first",
+            None => "commit the column in the type that you need",
+        };
+        unsupported(format!("a cast from {} to {}", sql_type(from), sql_type(to)), help)
     };
     let encoding = Encoding::of(to, 1).filter(|_| can_cast_types(from, to)).ok_or_else(refusal)?;
     if value.valid.is(false) || to.is_null() {

@@ -38,9 +38,11 @@ pub fn keep_exact(plan: LogicalPlan) -> Result<LogicalPlan> {
     let mut search = Search::default();
     let rewritten = plan.transform_up_with_subqueries(|node| {
         let mut input = match &node {
-            LogicalPlan::Projection(_) | LogicalPlan::Filter(_) | LogicalPlan::Sort(_) | LogicalPlan::Aggregate(_) => {
-                node.inputs()[0].clone()
-            }
+            LogicalPlan::Projection(_)
+            | LogicalPlan::Filter(_)
+            | LogicalPlan::Sort(_)
+            | LogicalPlan::Aggregate(_)
+            | LogicalPlan::Window(_) => node.inputs()[0].clone(),
             LogicalPlan::Values(_) => LogicalPlan::default(),
             // Its condition sees the columns of both sides.
             LogicalPlan::Join(join) if join.filter.is_some() => {
@@ -87,7 +89,9 @@ impl Search {
                 let to = field.data_type();
                 (&mut **expr, if to.is_floating() { Some(ALL_PLACES) } else { scale(to) }, false)
             }
-            Expr::ScalarFunction(ScalarFunction { func, args }) if func.name() == "round" && !args.is_empty() => {
+            Expr::ScalarFunction(ScalarFunction { func, args })
+                if ["round", "trunc"].contains(&func.name()) && !args.is_empty() =>
+            {
                 let places = match args.get(1).map(|places| literal(places)?.cast_to(&DataType::Int32).ok()) {
                     Some(Some(ScalarValue::Int32(places))) => places,
                     Some(_) => None,

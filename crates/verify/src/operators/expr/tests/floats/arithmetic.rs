@@ -107,6 +107,8 @@ fn wide_exact_numbers_become_floats() {
     assert_eq!(sample.answers("CAST(d AS DOUBLE)"), doubles.join(", "));
     let singles: Vec<_> = texts().map(|text| text.parse::<f32>().unwrap().to_string()).collect();
     assert_eq!(sample.answers("CAST(d AS REAL)"), singles.join(", "));
+    let widest = Sample::product(&[("d", "Decimal256(74, 0)", &format!("'-{}', '7'", "9".repeat(74)))]);
+    assert_eq!(widest.answers("CAST(d AS DOUBLE)"), format!("{}, 7", -1e74));
 }
 
 #[test]

@@ -8,6 +8,7 @@ const ANSWERABLE: &[&str] = &[
     "SELECT upper(name) FROM team",
     "SELECT btrim(name, 'b') FROM team",
     "SELECT strpos(name, 'b'), replace(name, 'a', 'xy') FROM team",
+    "SELECT strpos('bé', name), 'ab' LIKE '%' || name FROM team",
     "SELECT split_part(name, 'a', -1) FROM team",
     "SELECT TRY_CAST(s AS DECIMAL(2, 1)) FROM (VALUES ('-.25'), ('10'), ('x')) AS v(s)",
     "SELECT TRY_CAST(s AS REAL) FROM (VALUES ('1e-1'), ('inf')) AS v(s)",

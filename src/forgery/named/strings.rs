@@ -24,9 +24,9 @@ pub fn false_strings(court: &mut Court) {
     let shifted = (0..3).fold(Liar::new(&found), |liar, step| liar.add(("running total", step), 0, 1));
     court.refuses(&shifted, &[Bus("text machine")]);
 
-    // The tail of "b" || "b" is put over its head.
+    // The second half of "bb" is multiplied away.
     let joined = query("SELECT name || name FROM team");
-    court.refuses(&Liar::new(&joined).set(("spare places", 0), 1, 257 * 257 * 257), &[Bus("spare places")]);
+    court.refuses(&Liar::new(&joined).set(("spare places", 0), 1, 0), &[Bus("spare places")]);
 
     let number = query("SELECT TRY_CAST(s AS INT) FROM (VALUES ('7'), ('x')) AS v(s)");
     court.refuses(&Liar::new(&number).set(("verdicts", 0), 0, 0), &[Bus("verdicts")]);

@@ -67,6 +67,41 @@ pub fn translated(
     Some(written(builder, rows, text, machine, shrinks))
 }
 
+/// What becomes of the characters of one class.
+pub struct Substitution {
+    /// Ranges that ascend and include their ends.
+    pub class: Vec<(char, char)>,
+    /// Whether neighbours are replaced together.
+    pub takes_runs: bool,
+    pub is_first_only: bool,
+    /// An ASCII character, or nothing.
+    pub by: Option<u8>,
+}
+
+/// The text after the substitution, or `None` if its class is too intricate.
+pub fn substituted(builder: &mut Builder, rows: &Rows, text: &Text, substitution: &Substitution) -> Option<Text> {
+    #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+    enum State {
+        Searching,
+        InRun,
+        Done,
+    }
+    let Substitution { class, takes_runs, is_first_only, by } = substitution;
+    let after = if *is_first_only { State::Done } else { State::Searching };
+    let by = Writes::text(&String::from_iter(by.map(char::from)));
+    let step = |&state: &State, character: char| {
+        let range = class.get(class.partition_point(|&(_, last)| last < character));
+        vec![match (state, range.is_some_and(|&(first, _)| first <= character)) {
+            (State::Searching, true) => Move::to(if *takes_runs { State::InRun } else { after }).writing(by),
+            (State::InRun, true) => Move::to(state),
+            (State::InRun, false) => Move::to(after).writing(Writes::Same),
+            _ => Move::to(state).writing(Writes::Same),
+        }]
+    };
+    let cuts = class.iter().flat_map(|&(first, last)| [first.into(), u32::from(last) + 1]);
+    Some(written(builder, rows, text, Machine::new(State::Searching, cuts, step, |_| Some(0), Work::default())?, true))
+}
+
 /// What the machine writes. If it leaves gaps, each digit moves to the place that the count of those before it gives.
 fn written(builder: &mut Builder, rows: &Rows, text: &Text, machine: Machine, leaves_gaps: bool) -> Text {
     if !leaves_gaps {

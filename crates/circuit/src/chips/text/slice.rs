@@ -118,7 +118,7 @@ pub(super) fn truncated(builder: &mut Builder, rows: &Rows, text: &Text, width: 
 ///
 /// # Soundness
 /// The table pairs each digit in `0..=256` with the one amount by which it raises the count.
-fn tally(builder: &mut Builder, rows: &Rows, text: &Text, unit: Unit) -> Vec<(Int, Int)> {
+pub(super) fn tally(builder: &mut Builder, rows: &Rows, text: &Text, unit: Unit) -> Vec<(Int, Int)> {
     let begins = move |digit: Num| match (u8::try_from(digit - 1), unit) {
         (Ok(byte), Unit::Characters) => Num::from(!is_continuation(byte)),
         (byte, _) => Num::from(byte.is_ok()),

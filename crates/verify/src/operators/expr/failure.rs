@@ -70,9 +70,8 @@ impl Inputs for AnyRow<'_> {
     fn value(&mut self, builder: &mut Builder, expr: &Expr) -> Result<Option<Value>> {
         let like = match expr {
             Expr::Column(column) => self.like[self.schema.index_of_column(column)?].clone(),
-            // A match never fails, and its automaton is slow to build. Whether a change of case before it can fail
-            // depends on the pattern.
-            Expr::Like(like) if self.skips_matches && text::recased(&like.expr).is_none() => {
+            // An automaton is slow to build.
+            Expr::Like(like) if self.skips_matches && text::never_fails(like, builder.version()) => {
                 compile(builder, self, &like.expr)?;
                 compile(builder, self, &like.pattern)?;
                 // HOLDS: It stands for a match's verdict, which is 0 or 1. This circuit is never proved.

@@ -1,13 +1,14 @@
-//! The functions that search, trim, pad and rewrite text. What they look for, or pad with, must be constant.
+//! The functions that search, trim, pad and rewrite text. What they trim, replace or pad with must be constant.
 
 use std::collections::BTreeMap;
 
 use arrow::datatypes::DataType;
+use datafusion_functions::regex::regexp_replace;
 use datafusion_functions::{string, unicode};
 
 use super::super::functions::{Call, Function};
 use super::super::{all_valid, constant, forbid, unsupported};
-use super::{MAX_JOINED_WIDTH, concat, length};
+use super::{MAX_JOINED_WIDTH, concat, length, parts, regex};
 use crate::chips::text::{self, Ends, MAX_SOUGHT, Text, Unit};
 use crate::chips::{compare, interval};
 use crate::circuit::{Flag, Int, Num};
@@ -24,6 +25,7 @@ pub fn functions() -> Vec<Function> {
         Function::new(string::rtrim(), |call| trim(call, Ends::Right)),
         Function::new(unicode::strpos(), position),
         Function::new(string::replace(), replace),
+        Function::new(regexp_replace(), substitute),
         Function::new(string::split_part(), split_part),
         Function::new(unicode::translate(), translate),
         Function::new(unicode::lpad(), |call| pad(call, Ends::Left)),
@@ -52,7 +54,7 @@ fn subject(call: &Call) -> Result<Text> {
 
 /// A later argument, which is `default` if it is left out.
 fn argument(call: &Call, place: usize, default: &str) -> Result<String> {
-    let what = format!("a {} argument of {}()", if place == 1 { "second" } else { "third" }, call.name);
+    let what = format!("a {} argument of {}()", ["second", "third", "fourth"][place - 1], call.name);
     call.args.get(place).map_or(Ok(default.into()), |value| constant::string(value, &what))
 }
 
@@ -75,9 +77,26 @@ fn trim(call: Call, ends: Ends) -> Result<Value> {
 }
 
 fn position(call: Call) -> Result<Value> {
-    let (text, sought) = (subject(&call)?, argument(&call, 1, "")?);
-    let position = text::position(call.builder, call.rows, &text, &sought).ok_or_else(|| too_long(&call))?;
-    Ok(Value::number(DataType::Int32, call.args[0].valid.clone(), position))
+    let (text, part) = (subject(&call)?, &call.args[1]);
+    let position = if parts::varies(part) {
+        parts::position(call.builder, call.rows, &text, part)?
+    } else {
+        let sought = argument(&call, 1, "")?;
+        text::position(call.builder, call.rows, &text, &sought).ok_or_else(|| too_long(&call))?
+    };
+    Ok(Value::number(DataType::Int32, call.args[0].valid.and(&part.valid), position))
+}
+
+fn substitute(call: Call) -> Result<Value> {
+    let [pattern, replacement, flags] = [1, 2, 3].map(|place| argument(&call, place, ""));
+    let substitution = regex::substitution(&pattern?, &replacement?, &flags?)?.ok_or_else(|| {
+        let help = "replace one class of characters, such as '[^0-9]' or '\\s+', by nothing or by one ASCII \
+                    character, or use replace(), ltrim(), rtrim() or split_part()";
+        unsupported("this pattern or replacement in regexp_replace()", help)
+    })?;
+    let text = subject(&call)?;
+    let replaced = text::substituted(call.builder, call.rows, &text, &substitution).ok_or_else(|| too_long(&call))?;
+    Ok(result(call, replaced))
 }
 
 fn replace(call: Call) -> Result<Value> {

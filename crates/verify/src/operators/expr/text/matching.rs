@@ -5,8 +5,8 @@ use datafusion_expr::{BinaryExpr, Expr, Like, Operator};
 
 use super::super::functions::Call;
 use super::super::{Compiler, constant, logic, plain, since_v2, unsupported};
-use super::{DEFAULT_ESCAPE, casing, regex};
-use crate::chips::text::{self, Case, MAX_STATES, Matcher, PatternPiece, Regular};
+use super::{DEFAULT_ESCAPE, casing, parts, regex};
+use crate::chips::text::{self, Anchor, Case, MAX_STATES, Matcher, PatternPiece, Regular};
 use crate::circuit::{Builder, CircuitVersion, Rows};
 use crate::error::Result;
 use crate::operators::value::Value;
@@ -69,12 +69,29 @@ impl Compiler<'_> {
         if !matches!(syntax, Syntax::Like { ignores_case: false, .. }) {
             since_v2(self.builder, what)?;
         }
+        let form = match syntax {
+            Syntax::Like { escape, ignores_case } if self.builder.version() >= CircuitVersion::V2 => {
+                parts::between_wildcards(pattern, escape).map(|(part, anchor)| (part, anchor, escape, ignores_case))
+            }
+            _ => None,
+        };
+        let (mut inner, mut wildcards) = (None, ["", ""]);
+        if let Some((part, anchor, escape, ignores_case)) = form {
+            let part = self.value(rows, &part)?;
+            if !part.valid.is(false) && parts::varies(&part) {
+                let subject = self.value(rows, subject)?;
+                return parts::like(self.builder, rows, [subject, part], anchor, escape, ignores_case);
+            }
+            (inner, wildcards) =
+                (Some(part), [Anchor::Start, Anchor::End].map(|it| if it == anchor { "" } else { "%" }));
+        }
         let (subject, case) = self.before_case(subject);
-        let (subject, pattern) = (self.value(rows, subject)?, self.value(rows, pattern)?);
+        let subject = self.value(rows, subject)?;
+        let pattern = inner.map_or_else(|| self.value(rows, pattern), Ok)?;
         if subject.valid.is(false) || pattern.valid.is(false) {
             return Ok(Value::null(DataType::Boolean));
         }
-        let pattern = constant::string(&pattern, what)?;
+        let pattern = wildcards.join(&constant::string(&pattern, what)?);
         let expression = match syntax {
             Syntax::Like { escape, ignores_case: false } if case.is_none() => {
                 return by_bytes(self.builder, rows, &subject, tokens(&pattern, escape));
@@ -109,7 +126,6 @@ impl Compiler<'_> {
         subject: &Expr,
         items: impl IntoIterator<Item = &'e Expr>,
     ) -> Result<Option<Value>> {
-        let literal = |item: &'e Expr| without_text_casts(item).as_literal()?.try_as_str().flatten();
         let (subject, Some(case)) = self.before_case(subject) else { return Ok(None) };
         let Some(items) = items.into_iter().map(literal).collect::<Option<Vec<_>>>() else { return Ok(None) };
         if items.iter().map(|item| item.len()).sum::<usize>() > MAX_COMPARED_BYTES {
@@ -124,8 +140,13 @@ impl Compiler<'_> {
     }
 }
 
+/// Whether it is plain from a LIKE's form that it fails only if its operands do.
+pub fn never_fails(like: &Like, version: CircuitVersion) -> bool {
+    version == CircuitVersion::V1 || (recased(&like.expr).is_none() && literal(&like.pattern).is_some())
+}
+
 /// The argument of `lower` or `upper`, if the expression is a call of one.
-pub fn recased(expr: &Expr) -> Option<(&Expr, Case)> {
+fn recased(expr: &Expr) -> Option<(&Expr, Case)> {
     let Expr::ScalarFunction(call) = without_text_casts(expr) else { return None };
     match (call.name(), &call.args[..]) {
         ("lower", [text]) => Some((text, Case::Lower)),
@@ -134,8 +155,12 @@ pub fn recased(expr: &Expr) -> Option<(&Expr, Case)> {
     }
 }
 
+pub fn literal(expr: &Expr) -> Option<&str> {
+    without_text_casts(expr).as_literal()?.try_as_str().flatten()
+}
+
 /// Of a text, these casts change only the layout.
-fn without_text_casts(expr: &Expr) -> &Expr {
+pub fn without_text_casts(expr: &Expr) -> &Expr {
     match expr {
         Expr::Cast(cast) if plain(cast.field.data_type()).is_string() => without_text_casts(&cast.expr),
         other => other,
@@ -197,6 +222,14 @@ fn by_characters(
 
 /// `starts_with`, `ends_with` or `contains`, by its name.
 pub fn has(Call { builder, rows, name, args, .. }: Call) -> Result<Value> {
+    if parts::varies(&args[1]) && builder.version() >= CircuitVersion::V2 {
+        let anchor = match name {
+            "starts_with" => Anchor::Start,
+            "ends_with" => Anchor::End,
+            _ => Anchor::Anywhere,
+        };
+        return parts::has(builder, rows, &args[0], &args[1], anchor);
+    }
     let part = constant::string(&args[1], &format!("a second argument of {name}()"))?;
     let [before, after] = ["starts_with", "ends_with"].map(|anchored| (name != anchored).then_some(Token::Anything));
     by_bytes(builder, rows, &args[0], before.into_iter().chain(part.chars().map(Token::Literal)).chain(after).collect())

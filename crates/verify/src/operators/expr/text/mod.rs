@@ -4,6 +4,7 @@ mod casing;
 mod casts;
 mod editing;
 mod matching;
+mod parts;
 mod regex;
 
 use arrow::datatypes::DataType;
@@ -12,7 +13,7 @@ use datafusion_expr::BinaryExpr;
 use datafusion_expr::binary::BinaryTypeCoercer;
 use datafusion_functions::regex::regexp_like;
 use datafusion_functions::{string, unicode};
-pub use matching::recased;
+pub use matching::never_fails;
 
 use self::matching::has;
 use super::functions::Function;

@@ -1,10 +1,13 @@
 //! Reads regular expressions as DataFusion does, and refuses what means something else in PostgreSQL.
 
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
+
 use regex_syntax::ast::{self, AssertionKind, Ast, ClassSetItem, Flag, FlagsItemKind, GroupKind};
 use regex_syntax::hir::{self, Class, ClassUnicode, ClassUnicodeRange, Hir, HirKind, Look};
 
 use super::super::unsupported;
-use crate::chips::text::Regular;
+use crate::chips::text::{Regular, Substitution};
 use crate::error::{Error, Result};
 
 const MAX_BYTES: usize = 4_096;
@@ -13,21 +16,52 @@ const MAX_NESTING: u32 = 50;
 /// The most classes of very many characters, such as `\w` between brackets. Each is slow to fold to one case.
 const MAX_WIDE_CLASSES: usize = 16;
 
+/// For each character, the first that is the same but for case, if that is another. It never has more bytes.
+pub static FOLDS: LazyLock<BTreeMap<char, Option<char>>> = LazyLock::new(|| {
+    let cased = parse(r"\p{Changes_When_Casemapped}", "").ok().and_then(|hir| class(&hir)).expect("it is a class");
+    let first = |character| spellings(character, true).ranges()[0].start();
+    let folds = cased.into_iter().flat_map(|(first, last)| first..=last).map(|it| (it, Some(first(it))));
+    folds.filter(|(character, first)| Some(*character) != *first).collect()
+});
+
 /// A character, or all that are the same but for case.
 pub fn character(character: char, ignores_case: bool) -> Regular {
+    Regular::OneOf(ranges(&spellings(character, ignores_case)))
+}
+
+fn spellings(character: char, ignores_case: bool) -> ClassUnicode {
     let mut class = ClassUnicode::new([ClassUnicodeRange::new(character, character)]);
     if ignores_case {
         class.case_fold_simple();
     }
-    one_of(&class)
+    class
 }
 
 /// The texts that have a match somewhere in them.
 pub fn search(pattern: &str, flags: &str) -> Result<Regular> {
-    if let Some(flag) = flags.chars().find(|flag| !"is".contains(*flag)) {
-        return Err(other_flag(flag.escape_debug()));
+    Ok(Regular::Sequence(vec![Regular::Anything, regular(&parse(pattern, flags)?)?, Regular::Anything]))
+}
+
+/// What `regexp_replace` does, if the pattern is one class of characters with or without a `+`, and the replacement is
+/// at most one plain ASCII character.
+pub fn substitution(pattern: &str, replacement: &str, flags: &str) -> Result<Option<Substitution>> {
+    let hir = parse(pattern, &flags.replace('g', ""))?;
+    let (class, takes_runs) = match hir.kind() {
+        HirKind::Repetition(hir::Repetition { min: 1, max: None, greedy, sub }) => (class(sub), *greedy),
+        _ => (class(&hir), false),
+    };
+    let is_plain = replacement.len() <= 1 && !replacement.contains(['\\', '$']);
+    let (is_first_only, by) = (!flags.contains('g'), replacement.bytes().next());
+    Ok(class.filter(|_| is_plain).map(|class| Substitution { class, takes_runs, is_first_only, by }))
+}
+
+/// The ranges of an expression that is a single character.
+fn class(hir: &Hir) -> Option<Vec<(char, char)>> {
+    match &regular(hir).ok()? {
+        Regular::OneOf(ranges) => Some(ranges.clone()),
+        Regular::Sequence(parts) if let [Regular::OneOf(ranges)] = &parts[..] => Some(ranges.clone()),
+        _ => None,
     }
-    Ok(Regular::Sequence(vec![Regular::Anything, parse(pattern, flags)?, Regular::Anything]))
 }
 
 /// The texts that match as a whole. `%` and `_` are as in LIKE, `| * + ? {} () []` as in a regular expression, and
@@ -65,10 +99,13 @@ pub fn similar(pattern: &str, escape: char) -> Result<Regular> {
             _ => literal(character),
         };
     }
-    parse(&translated, "s")
+    regular(&parse(&translated, "s")?)
 }
 
-fn parse(pattern: &str, flags: &str) -> Result<Regular> {
+fn parse(pattern: &str, flags: &str) -> Result<Hir> {
+    if let Some(flag) = flags.chars().find(|flag| !"is".contains(*flag)) {
+        return Err(other_flag(format_args!("`{}`", flag.escape_debug())));
+    }
     if pattern.len() > MAX_BYTES {
         return Err(unsupported(format!("a pattern of over {MAX_BYTES} bytes"), "split it into several"));
     }
@@ -78,7 +115,7 @@ fn parse(pattern: &str, flags: &str) -> Result<Regular> {
     ast::visit(&parsed, Screen { wide_classes: 0 })?;
     let mut translator = hir::translate::TranslatorBuilder::new();
     translator.case_insensitive(flags.contains('i')).dot_matches_new_line(flags.contains('s'));
-    regular(&translator.build().translate(pattern, &parsed).map_err(|error| invalid(error.kind().to_string()))?)
+    translator.build().translate(pattern, &parsed).map_err(|error| invalid(error.kind().to_string()))
 }
 
 fn regular(hir: &Hir) -> Result<Regular> {
@@ -87,8 +124,10 @@ fn regular(hir: &Hir) -> Result<Regular> {
     Ok(match hir.kind() {
         HirKind::Empty => Regular::literal(""),
         HirKind::Literal(literal) => Regular::literal(str::from_utf8(&literal.0).map_err(|_| unexpected())?),
-        HirKind::Class(Class::Unicode(class)) => one_of(class),
-        HirKind::Class(Class::Bytes(class)) => one_of(&class.to_unicode_class().ok_or_else(unexpected)?),
+        HirKind::Class(Class::Unicode(class)) => Regular::OneOf(ranges(class)),
+        HirKind::Class(Class::Bytes(class)) => {
+            Regular::OneOf(ranges(&class.to_unicode_class().ok_or_else(unexpected)?))
+        }
         HirKind::Look(Look::Start) => Regular::Start,
         HirKind::Look(Look::End) => Regular::End,
         HirKind::Look(_) => return Err(unexpected()),
@@ -99,8 +138,8 @@ fn regular(hir: &Hir) -> Result<Regular> {
     })
 }
 
-fn one_of(class: &ClassUnicode) -> Regular {
-    Regular::OneOf(class.iter().map(|range| (range.start(), range.end())).collect())
+fn ranges(class: &ClassUnicode) -> Vec<(char, char)> {
+    class.iter().map(|range| (range.start(), range.end())).collect()
 }
 
 fn other_flag(flag: impl std::fmt::Display) -> Error {

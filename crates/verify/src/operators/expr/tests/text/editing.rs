@@ -85,6 +85,49 @@ fn constants_are_found_in_text() {
 }
 
 #[test]
+fn classes_of_characters_are_replaced() {
+    for sample in samples(9) {
+        sample.agrees(&[
+            "regexp_replace(s, '[^a-z]', '', 'g')",
+            "regexp_replace(s, '\\s+', '_', 'g')",
+            "regexp_replace(s, '[aé]+', '.')",
+            "regexp_replace(s, 'A+?', 'x', 'gi')",
+            "regexp_replace(s, '€', 'E')",
+        ]);
+    }
+    let refused = ["'a*', ''", "'ab', ''", "'^a', ''", "'a', 'é'", "'(a)', '\\1'", "'a', '$'"];
+    for arguments in refused {
+        texts(["a"]).refuses(&[(&format!("regexp_replace(s, {arguments})"), "this pattern or replacement")]);
+    }
+}
+
+#[test]
+fn one_column_is_found_in_another() {
+    let long = "'a line that runs past a single cell: é', 'line that runs past a single cell', 'line that runs past a single cel!'";
+    let short = "'', 'a', 'aab', 'ab', 'é', 'Éa', 'ſ\u{212A}ς', 'SkΣ', 'a b', NULL";
+    for values in [short, &format!("{long}, '', 'é', NULL")] {
+        let sample = Sample::product(&[("s", "Utf8", values), ("t", "Utf8View", values)]);
+        sample.agrees(&[
+            "contains(s, t)",
+            "starts_with(s, t)",
+            "ends_with(s, t)",
+            "strpos(s, t)",
+            "strpos('xaébé', t)",
+            "s LIKE '%' || t || '%'",
+            "s NOT LIKE t || '%'",
+            "s LIKE '% ' || t",
+            "s LIKE concat('%', t, 'b%')",
+            "s ILIKE '%' || t || '%'",
+        ]);
+        assert!(sample.can_fail("s LIKE t || '%'") && !sample.can_fail("contains(s, t)"));
+        sample.refuses(&[("s LIKE '%' || t || '_%'", "constant"), ("s LIKE t || '%' ESCAPE '%'", "constant")]);
+    }
+    for text in ["a%", "a_", "a\\"] {
+        assert!(texts([text]).answers("'ab' LIKE s || '%'").contains("from a column"), "{text}");
+    }
+}
+
+#[test]
 fn text_is_padded_and_joined() {
     for sample in samples(6) {
         sample.agrees(&[

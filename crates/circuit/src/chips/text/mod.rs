@@ -24,7 +24,7 @@ pub use case::{Case, capitalized, recased};
 pub use digits::{digits, is_utf8};
 pub use edit::{Ends, Substitution, reversed, substituted, translated, trimmed};
 pub use numeral::numeral;
-pub use occurrence::{Anchor, MAX_COMPARED, has_part, position_of_part};
+pub use occurrence::{Anchor, has_part, position_of_part};
 pub use pattern::{PatternPiece, matches};
 pub use regular::{Matcher, Regular};
 pub use search::{MAX_SOUGHT, field, position, replaced};
@@ -34,6 +34,9 @@ use crate::circuit::{Int, Num};
 
 pub const RADIX: i64 = 257;
 pub const DIGITS_PER_CELL: usize = 30;
+
+/// The most that two widths may come to when multiplied, where gates pair each digit of one text with each of another.
+pub const MAX_TERMS: usize = 1 << 16;
 
 /// A string in a circuit. Its digits are canonical on live rows: after a zero come only zeros.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,12 +1,9 @@
 //! Finds one text in another, where both vary from row to row. Each function gives `None` if they are too wide.
 
 use super::slice::{Unit, tally};
-use super::{DIGITS_PER_CELL, Text, cell_size};
+use super::{DIGITS_PER_CELL, MAX_TERMS, Text, cell_size};
 use crate::chips::compare;
 use crate::circuit::{Builder, Expr, Flag, Int, Rows};
-
-/// The most that the two widths may come to when multiplied. The gates have so many terms.
-pub const MAX_COMPARED: usize = 1 << 16;
 
 /// Where a part must lie.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -39,9 +36,7 @@ pub fn position_of_part(builder: &mut Builder, rows: &Rows, text: &Text, part: &
 /// masked by those, summed into cells, and compared with the part's cells, which are too small to wrap the field. At
 /// the end nothing is masked and one more digit is compared, so the text must stop where the part does.
 fn occurrences(builder: &mut Builder, rows: &Rows, text: &Text, part: &Text, anchor: Anchor) -> Option<Vec<Flag>> {
-    if text.width.saturating_mul(part.width) > MAX_COMPARED {
-        return None;
-    }
+    builder.count_constants(Some(text.width.saturating_mul(part.width)).filter(|&terms| terms <= MAX_TERMS)?);
     let digits: Vec<_> = tally(builder, rows, text, Unit::Characters).into_iter().map(|(digit, _)| digit).collect();
     let (part, masks, places) = if anchor == Anchor::End {
         (part.widened(part.width + 1), vec![Int::constant(1); part.width + 1], text.width + 1)

@@ -1,11 +1,11 @@
 //! Finds a constant in a text, to locate it, replace it or split at it. Each function gives `None` for a constant
 //! that is too long.
 
-use super::Text;
 use super::machine::{Machine, Move, Work, around};
 use super::place::place;
+use super::{MAX_TERMS, RADIX, Text};
 use crate::chips::{compare, interval};
-use crate::circuit::{Builder, Int, Num, Rows};
+use crate::circuit::{Builder, Expr, Int, Num, Rows};
 
 /// The most characters of what is sought.
 pub const MAX_SOUGHT: usize = 256;
@@ -104,9 +104,11 @@ pub fn replaced(builder: &mut Builder, rows: &Rows, text: &Text, old: &str, new:
         return Some(text.clone());
     }
     let (gain, surplus) = (new.len() as i64 - old.len() as i64, new.len().saturating_sub(old.len()));
-    if surplus.saturating_mul(text.width) > MAX_INSERTED {
+    let terms = new.len().saturating_mul(text.width);
+    if surplus.saturating_mul(text.width) > MAX_INSERTED || terms > MAX_TERMS {
         return None;
     }
+    builder.count_constants(terms);
     let matches = Matches::find(builder, rows, text, old)?;
     let new: Vec<i64> = new.bytes().map(|byte| i64::from(byte) + 1).collect();
     let mut pieces = Vec::new();
@@ -116,7 +118,13 @@ pub fn replaced(builder: &mut Builder, rows: &Rows, text: &Text, old: &str, new:
         let overlaid = new.iter().zip((1..=old.len()).rev()).map(|(&new, left)| matches.end_at(at + left) * new);
         let inserted = new.iter().skip(old.len()).zip(1..).map(|(&new, by)| (&to + by, matches.end_at(at + 1) * new));
         pieces.extend(inserted);
-        pieces.push((to, digit * (-&is_matched + 1) + overlaid.sum::<Int>()));
+        let parts = overlaid.chain([digit * (-&is_matched + 1)]);
+        let written: Expr = parts.map(|part| part.expr().clone()).sum();
+        // HOLDS: On live rows at most one part isn't zero, and that is a digit of the text or of `new`.
+        pieces.push((
+            to,
+            written.as_constant().map_or_else(|| Int::bounded(written.clone(), 0, RADIX - 1), Int::constant),
+        ));
     }
     Some(place(builder, rows, &pieces, text.width + text.width / old.len() * surplus))
 }

@@ -49,7 +49,7 @@ impl Machine {
     /// `0..=256`. The first state and totals are constants, and a last step reads a zero, which leads to a verdict.
     /// So the columns are a run that reads the whole text, and a machine has at most one.
     pub(in crate::chips::text) fn run(&self, builder: &mut Builder, rows: &Rows, text: &Text) -> Run {
-        builder.count_constants(self.work / WORK_PER_ROW);
+        builder.count_constants(self.work / WORK_PER_ROW + text.width);
         let text = truncated(builder, rows, text, self.bytes_to_read(text.width));
         let digits = split(builder, rows, &text);
         let steps = self.constant_steps(&digits).unwrap_or_else(|| self.proved_steps(builder, rows, &digits));

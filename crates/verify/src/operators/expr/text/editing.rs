@@ -171,7 +171,10 @@ fn repeat(call: Call) -> Result<Value> {
     // One copy too many is enough to be refused.
     let most = MAX_JOINED_WIDTH / subject(&call)?.width + 2;
     let times = constant_number(&call, 1)?.clamp(Num::ZERO, Num::from(most as u64)).as_usize();
-    let repeated = concat(call.builder, call.rows, &vec![call.args[0].clone(); times])?;
+    let repeated = match constant::string(&call.args[0], "").map(|constant| constant.repeat(times)) {
+        Ok(constant) if constant.len() <= MAX_JOINED_WIDTH => Text::constant(constant.as_bytes()),
+        _ => concat(call.builder, call.rows, &vec![call.args[0].clone(); times])?,
+    };
     Ok(result(call, repeated))
 }
 

@@ -6,13 +6,13 @@ use datafusion_expr::{Expr, Operator, binary_expr, lit};
 use super::super::{constant, forbid, plain, unsupported};
 use super::matching::{literal, without_text_casts};
 use super::regex;
-use crate::chips::text::{self, Anchor, MAX_COMPARED, Matcher, Regular, Text};
+use crate::chips::text::{self, Anchor, MAX_TERMS, Matcher, Regular, Text};
 use crate::circuit::{Builder, Int, Rows};
 use crate::error::{Error, Result};
 use crate::operators::value::Value;
 
 fn too_wide() -> Error {
-    let what = format!("a search for one column in another, whose widths come to over {MAX_COMPARED} when multiplied");
+    let what = format!("a search for one column in another, whose widths come to over {MAX_TERMS} when multiplied");
     unsupported(what, "cut one with left(), or declare a shorter VARCHAR")
 }
 

@@ -111,7 +111,8 @@ fn hostile_patterns_are_refused_soon() {
         ("s ILIKE '%a' || repeat('_', 30)", "too many states"),
         ("s ILIKE repeat('ab', 8000)", "too many states"),
         ("s ~* repeat('[\\S]', 900)", "large classes"),
-        ("s ~ repeat('a', 5000)", "bytes"),
+        ("s ~ repeat('a', 9000)", "4096 bytes"),
+        ("replace(repeat(s, 1600), repeat('𝄞', 256), repeat('€', 256))", "long arguments"),
         (&many.join(" AND ").replace("|'", "$'"), "rows of constants"),
     ]);
     assert!(sample.answers("s ~ repeat('(', 999)").contains("no valid regular expression"));

@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, Field, TimeUnit};
+use arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, Field, TimeUnit};
 use datafusion_common::tree_node::{Transformed, TreeNode, TreeNodeRewriter};
 use datafusion_common::{DFSchema, ScalarValue};
 use datafusion_expr::binary::{comparison_coercion, type_union_coercion};
@@ -192,6 +192,16 @@ fn mended(mut expr: Expr, schema: &DFSchema) -> Result<Expr> {
                 "date_part" | "date_trunc" if call.args.first().is_some_and(|unit| may_be_null(unit, schema)) => {
                     let call = TypeCoercionRewriter::new(schema).f_up(expr)?.data;
                     return Ok(when(lit(true), call).end()?);
+                }
+                // The result keeps its argument's type, and that of the literal 9.5 has no room for 10.
+                "ceil" | "floor"
+                    if let [Expr::Literal(ScalarValue::Decimal128(Some(digits), precision, scale), _)] =
+                        &mut call.args[..]
+                        && let (1..DECIMAL128_MAX_PRECISION, Ok(places @ ..DECIMAL128_MAX_PRECISION)) =
+                            (*precision, u8::try_from(*scale))
+                        && digits.unsigned_abs() + 10_u128.pow(places.into()) > 10_u128.pow((*precision).into()) =>
+                {
+                    *precision += 1;
                 }
                 // The result's scale follows from this literal, which coercion would hide in a cast.
                 "round"

@@ -11,8 +11,8 @@ use datafusion_common::tree_node::{Transformed, TreeNode};
 use datafusion_common::{Column, ScalarValue};
 use datafusion_expr::expr::ScalarFunction;
 use datafusion_expr::expr_rewriter::NamePreserver;
+use datafusion_expr::{Aggregate, cast, scalar_subquery};
 use datafusion_expr::{Cast, Expr, ExprSchemable, Join, JoinType, LogicalPlan, Projection, Subquery, TryCast};
-use datafusion_expr::{cast, scalar_subquery};
 
 use super::coercion;
 use super::common_type::decimal_places;
@@ -67,7 +67,14 @@ pub fn keep_exact(plan: LogicalPlan) -> Result<LogicalPlan> {
         let node = node.recompute_schema()?;
         Ok(Transformed::yes(match columns(&node) == wanted {
             true => node,
-            false => LogicalPlan::Projection(Projection::try_new(wanted, Arc::new(node))?),
+            false => {
+                // A later rule drops that column of grouping sets.
+                let is_kept = |it: &Expr| it.try_as_col().is_none_or(|it| it.name != Aggregate::INTERNAL_GROUPING_ID);
+                LogicalPlan::Projection(Projection::try_new(
+                    wanted.into_iter().filter(is_kept).collect(),
+                    Arc::new(node),
+                )?)
+            }
         }))
     });
     Ok(rewritten?.data)

@@ -62,7 +62,8 @@ impl Series {
         let exponent = members.source.of_partition(builder, &partitions, &fixed.exponent);
         let specials = total(builder, members, &fixed.special.int());
         let series = Self { number: fixed.number, exponent, specials, places: 0 };
-        // A group that has a value cut off also has a far greater one, and so varies enough. A frame may lack that one.
+        // A group that has a value cut off also has a far greater one, so the cut is tiny beside its standard
+        // deviation. A frame may lack that one.
         if let Source::Frames(_) = members.source {
             let (lost, joint) = (total(builder, members, &fixed.lost), series.joint(builder, members, &series, count));
             let mut rows = builder.narrow(&members.groups, &count.any);

@@ -5,6 +5,7 @@
 //!
 //! A new chip needs a query in [`corpus`] that reaches it, and for each of its constraints a lie that
 //! nothing else stops. The [`sweep`] finds most of those, and the rest are written in [`named`].
+//! It also needs a case for the [`solver`], which doesn't depend on anyone thinking of the lie.
 
 mod anchored;
 mod certificate;
@@ -18,6 +19,7 @@ mod named;
 mod necessity;
 mod proof;
 mod query;
+mod solver;
 mod source;
 mod steps;
 mod sweep;

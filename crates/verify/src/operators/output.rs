@@ -110,6 +110,12 @@ impl Output {
         &self.public_order
     }
 
+    /// The public columns on which the verifier checks for itself that no two rows agree.
+    pub fn public_key(&self) -> Option<Vec<ColumnId>> {
+        let parts = |&place: &usize| self.columns[place].valid.iter().chain(&self.columns[place].cells).copied();
+        self.public_key.as_ref().map(|places| places.iter().flat_map(parts).collect())
+    }
+
     /// The result that a witness claims.
     pub fn read(&self, witness: &Witness) -> Result<RecordBatch> {
         let cells = |column: &ColumnId| witness.columns()[column.0].clone().unwrap_or_else(|| Vec::new().into());

@@ -1,0 +1,1 @@
+"""Asks z3 for a database and two witnesses with different results. docs/security.md says what that shows."""

@@ -63,10 +63,17 @@ async fn prove_and_verify(committed: &Committed, sql: &str) -> Vec<String> {
     verified.lines().skip(1).map(str::to_owned).collect()
 }
 
-/// The plan and its cost must be those in `plans/`. `INSTA_UPDATE=always` rewrites them.
+/// The columns that each query took in the first release, with keys.
+const RELEASED_COLUMNS: [usize; 22] =
+    [258, 278, 301, 171, 310, 399, 493, 416, 408, 242, 67, 363, 899, 310, 213, 396, 308, 253, 799, 246, 562, 200];
+
+/// No query may get dearer than it was released. The plan and its cost must be those in `plans/`. `INSTA_UPDATE=always` rewrites them.
 fn check_plan(name: &str) {
     let commitment = format!("{}/commitment.json", WITH_KEYS.0);
     let explained = dfzk(&FOLDER, 0, &["explain", &commitment, "--sql", &query(name)]).stdout;
+    let columns = explained.lines().find_map(|line| line.trim().split_once(" columns of ")).unwrap().0;
+    let released = RELEASED_COLUMNS[name[1..].parse::<usize>().unwrap() - 1];
+    assert!(columns.parse::<usize>().unwrap() <= released, "{name} takes {columns} columns, and took {released}");
     // The estimate of memory depends on the number of cores.
     let plan: Vec<_> = explained.lines().take_while(|line| !line.contains("memory")).collect();
     insta::with_settings!({snapshot_path => "../plans", prepend_module_to_snapshot => false, omit_expression => true}, {

@@ -1,7 +1,11 @@
 //! The `ExecutionPlan` node of one operator.
 
 #[cfg(test)]
+mod star;
+#[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod zz;
 
 use std::fmt;
 use std::sync::Arc;

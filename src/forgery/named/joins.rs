@@ -18,8 +18,9 @@ pub fn false_key_joins(court: &mut Court) {
     court.refuses(&Liar::new(&sorted).set(("fetched", 0), 0, 0), &[Bus("group")]);
 
     // Player 0 has no former team. That NULL's cell is 0, which is a team's key.
-    let nullable = keyed("SELECT p.id FROM player p JOIN team t ON p.former = t.id");
-    court.refuses(&Liar::new(&nullable).set(("stored", 0), 0, 1), &[Gate("stored")]);
+    let nullable = keyed("SELECT p.id FROM player p JOIN team t ON p.former = t.id WHERE p.fit");
+    let liar = Liar::new(&nullable);
+    court.refuses(&liar.set(("stored", 1), 0, 1), &[Gate("stored")]);
 
     let anti = query(
         "SELECT id FROM team t WHERE NOT EXISTS (SELECT 1 FROM player p WHERE p.team = t.id AND p.score < t.budget)",

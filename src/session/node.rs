@@ -4,8 +4,6 @@
 mod star;
 #[cfg(test)]
 mod tests;
-#[cfg(test)]
-mod zz;
 
 use std::fmt;
 use std::sync::Arc;

@@ -22,10 +22,10 @@ const SCHEMA: &str = "
 
 /// In lanes of 56 rows, `sale` takes 5 and `day` 11.
 const TABLES: [(&str, &str); 5] = [
-    ("town", "value AS id, nullif('t' || value % 3, 't1') AS name, nullif(value % 4, 3) AS zip FROM range(6)"),
+    ("town", "value AS id, nullif('t' || (value % 3), 't1') AS name, nullif(value % 4, 3) AS zip FROM range(6)"),
     (
         "shop",
-        "value AS id, nullif(value % 7, 6) AS town, nullif(repeat('s', value % 4), 'ss') AS name, 'k' || value % 2 AS kind \
+        "value AS id, nullif(value % 7, 6) AS town, nullif(repeat('s', value % 4), 'ss') AS name, 'k' || (value % 2) AS kind \
          FROM range(12)",
     ),
     ("day", "value AS id, nullif(value / 2 % 9, 8) AS week, nullif(value % 4, 3) AS year FROM range(600)"),
@@ -157,7 +157,9 @@ async fn answer(database: &Database, sql: &str) -> Result<(RecordBatch, String)>
     let (circuit, mut witness) = (query.circuit(&result)?, query.plan.blueprint().empty_witness());
     for (place, (column, cells)) in circuit.columns.iter().zip(filled.columns()).enumerate() {
         match (&column.kind, cells) {
-            (ColumnKind::Public(cells), _) | (_, Some(cells)) => witness.set(ColumnId(place), cells.clone()),
+            (ColumnKind::Public(cells), _) | (_, Some(cells)) => {
+                witness.set(ColumnId(place), cells.slice(0..circuit.rows(column.sheet)))
+            }
             _ => {}
         }
     }

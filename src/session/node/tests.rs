@@ -17,6 +17,7 @@ use super::*;
 use crate::ProvingContext;
 use crate::circuit::CircuitVersion;
 use crate::database::{CommittedSource, CommittedTable};
+use crate::planner::logical::Windows;
 use crate::query::Question;
 
 const SCHEMA: &str = "
@@ -24,7 +25,8 @@ const SCHEMA: &str = "
     CREATE TABLE visit (id INT NOT NULL PRIMARY KEY, ward INT REFERENCES ward (id), cost INT)";
 
 /// Each `ORDER BY` leaves no ties.
-const QUERIES: [&str; 21] = [
+const QUERIES: [&str; 22] = [
+    "SELECT id, sum(cost) OVER () FROM visit",
     "WITH t AS (SELECT ward, sum(cost) AS s FROM visit GROUP BY ward) SELECT a.ward, b.s FROM t a JOIN t b ON a.s > b.s",
     "SELECT * FROM visit",
     "SELECT id + 1, cost > 3 FROM visit WHERE cost <> 2 OR ward IS NULL",
@@ -88,7 +90,7 @@ impl Fixture {
                 let table = scan.source.downcast_ref::<CommittedSource>().unwrap().table;
                 scan.source = provider_as_source(tables[table].1.clone());
             }
-            Ok(Transformed::yes(node))
+            Ok(Transformed::yes(Windows::of(&node).map(|it| LogicalPlan::Window(it.0.clone())).unwrap_or(node)))
         });
         let state = SessionStateBuilder::from(self.context.state()).with_physical_optimizer_rules(Vec::new()).build();
         let plan = with_rows.unwrap().data;

@@ -1,11 +1,12 @@
 //! A tree of inner joins, as its inputs and its conditions.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
-use datafusion_common::{Column, DFSchema, JoinType, TableReference};
-use datafusion_expr::{BinaryExpr, Expr, Join, LogicalPlan, Operator, Projection, binary_expr};
+use datafusion_common::{Column, JoinType, TableReference};
+use datafusion_expr::{Expr, Join, LogicalPlan, Projection, binary_expr};
 
-use super::logical::{conjuncts, equality, may_fail, restate};
+use super::logical::{conjuncts, equality, is_safe, restate};
 use crate::error::{Error, Result};
 
 /// Further joins are left inside the inputs. Choosing an order takes time in proportion to the cube of this.
@@ -21,7 +22,8 @@ pub struct JoinGraph<'p> {
     /// The inputs' columns that make up a row.
     pub output: Vec<Expr>,
     joins: usize,
-    names: Vec<Column>,
+    /// Only ever asked for a member, so its order decides nothing.
+    taken: HashSet<Column>,
 }
 
 pub struct Input<'p> {
@@ -80,23 +82,22 @@ impl<'p> JoinGraph<'p> {
     }
 
     fn add_input(&mut self, plan: &'p LogicalPlan, alias: Option<&TableReference>) -> Result<Vec<Expr>> {
-        let (own, first) = (plan.schema().columns(), self.names.len());
+        let (own, mut names) = (plan.schema().columns(), Vec::new());
         for column in &own {
             let table = alias.or(column.relation.as_ref()).map_or("input", TableReference::table);
             let mut name = Column::new(Some(TableReference::bare(table)), &column.name);
             let mut number = self.inputs.len();
-            while self.names.contains(&name) {
+            while !self.taken.insert(name.clone()) {
                 number += 1;
                 name.relation = Some(TableReference::bare(format!("{table}_{number}")));
             }
-            self.names.push(name);
+            names.push(name);
         }
-        let names = &self.names[first..];
         let rename = |(own, new): (Column, &Column)| Expr::Column(own).alias_qualified(new.relation.clone(), &new.name);
-        let items = own.into_iter().zip(names).map(rename).collect();
+        let items = own.into_iter().zip(&names).map(rename).collect();
         let renamed = LogicalPlan::Projection(Projection::try_new(items, Arc::new(plan.clone()))?);
         self.inputs.push(Input { plan, renamed });
-        Ok(names.iter().cloned().map(Expr::Column).collect())
+        Ok(names.into_iter().map(Expr::Column).collect())
     }
 }
 
@@ -124,17 +125,6 @@ fn can_move(join: &Join) -> bool {
     join.join_type == JoinType::Inner
         && join.on.iter().all(|(a, b)| is_safe(a, join.left.schema()) && is_safe(b, join.right.schema()))
         && join.filter.iter().all(|filter| is_safe(filter, &join.schema))
-}
-
-fn is_safe(expr: &Expr, schema: &DFSchema) -> bool {
-    match expr {
-        Expr::BinaryExpr(BinaryExpr {
-            left,
-            op: Operator::And | Operator::Eq | Operator::IsNotDistinctFrom,
-            right,
-        }) => is_safe(left, schema) && is_safe(right, schema),
-        _ => !may_fail(expr, schema),
-    }
 }
 
 fn restated(expr: &Expr, over: &LogicalPlan, columns: &[Expr]) -> Result<Expr> {

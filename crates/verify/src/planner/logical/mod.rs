@@ -47,7 +47,7 @@ pub use hidden_keys::Arrangement;
 pub(super) use joins::{build as build_join, equality};
 pub use limits::{MAX_QUERY_BYTES, check_plan};
 pub use parsing::{parse_query, parse_text};
-pub(super) use predicates::{conjuncts, may_fail, restate};
+pub(super) use predicates::{conjuncts, is_safe, restate};
 pub(super) use pushdown::filtered;
 pub use reading::{Rows, Setting, Table, find_table};
 pub use statements::{Edit, parse_statements};

@@ -91,6 +91,16 @@ pub fn may_fail(expr: &Expr, schema: &DFSchema) -> bool {
     expr.exists(|part| Ok(fails(part))).unwrap_or(true)
 }
 
+/// Whether `expr` has an answer on any row at all. Unlike [`may_fail`], this counts the casts of an equality.
+pub fn is_safe(expr: &Expr, schema: &DFSchema) -> bool {
+    match expr {
+        Expr::BinaryExpr(BinaryExpr { left, op: Operator::And | Operator::Eq | Operator::IsNotDistinctFrom, right }) => {
+            is_safe(left, schema) && is_safe(right, schema)
+        }
+        _ => !may_fail(expr, schema),
+    }
+}
+
 /// Whether the function itself can fail, whatever its arguments with columns may be.
 fn call_can_fail(call: &ScalarFunction, schema: &DFSchema) -> Result<bool> {
     let (mut call, mut fields, mut values) = (call.clone(), Vec::new(), Vec::new());

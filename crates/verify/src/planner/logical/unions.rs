@@ -7,7 +7,7 @@ use datafusion_common::tree_node::{Transformed, TreeNode};
 use datafusion_expr::{EmptyRelation, Expr, Filter, LogicalPlan, Projection, Union};
 
 use super::limits;
-use super::predicates::{conjuncts, may_fail, restate};
+use super::predicates::{conjuncts, is_safe, restate};
 use super::pushdown::{self, columns, filtered};
 use crate::circuit::{Builder, CircuitVersion};
 use crate::error::Result;
@@ -33,7 +33,7 @@ pub fn filter_branches(plan: LogicalPlan) -> Result<LogicalPlan> {
 
 fn distribute(filter: &Filter, union: &Union) -> Result<LogicalPlan> {
     let stays = |condition: &Expr| {
-        may_fail(condition, &union.schema) || condition.exists(|part| Ok(is_subquery(part))).unwrap_or(true)
+        !is_safe(condition, &union.schema) || condition.exists(|part| Ok(is_subquery(part))).unwrap_or(true)
     };
     let (above, below): (Vec<_>, Vec<_>) =
         conjuncts(filter.predicate.clone(), &union.schema).into_iter().partition(stays);

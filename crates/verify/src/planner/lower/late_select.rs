@@ -9,7 +9,7 @@ use super::{Fate, Lowering, Part};
 use crate::error::Result;
 use crate::operators::context::{is_dear, is_subquery};
 use crate::operators::order::{Preview, Ties};
-use crate::planner::logical::restate;
+use crate::planner::logical::{is_safe, restate};
 
 const MAX_SORT_KEYS: usize = 32;
 
@@ -22,6 +22,8 @@ pub struct LimitedSelect<'p> {
     /// The sort and the limit's columns, over that input.
     sort: Option<Sort>,
     items: Vec<Expr>,
+    /// If so it is late however few the lanes, or padding a table would decide whether the query has an answer.
+    may_fail: bool,
 }
 
 impl<'p> LimitedSelect<'p> {
@@ -57,9 +59,12 @@ impl<'p> LimitedSelect<'p> {
             sort.expr.iter_mut().try_for_each(|key| behind(&key.expr).map(|expr| key.expr = expr))?;
         }
         let is_key = |item: &Expr| sort.iter().flat_map(|sort| &sort.expr).any(|key| key.expr == *item);
-        let gains = items.iter().any(|item| is_dear(item) && !is_key(item));
-        let has_subquery = items.iter().any(|item| item.exists(|part| Ok(is_subquery(part))).unwrap_or(true));
-        (gains && !has_subquery).then_some(Self { limit, written, input: &list.input, sort, items })
+        let late = || items.iter().filter(|item| !is_key(item));
+        let may_fail = late().any(|item| !is_safe(item, list.input.schema()));
+        let gains = may_fail || late().any(is_dear);
+        let mut exprs = items.iter().chain(limit.skip.as_deref()).chain(limit.fetch.as_deref());
+        let has_subquery = exprs.any(|expr| expr.exists(|part| Ok(is_subquery(part))).unwrap_or(true));
+        (gains && !has_subquery).then_some(Self { limit, written, input: &list.input, sort, items, may_fail })
     }
 }
 
@@ -68,11 +73,11 @@ impl Lowering<'_> {
     /// The same rows are sorted by the same keys. They go straight to the result, so ties are the prover's to break
     /// either way.
     pub(super) fn limited_select(&mut self, select: LimitedSelect) -> Result<Part> {
-        let LimitedSelect { limit, written, input, sort, items } = select;
+        let LimitedSelect { limit, written, input, sort, items, may_fail } = select;
         let mut part = self.node(input, Fate::Hidden)?;
         let (skip, fetch) = self.row_counts(limit)?;
         let lanes = self.context.builder.lanes_for(fetch.unwrap_or(usize::MAX));
-        if lanes >= self.context.lanes(&part.node.relation.rows) {
+        if !may_fail && lanes >= self.context.lanes(&part.node.relation.rows) {
             let last = written.len() - 1;
             for (place, plan) in written.into_iter().enumerate() {
                 part = self.apply(plan, vec![part], if place == last { Fate::Result } else { Fate::Hidden })?;

@@ -68,7 +68,10 @@ impl fmt::Display for Explanation {
                 "  that no many-to-many join has more rows than the greater of {rows} and its inputs' capacity"
             )?;
         }
-        writeln!(f, "  that the query has an answer: no row that it needs overflows, divides by zero or overfills a join")?;
+        writeln!(
+            f,
+            "  that the query has an answer: no row that it needs overflows, divides by zero or overfills a join"
+        )?;
         writeln!(f, "  the result's rows, and whatever follows from them:")?;
         self.result.fields().iter().try_for_each(|field| writeln!(f, "    {} {}", field.name(), field.data_type()))?;
         write!(f, "It hides every other value, and how many rows pass each step.")

@@ -94,9 +94,11 @@ pub fn may_fail(expr: &Expr, schema: &DFSchema) -> bool {
 /// Whether `expr` has an answer on any row at all. Unlike [`may_fail`], this counts the casts of an equality.
 pub fn is_safe(expr: &Expr, schema: &DFSchema) -> bool {
     match expr {
-        Expr::BinaryExpr(BinaryExpr { left, op: Operator::And | Operator::Eq | Operator::IsNotDistinctFrom, right }) => {
-            is_safe(left, schema) && is_safe(right, schema)
-        }
+        Expr::BinaryExpr(BinaryExpr {
+            left,
+            op: Operator::And | Operator::Eq | Operator::IsNotDistinctFrom,
+            right,
+        }) => is_safe(left, schema) && is_safe(right, schema),
         _ => !may_fail(expr, schema),
     }
 }
@@ -104,7 +106,8 @@ pub fn is_safe(expr: &Expr, schema: &DFSchema) -> bool {
 /// Whether the function itself can fail, whatever its arguments with columns may be.
 fn call_can_fail(call: &ScalarFunction, schema: &DFSchema) -> Result<bool> {
     let (mut call, mut fields, mut values) = (call.clone(), Vec::new(), Vec::new());
-    for argument in call.args.iter_mut().filter(|argument| argument.any_column_refs()) {
+    let reads_clock = |argument: &Expr| argument.exists(|part| Ok(crate::clock::is_read_by(part))).unwrap_or(true);
+    for argument in call.args.iter_mut().filter(|argument| argument.any_column_refs() || reads_clock(argument)) {
         let (name, data_type) = (fields.len().to_string(), argument.get_type(schema)?);
         let Some(value) = any_value(&data_type) else { return Ok(true) };
         *argument = ident(&name);

@@ -54,7 +54,7 @@ pub fn of_frames(
     let (rows, values) = arguments(context, input, schema, call)?;
     let (groups, value) = (frame.rows().clone(), values.first().cloned());
     let never_empty = frame.holds_row && rows == groups;
-    let members = Members { source: Source::Frames(frame.clone()), rows, groups, never_empty, value };
+    let members = Members { source: Source::Frames(Box::new(frame.clone())), rows, groups, never_empty, value };
     apply(&mut context.builder, name, &members, &values, field)
 }
 

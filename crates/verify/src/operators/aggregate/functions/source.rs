@@ -8,7 +8,7 @@ pub enum Source {
     /// Each row counts toward its partner.
     Groups(Link),
     /// Each row is a group too, which the rows of its frame count toward.
-    Frames(Frame),
+    Frames(Box<Frame>),
 }
 
 impl Source {

@@ -62,21 +62,24 @@ fn false_neighbours(court: &mut Court) {
 }
 
 fn false_exponents(court: &mut Court) {
-    let narrowed = query(&format!("SELECT CAST(x AS REAL) FROM {}", doubles(&["1e-40", "1.5", "4e38"])));
+    let narrowed = query(&format!("SELECT CAST(x AS REAL) FROM {}", doubles(&["1e-40", "1.5", "4e38", "3e-38"])));
     let (liar, shift) = (Liar::new(&narrowed), ("shift", 0));
     // A subnormal as a normal float with too low an exponent, and the reverse.
     court.refuses(&liar.add(shift, 0, 7), &[Bus("range")]);
     court.refuses(&liar.add(shift, 1, -1), &[Gate("a subnormal has the least exponent")]);
+    // A flag of −1 would make room for a significand that is a bit too long.
+    court.refuses(&liar.add(shift, 3, 1).set(("subnormal", 0), 3, -1), &[Gate("subnormal")]);
     // An overflow as a finite number.
     court.refuses(&liar.flip(("negative", 1), 2), &[Bus("range")]);
 }
 
 fn false_powers(court: &mut Court) {
     // This cube lies halfway between two doubles and must go up, so the least loss in its square would show.
-    let cube = query(&format!("SELECT power(x, 3) FROM {}", doubles(&["208067", "1.75"])));
+    let cube = query(&format!("SELECT power(x, 3) FROM {}", doubles(&["208067", "1.0625"])));
     let liar = Liar::new(&cube);
     court.refuses(&liar.add(("high half", 1), 0, Num::ONE << 60_u32), &[Bus("range")]);
     court.refuses(&liar.add(("high half", 0), 0, fraction(-1, 2)), &[Bus("range")]);
+    court.refuses(&liar.set(("short product", 1), 1, 2), &[Gate("short product")]);
 }
 
 fn false_sums(court: &mut Court) {
@@ -85,6 +88,10 @@ fn false_sums(court: &mut Court) {
     let liar = Liar::new(&tipped);
     court.refuses(&liar.add(("sum", 1), 0, 10), &[Bus("group")]);
     court.refuses(&liar.set(("reach", 0), 2, 0), &[Bus("reach")]);
+
+    // Leading bits that aren't whole would tip a tie too.
+    let tie = query(&format!("SELECT sum(x) FROM {}", doubles(&["9007199254740992", "1"])));
+    court.refuses(&Liar::new(&tie).add(("leading bits", 0), 0, fraction(-1, 4)), &[Bus("range")]);
 
     let cancelled = unanswerable(&format!("SELECT sum(x) FROM {}", doubles(&["1e300", "1", "-1e300"])));
     court.refuses(&Liar::new(&cancelled), &[Gate("has an answer")]);

@@ -60,9 +60,11 @@ class Question:
     def _rows_of(self, sheet: int) -> int:
         if any(self.circuit.columns[column.id].sheet == sheet for column in self.circuit.committed):
             return self.case.rows
-        public = [len(c.public) for c in self.circuit.columns if c.sheet == sheet and c.public]
-        # Constant rows are all kept, with a dead one after them.
-        return max(public) + 1 if public else self.case.room or self.case.rows
+        columns = [column for column in self.circuit.columns if column.sheet == sheet]
+        # Constant rows are all kept, with a dead one after them. The single row needs no more than that.
+        kept = max((len(column.public) + 1 for column in columns if column.public), default=0)
+        is_single = any(column.name == "first row" for column in columns)
+        return kept if is_single else max(kept, self.case.room or self.case.rows)
 
     def _side(self) -> Side:
         after = Database.unknown(self.case, [column for column in self.circuit.committed if column.is_next])

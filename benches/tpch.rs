@@ -18,14 +18,36 @@ type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 const TABLES: [&str; 8] = ["region", "nation", "part", "supplier", "partsupp", "customer", "orders", "lineitem"];
 
+const FLOAT: &str = "float";
+
+/// What TPC-H lacks, each over all of `lineitem`.
+const FURTHER: [(&str, &str); 3] = [
+    (
+        "rank",
+        "SELECT count(*), sum(l_quantity) FROM (SELECT l_quantity, rank() OVER (PARTITION BY l_suppkey \
+         ORDER BY l_extendedprice DESC) AS place FROM lineitem) WHERE place <= 3",
+    ),
+    (
+        "running",
+        "SELECT sum(so_far) FROM (SELECT sum(l_extendedprice) OVER (PARTITION BY l_suppkey ORDER BY l_shipdate) \
+         AS so_far FROM lineitem)",
+    ),
+    (FLOAT, "SELECT l_returnflag, sum(CAST(l_extendedprice AS DOUBLE)) FROM lineitem GROUP BY l_returnflag"),
+];
+
+fn query_name(text: &str) -> std::result::Result<String, &'static str> {
+    let is_known = matches!(text.parse(), Ok(1..=22u8)) || FURTHER.iter().any(|(name, _)| *name == text);
+    if is_known { Ok(text.into()) } else { Err("there is no such query") }
+}
+
 #[derive(Parser)]
 struct Options {
     /// The TPC-H scale factor
     #[arg(long, default_value_t = 0.01)]
     scale: f64,
-    /// The queries, from 1 to 22
-    #[arg(long, value_delimiter = ',', default_value = "1,3,5,8,9,18", value_parser = clap::value_parser!(u8).range(1..=22))]
-    queries: Vec<u8>,
+    /// The queries: 1 to 22, rank, running and float
+    #[arg(long, value_delimiter = ',', default_value = "1,3,5,8,9,18,rank,running,float", value_parser = query_name)]
+    queries: Vec<String>,
     /// Report the median of this many runs; committing and the stock prover run once
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..))]
     runs: u8,
@@ -47,6 +69,8 @@ struct Options {
 #[derive(Clone, Copy, ValueEnum)]
 enum Task {
     Commit,
+    /// Commits `lineitem` with its prices as floats.
+    CommitFloats,
     Certificate,
     Prove,
     Verify,
@@ -76,40 +100,45 @@ fn report(options: &Options) -> Result<()> {
     let folder = folder.path();
     let mut generate = Command::new(env!("CARGO_BIN_EXE_dfzk"));
     output(generate.args(["tpch", "--scale", &options.scale.to_string(), "--out"]).arg(folder.join("data")))?;
-    let child = |task: &str, query: u8, runs: u8, prover: &str| -> Result<Measurement> {
+    let child = |task: &str, query: &str, runs: u8, prover: &str| -> Result<Measurement> {
         let mut command = Command::new(std::env::current_exe()?);
-        command.args(["--task", task, "--queries", &query.to_string(), "--runs", &runs.to_string()]);
+        command.args(["--task", task, "--queries", query, "--runs", &runs.to_string()]);
         command.arg("--folder").arg(folder).args(options.no_certificate.then_some("--no-certificate"));
         Ok(serde_json::from_slice(&output(command.env("DFZK_PROVER", prover))?)?)
     };
     let kilobytes = |path: PathBuf| path.metadata().map(|file| file.len() as f64 / 1000.0);
 
     println!("TPC-H at scale {}, on {} threads\n", options.scale, rayon::current_num_threads());
-    let commit = child("commit", 1, 1, "")?;
+    let commit = child("commit", "1", 1, "")?;
     let size = kilobytes(folder.join("db/commitment.json"))?;
     println!("commit: {:.2} s, peak {} MB, commitment {size:.0} kB", commit.seconds, commit.peak());
     println!("  {}", commit.stages());
     if !options.no_certificate {
-        let check = child("certificate", 1, 1, "")?;
+        let check = child("certificate", "1", 1, "")?;
         println!("certificate check: {:.2} s, peak {} MB", check.seconds, check.peak());
+    }
+
+    if options.queries.iter().any(|query| query == FLOAT) {
+        child("commit-floats", FLOAT, 1, "")?;
     }
 
     println!("\nquery  prove ms  peak MB  verify ms  proof kB  stock ms  stock MB  DataFusion ms");
     let mut stages = String::new();
-    for &query in &options.queries {
+    for query in &options.queries {
+        let label = query.parse().map_or(query.clone(), |number: u8| format!("Q{number}"));
         let stock = if options.no_stock { None } else { Some(child("prove", query, 1, "reference")?) };
         let [prove, verify, plain] = ["prove", "verify", "plain"].map(|task| child(task, query, options.runs, ""));
         let (prove, verify, plain) = (prove?, verify?, plain?);
         let (stock_time, stock_peak) = stock.map_or(("-".into(), "-".into()), |stock| (stock.time(), stock.peak()));
         println!(
-            "Q{query:<4}{:>10}{:>9}{:>11}{:>10.1}{stock_time:>10}{stock_peak:>10}{:>15}",
+            "{label:<7}{:>8}{:>9}{:>11}{:>10.1}{stock_time:>10}{stock_peak:>10}{:>15}",
             prove.time(),
             prove.peak(),
             verify.time(),
             kilobytes(folder.join("proof"))?,
             plain.time(),
         );
-        stages += &format!("Q{query:<4}{}\n", prove.stages());
+        stages += &format!("{label:<8}{}\n", prove.stages());
     }
     println!("\nProving, by stage\n{stages}");
     println!("Times include planning. Parameters are loaded beforehand, and verifying trusts the digest.");
@@ -123,8 +152,12 @@ fn output(command: &mut Command) -> Result<Vec<u8>> {
 
 async fn measure(task: Task, folder: &Path, options: &Options) -> Result<Measurement> {
     let path = |name: &str| folder.join(name).to_string_lossy().into_owned();
-    let sql = std::fs::read_to_string(path(&format!("data/queries/q{:02}.sql", options.queries[0])))?;
-    let commitment = || Ok::<_, Box<dyn Error>>(Commitment::from_json(&std::fs::read(path("db/commitment.json"))?)?);
+    let sql = match FURTHER.iter().find(|(name, _)| *name == options.queries[0]) {
+        Some((_, sql)) => sql.to_string(),
+        None => std::fs::read_to_string(path(&format!("data/queries/q{:0>2}.sql", options.queries[0])))?,
+    };
+    let db = path(if options.queries[0] == FLOAT { "floats" } else { "db" });
+    let commitment = || Ok::<_, Box<dyn Error>>(Commitment::from_json(&std::fs::read(format!("{db}/commitment.json"))?)?);
     let exact = SessionConfig::new().set_bool("datafusion.sql_parser.parse_float_as_decimal", true);
     let (context, clock) = (SessionContext::new_with_config(exact), Arc::new(Clock::default()));
     let runs = options.runs;
@@ -132,11 +165,18 @@ async fn measure(task: Task, folder: &Path, options: &Options) -> Result<Measure
         Task::Commit => {
             let builder = Database::builder().folder(&context, &path("data")).await?;
             let builder = builder.certificate(!options.no_certificate).progress(clock.clone());
-            clock.median(1, async || Ok(builder.clone().commit(&context, &path("db")).await?)).await
+            clock.median(1, async || Ok(builder.clone().commit(&context, &db).await?)).await
+        }
+        Task::CommitFloats => {
+            context.register_parquet("exact", path("data/lineitem.parquet"), ParquetReadOptions::default()).await?;
+            let columns = "l_returnflag, CAST(l_extendedprice AS DOUBLE) AS l_extendedprice";
+            context.sql(&format!("CREATE VIEW lineitem AS SELECT {columns} FROM exact")).await?;
+            let builder = Database::builder().table("lineitem").certificate(false);
+            clock.median(1, async || Ok(builder.clone().commit(&context, &db).await?)).await
         }
         Task::Certificate => clock.median(1, async || Ok(Verifier::new(commitment()?)?.verify_all(&[]).await?)).await,
         Task::Prove => {
-            context.register_database(&Database::open(&context, &path("db")).await?)?;
+            context.register_database(&Database::open(&context, &db).await?)?;
             context.prove("SELECT 1").await?;
             context.register_progress(clock.clone());
             let prove = async || Ok(std::fs::write(path("proof"), context.prove(&sql).await?.to_bytes())?);

@@ -157,7 +157,8 @@ async fn measure(task: Task, folder: &Path, options: &Options) -> Result<Measure
         None => std::fs::read_to_string(path(&format!("data/queries/q{:0>2}.sql", options.queries[0])))?,
     };
     let db = path(if options.queries[0] == FLOAT { "floats" } else { "db" });
-    let commitment = || Ok::<_, Box<dyn Error>>(Commitment::from_json(&std::fs::read(format!("{db}/commitment.json"))?)?);
+    let commitment =
+        || Ok::<_, Box<dyn Error>>(Commitment::from_json(&std::fs::read(format!("{db}/commitment.json"))?)?);
     let exact = SessionConfig::new().set_bool("datafusion.sql_parser.parse_float_as_decimal", true);
     let (context, clock) = (SessionContext::new_with_config(exact), Arc::new(Clock::default()));
     let runs = options.runs;

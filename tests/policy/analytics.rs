@@ -59,6 +59,17 @@ fn a_small_group_must_be_dropped_before_another_row_can_see_it() {
 }
 
 #[test]
+fn a_spread_needs_groups_of_three() {
+    let in_twos = policy("", "tables = ['patient']\nmin_group_size = 2");
+    refuses(
+        &in_twos,
+        SIZE,
+        "both values",
+        &["SELECT stddev_pop(income) FROM patient GROUP BY age HAVING count(*) = 2"],
+    );
+}
+
+#[test]
 fn harmless_forms_are_allowed() {
     allows(
         &in_fives(),

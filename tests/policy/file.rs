@@ -48,7 +48,7 @@ fn every_name_must_exist_in_the_commitment() {
         ("", "tables = ['patient']\ncolumns = { patient = ['Age'] }", "no column `Age`"),
         ("unprotected = ['wards']", "", "`wards`, which is no table or view"),
         ("views = 'CREATE VIEW v AS SELECT salary FROM patient'", "", "in the view `v`"),
-        ("views = 'CREATE VIEW v AS SELECT sum(age::real) FROM patient'", "", "in the view `v`: can't prove"),
+        ("views = 'CREATE VIEW v AS SELECT sum(ln(age)) FROM patient'", "", "in the view `v`: can't prove"),
         ("views = 'CREATE VIEW ward AS SELECT 1'", "", "has a table's name"),
     ] {
         is_error(&policy_text(settings, rules), why);

@@ -62,15 +62,15 @@ async fn a_mistake_has_a_caret_and_advice_in_sqls_terms() {
 async fn every_unprovable_part_is_listed() {
     let commitment = harbour().await.commitment;
     let sql =
-        "SELECT upper(flag), speed * 2,\n  sum(speed), rank() OVER () FROM ship WHERE flag ILIKE 'n%' GROUP BY 1, 2";
+        "SELECT md5(flag), ln(speed),\n  array_agg(speed), mode() OVER () FROM ship WHERE random() < 1 GROUP BY 1, 2";
     let error = refusal(&commitment, sql);
     assert!(matches!(error, Error::Unsupported(_)), "{error}");
-    assert_eq!(blamed(&error, sql), ["flag ILIKE 'n%'", "upper(flag)", "speed * 2", "sum(speed)", "rank()"], "{error}");
+    assert_eq!(blamed(&error, sql), ["random()", "md5(flag)", "ln(speed)", "array_agg(speed)", "mode()"], "{error}");
     assert!(error.diagnostics().iter().all(|part| part.message.starts_with("can't prove") && part.help.is_some()));
 
     // Only lowering finds these.
-    let sql = "SELECT speed + 1, CAST(flag AS INT) FROM ship";
-    assert_eq!(blamed(&refusal(&commitment, sql), sql), ["speed + 1", "flag"]);
+    let sql = "SELECT flag ~ flag, CAST(speed AS TEXT) FROM ship";
+    assert_eq!(blamed(&refusal(&commitment, sql), sql), ["flag ~ flag", "speed"]);
 }
 
 #[tokio::test]

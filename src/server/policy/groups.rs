@@ -153,6 +153,12 @@ impl Rule<'_> {
             Expr::AggregateFunction(call) if TOTALS.contains(&call.func.name()) => call,
             _ => return Err(refuse("can give away one row's value", "use count, sum, avg, stddev or var")),
         };
+        if self.size == 2 && !matches!(call.func.name(), "count" | "sum" | "avg") {
+            return Err(refuse(
+                "and the average give away both values of a group of two",
+                "ask the owner for a larger size",
+            ));
+        }
         let (is_count, is_distinct) = (call.func.name() == "count", call.params.distinct);
         if call.params.filter.is_some() || !call.params.order_by.is_empty() || (is_distinct && !is_count) {
             let help = "leave out FILTER, ORDER BY and DISTINCT, and choose the rows with WHERE or GROUP BY";

@@ -23,16 +23,24 @@ const PREFIX: &str = "__zk_";
 
 /// Makes names that differ from each other and from every name in the query.
 #[derive(Default)]
-pub struct FreshNames(usize);
+pub struct FreshNames {
+    /// Sets them apart from another rule's names of the same kind.
+    rule: &'static str,
+    count: usize,
+}
 
 impl FreshNames {
+    pub fn of(rule: &'static str) -> Self {
+        Self { rule, count: 0 }
+    }
+
     pub fn is_reserved(name: &str) -> bool {
         name.starts_with(PREFIX)
     }
 
     pub fn fresh(&mut self, kind: &str) -> String {
-        self.0 += 1;
-        format!("{PREFIX}{kind}_{}", self.0)
+        self.count += 1;
+        format!("{PREFIX}{}{kind}_{}", self.rule, self.count)
     }
 }
 
@@ -128,7 +136,7 @@ impl Lifted {
         lifted.under(|plan| {
             let numbered = Windows::node(vec![row_number(keys.clone(), order).alias(&name)], plan)?;
             let kept = filtered(numbered, [ident(&name).gt(count(skip))].into_iter().chain(last).collect())?;
-            narrowed(Projection::try_new([columns(&limit.input), keys].concat(), Arc::new(kept))?)
+            narrowed(Projection::try_new([columns(&limit.input), keys].concat(), Arc::new(kept))?, names)
         })
     }
 

@@ -147,6 +147,7 @@ impl Dialect for BoundedDialect {
     }
 
     as_generic!(
+        supports_comma_separated_trim,
         supports_filter_during_aggregation,
         supports_group_by_expr,
         supports_limit_comma,

@@ -14,17 +14,17 @@ use datafusion_expr::{Distinct, DistinctOn, Expr, Filter, LogicalPlan, Projectio
 pub use self::grouped_sets::{GroupedSets, MOST_SETS, cube, rollup};
 pub use self::percentiles::percentile_disc;
 pub use self::ranks::{check_window_function, window_function};
-pub use self::windows::{Windows, narrowed};
+pub use self::windows::{Windows, narrowed, takes_input_order};
 use super::correlation::FreshNames;
 use crate::error::Result;
 
 /// It runs before coercion.
 pub fn restate(plan: LogicalPlan) -> Result<LogicalPlan> {
-    let mut names = FreshNames::default();
+    let mut names = FreshNames::of("window_");
     let restated = plan.transform_up_with_subqueries(|node| {
         Ok(Transformed::yes(match node {
             LogicalPlan::Window(window) => Windows::merged(window)?,
-            LogicalPlan::Projection(list) => windows::narrowed(list)?,
+            LogicalPlan::Projection(list) => windows::narrowed(list, &mut names)?,
             LogicalPlan::Aggregate(groups) if grouped_sets::has_sets(&groups) => GroupedSets::node(groups, &mut names)?,
             LogicalPlan::Aggregate(groups) => percentiles::by_windows(groups, &mut names)?,
             LogicalPlan::Distinct(Distinct::On(distinct)) => first_of_each(distinct, &mut names)?,
@@ -49,7 +49,7 @@ fn first_of_each(distinct: DistinctOn, names: &mut FreshNames) -> Result<Logical
     if !order.is_empty() {
         first = LogicalPlan::Sort(Sort { expr: order, input: Arc::new(first), fetch: None });
     }
-    windows::narrowed(Projection::try_new(distinct.select_expr, Arc::new(first))?)
+    windows::narrowed(Projection::try_new(distinct.select_expr, Arc::new(first))?, names)
 }
 
 /// Whether `expr` has a window function outside its subqueries.

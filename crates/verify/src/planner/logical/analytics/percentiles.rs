@@ -17,6 +17,7 @@ use super::super::correlation::FreshNames;
 use super::super::refuse;
 use super::Windows;
 use crate::error::{Error, Result};
+use crate::operators::expr::plain;
 
 fn percentile(total: &Expr) -> Option<AggregateFunction> {
     match total.clone().unalias_nested().data {
@@ -145,7 +146,7 @@ impl AggregateUDFImpl for PercentileDisc {
     }
 
     fn return_type(&self, arguments: &[DataType]) -> DataFusionResult<DataType> {
-        Ok(arguments.first().map_or(DataType::Null, |value| crate::operators::expr::plain(value).clone()))
+        Ok(arguments.first().map_or(DataType::Null, |value| plain(value).clone()))
     }
 
     fn accumulator(&self, _: AccumulatorArgs) -> DataFusionResult<Box<dyn Accumulator>> {

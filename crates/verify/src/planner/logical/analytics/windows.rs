@@ -4,20 +4,24 @@ use std::collections::HashSet;
 use std::fmt;
 use std::sync::Arc;
 
+use arrow::datatypes::DataType;
 use datafusion_common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion_common::{Column, DFSchemaRef, Result as DataFusionResult};
 use datafusion_expr::expr::WindowFunction;
 use datafusion_expr::expr_rewriter::NamePreserver;
 use datafusion_expr::{
-    Expr, Extension, LogicalPlan, Projection, UserDefinedLogicalNodeCore, Window, WindowFrameBound, WindowFrameUnits,
-    WindowFunctionDefinition, lit,
+    Expr, ExprSchemable, Extension, LogicalPlan, Projection, UserDefinedLogicalNodeCore, Window, WindowFrameBound,
+    WindowFrameUnits, WindowFunctionDefinition, cast, lit,
 };
 
 use super::super::coercion::coerce_expr;
+use super::super::correlation::FreshNames;
+use super::super::orders::with_keys;
 use super::super::reading::{as_number, outer_columns};
 use super::super::refuse;
 use super::ranks::window_function;
 use crate::error::{Error, Result};
+use crate::operators::expr::plain;
 use crate::operators::window::{Call, tells_peers_apart};
 
 /// A rule that changed which columns reach it, or their order, would change how its ties are broken.
@@ -30,6 +34,11 @@ fn function(call: &Expr) -> Option<&WindowFunction> {
         Expr::WindowFunction(function) => Some(function),
         _ => None,
     }
+}
+
+/// Whether it numbers or picks rows by a window that has no order of its own.
+pub fn takes_input_order(call: &WindowFunction) -> bool {
+    call.params.order_by.is_empty() && tells_peers_apart(call)
 }
 
 /// The calls, each changed by `change` and under the name that it had.
@@ -95,6 +104,20 @@ impl Windows {
         Self::node(changed(self.0.window_expr.clone(), |call| call.params.partition_by.extend_from_slice(keys))?, input)
     }
 
+    /// Gives its input's order to the calls that take it, so that no later rule need keep that. The input gains columns.
+    fn in_input_order(&self, names: &mut FreshNames) -> Result<Option<LogicalPlan>> {
+        let is_wanted = self.0.window_expr.iter().filter_map(function).any(takes_input_order);
+        let Some((input, order)) = (if is_wanted { with_keys(&self.0.input, names)? } else { None }) else {
+            return Ok(None);
+        };
+        let calls = changed(self.0.window_expr.clone(), |call| {
+            if takes_input_order(call) {
+                call.params.order_by.clone_from(&order);
+            }
+        });
+        Self::node(calls?, Arc::new(input)).map(Some)
+    }
+
     fn breaks_ties(&self) -> bool {
         self.0.window_expr.iter().filter_map(function).any(tells_peers_apart)
     }
@@ -111,7 +134,9 @@ impl Windows {
                 let Some(order) = order.filter(|_| frame.units == WindowFrameUnits::Range && !offset.is_null()) else {
                     return Ok(None);
                 };
-                let (key, offset) = (order.expr.clone(), lit(offset.clone()));
+                let is_single = *plain(&order.expr.get_type(input)?) == DataType::Float32;
+                let key = if is_single { cast(order.expr.clone(), DataType::Float64) } else { order.expr.clone() };
+                let offset = lit(offset.clone());
                 let is_below = matches!(bound, WindowFrameBound::Preceding(_)) == order.asc;
                 let reached = if is_below { key.clone() - offset } else { key.clone() + offset };
                 match coerce_expr(key.lt(reached), input)? {
@@ -128,11 +153,15 @@ impl Windows {
 
 /// Leaves the windows under a select list only the columns that this `SELECT` reads. Those break ties whatever an
 /// outer query reads, so that two uses of one CTE have the same rows.
-pub fn narrowed(list: Projection) -> Result<LogicalPlan> {
-    Ok(narrow(LogicalPlan::Projection(list), &mut HashSet::new())?.data)
+pub fn narrowed(list: Projection, names: &mut FreshNames) -> Result<LogicalPlan> {
+    Ok(narrow(LogicalPlan::Projection(list), &mut HashSet::new(), names)?.data)
 }
 
-fn narrow(node: LogicalPlan, read: &mut HashSet<Column>) -> Result<Transformed<LogicalPlan>> {
+fn narrow(
+    mut node: LogicalPlan,
+    read: &mut HashSet<Column>,
+    names: &mut FreshNames,
+) -> Result<Transformed<LogicalPlan>> {
     let reaches_windows = |mut plan: &LogicalPlan| {
         while let LogicalPlan::Filter(_) | LogicalPlan::Sort(_) = plan {
             plan = plan.inputs()[0];
@@ -140,8 +169,10 @@ fn narrow(node: LogicalPlan, read: &mut HashSet<Column>) -> Result<Transformed<L
         Windows::of(plan).is_some()
     };
     let goes_on = reaches_windows(node.inputs()[0]);
-    if !goes_on && Windows::of(&node).is_none() {
-        return Ok(Transformed::no(node));
+    match Windows::of(&node) {
+        _ if goes_on => {}
+        Some(lowest) => node = lowest.in_input_order(names)?.unwrap_or(node),
+        None => return Ok(Transformed::no(node)),
     }
     let input = Arc::clone(node.inputs()[0].schema());
     node.apply_expressions(|expr| {
@@ -154,7 +185,7 @@ fn narrow(node: LogicalPlan, read: &mut HashSet<Column>) -> Result<Transformed<L
     })?;
     let node = node.map_children(|input| {
         if goes_on {
-            return Ok(narrow(input, read)?);
+            return Ok(narrow(input, read, names)?);
         }
         let kept = input.schema().columns().into_iter().filter(|column| read.contains(column)).map(Expr::Column);
         Ok(Transformed::yes(LogicalPlan::Projection(Projection::try_new(kept.collect(), Arc::new(input))?)))

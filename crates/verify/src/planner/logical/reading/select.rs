@@ -17,7 +17,7 @@ use super::names::{self, Match, find_name, normalized, unnested};
 use super::operation::Typed;
 use super::query::{Demand, without_order};
 use super::scope::{Attribute, Clause, Scope};
-use super::windows::{takes_input_order, windowed};
+use super::windows::{follows_input, windowed};
 use super::{At, Reader, Rows, quoted, sorting};
 use crate::error::Result;
 
@@ -104,7 +104,7 @@ impl Reader<'_> {
                 && demand.order.is_none()
                 && !read().any(has_window);
             let is_first_of_each = matches!(select.distinct, Some(ast::Distinct::On(_))) && demand.order.is_none();
-            let keeps_order = is_plain && demand.keeps_order || is_first_of_each || read().any(takes_input_order);
+            let keeps_order = is_plain && demand.keeps_order || is_first_of_each || read().any(follows_input);
             let mut plan = if keeps_order && !is_grouped { plan } else { without_order(plan)? };
             if let Some(condition) = condition {
                 plan = LogicalPlan::Filter(Filter::try_new(condition, Arc::new(plan))?);

@@ -10,17 +10,17 @@ use datafusion_expr::utils::find_window_exprs;
 use datafusion_expr::{Expr, LogicalPlan, Window};
 use sqlparser::ast::{self, FunctionArg, FunctionArgExpr, FunctionArguments};
 
-use super::super::analytics::{has_window, window_function};
+use super::super::analytics::{has_window, takes_input_order, window_function};
 use super::super::common_type::literal_text;
-use super::super::limits::{MAX_PLAN_EXPRESSIONS, too_many};
+use super::super::limits::{self, MAX_PLAN_EXPRESSIONS, too_many};
 use super::super::{functions, refuse};
+use super::expression::take_operands;
 use super::operation::Typed;
 use super::scope::Clause;
 use super::{Reader, forms, quoted};
 use crate::diagnostic::sql_type;
 use crate::error::Result;
 use crate::operators::expr::plain;
-use crate::operators::window::tells_peers_apart;
 
 /// In one `SELECT`.
 const MOST_CALLS: usize = 256;
@@ -116,7 +116,7 @@ impl Reader<'_> {
             self.refuse(written, refusal);
             return Ok(None);
         }
-        let operands = super::expression::take_operands(&mut form)?;
+        let operands = take_operands(&mut form)?;
         let operands = operands.iter().map(|operand| self.value(operand, false)).collect::<Result<_>>()?;
         let value = self.operation(written, form, operands)?;
         let Expr::AggregateFunction(total) = value.expr.clone().unalias() else { return Ok(None) };
@@ -205,15 +205,14 @@ fn plain_arguments(call: &ast::Function) -> Option<Vec<&ast::Expr>> {
     arguments.collect::<Option<_>>().filter(|_| !has_clause)
 }
 
-/// Whether `expr` numbers or picks rows by a window that has no order of its own, and so takes a subquery's.
-pub fn takes_input_order(expr: &Expr) -> bool {
-    let takes = |part: &Expr| matches!(part, Expr::WindowFunction(call) if call.params.order_by.is_empty() && tells_peers_apart(call));
-    expr.exists(|part| Ok(takes(part))).unwrap_or(true)
+/// Whether some window of `expr` follows the order of a subquery.
+pub fn follows_input(expr: &Expr) -> bool {
+    expr.exists(|part| Ok(matches!(part, Expr::WindowFunction(call) if takes_input_order(call)))).unwrap_or(true)
 }
 
 /// `input` with a column for each window function of the `readers`, which then read those under their own names.
 pub fn windowed(input: LogicalPlan, mut readers: Vec<&mut Expr>, named: usize) -> Result<LogicalPlan> {
-    readers.iter().try_for_each(|reader| super::super::limits::count(reader, 0, &mut 0))?;
+    readers.iter().try_for_each(|reader| limits::count(reader, 0, &mut 0))?;
     let calls = find_window_exprs(readers.iter().map(|reader| &**reader));
     if calls.is_empty() {
         return Ok(input);

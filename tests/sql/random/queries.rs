@@ -116,6 +116,9 @@ impl<'a> Generator<'a> {
             (columns, grouping) = self.grouped(&scope, rounded);
         } else {
             columns.extend((0..1 + self.dice.below(3)).map(|_| self.output(&scope)));
+            if self.dice.percent(15) {
+                columns.push(self.window(&scope));
+            }
             if depth > 0 && self.dice.percent(12) {
                 let kind = self.kind(&scope);
                 columns.push(self.scalar(&scope, kind, depth - 1));
@@ -138,6 +141,16 @@ impl<'a> Generator<'a> {
                 self.compound(scope, kind, depth)
             }
         }
+    }
+
+    /// A window function that treats peers alike, as DataFusion breaks their ties by where rows lie.
+    fn window(&mut self, scope: &[Column]) -> Column {
+        let [partition, order, value] = [(); 3].map(|()| self.expression(scope, Kind::Int, 0).sql);
+        let [sum, count] = ["sum", "count"].map(|name| format!("{name}({value})"));
+        let call = self.dice.pick(&["rank()", "dense_rank()", &sum, &count]);
+        let direction = self.dice.pick(&["", " DESC", " NULLS FIRST"]);
+        let window = format!("PARTITION BY {partition} % 3 ORDER BY {order}{direction}");
+        Column::new(format!("CAST({call} OVER ({window}) AS BIGINT)"), Kind::Int)
     }
 
     /// The keys and aggregates, and the `GROUP BY` and `HAVING` clauses.

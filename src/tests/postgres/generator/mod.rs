@@ -5,6 +5,7 @@
 
 mod conditions;
 mod dice;
+mod functions;
 mod mistakes;
 mod queries;
 mod scope;

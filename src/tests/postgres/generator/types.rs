@@ -19,7 +19,7 @@ pub enum Kind {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Family {
     Integer,
-    /// Numbers whose arithmetic can be proved.
+    /// Numbers whose arithmetic is exact.
     Exact,
     Number,
     Text,

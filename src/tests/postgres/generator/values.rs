@@ -34,6 +34,9 @@ impl Generator<'_> {
         if self.dice.percent(22) {
             return self.choice(terms, family, depth - 1);
         }
+        if self.dice.percent(10) {
+            return self.function(terms, family);
+        }
         if let Some(outer) = self.room_for_subquery(terms, 12) {
             return self.scalar_subquery(outer, family);
         }

@@ -53,8 +53,12 @@ impl Generator<'_> {
 
     fn windowed_aggregate(&mut self, terms: &Terms, may_be_extreme: bool) -> (Kind, String) {
         let (number, value) = (self.term(terms, Family::Exact), self.any_value(terms, 0));
-        let filter =
-            if self.dice.percent(15) { format!(" FILTER (WHERE {})", self.condition(terms, 0)) } else { String::new() };
+        // PostgreSQL takes no aggregate in a FILTER.
+        let filter = if terms.values.iter().all(|term| term.name.is_some()) && self.dice.percent(20) {
+            format!(" FILTER (WHERE {})", self.condition(terms, 0))
+        } else {
+            String::new()
+        };
         let (kind, call) = match self.dice.below(6) {
             0 => (Kind::Integer, "count(*)".into()),
             1 => (Kind::Integer, format!("count({})", typed(&value))),

@@ -67,7 +67,7 @@ pub fn flags_that_are_not_boolean(court: &mut Court) {
     let pair = pair.set(("fetched", 1), 2, -9).set(("fetched", 1), 3, -9);
     court.refuses(&pair, &[Gate("compacted row is live")]);
 
-    let least = query("SELECT min(a.id) FROM team a JOIN team b ON a.budget = b.budget");
+    let least = query("SELECT min(a.id), count(*) FROM team a JOIN team b ON a.budget = b.budget");
     let pair = Liar::new(&least).replace(("copy is live", 0), &[1, 1, 1, 1, 1, 1, 1, -1]);
     let pair = pair.set(("fetched", 4), 6, -9).set(("fetched", 4), 7, -9);
     court.refuses(&pair, &[Gate("copy is live")]);

@@ -17,8 +17,8 @@ use crate::circuit::CircuitVersion;
 use crate::database::Commitment;
 use crate::database::schema::{Catalog, TableSchema};
 use crate::error::{Error, Result};
-use crate::planner::logical::{self, Rows, Setting, Table};
-use datafusion_zk_verify::views::{View, normalized, unqualified};
+use crate::planner::logical::{self, Rows, Setting, Table, normalized};
+use datafusion_zk_verify::views::{View, unqualified};
 
 pub struct Scope<'a> {
     pub catalog: &'a Catalog,

@@ -6,13 +6,13 @@ use std::collections::BTreeSet;
 use std::fmt;
 use std::ops::ControlFlow;
 
-use datafusion_sql::planner::{IdentNormalizer, object_name_to_table_reference};
+use datafusion_sql::planner::object_name_to_table_reference;
 use sqlparser::ast::helpers::attached_token::AttachedToken;
 use sqlparser::ast::{self, VisitorMut};
 
 use crate::database::Commitment;
 use crate::error::{Error, Result};
-use crate::planner::logical;
+use crate::planner::logical::{self, normalized};
 
 /// Named queries that an owner publishes, to mask columns or to leave rows out.
 ///
@@ -164,11 +164,6 @@ impl fmt::Display for Views {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.iter().try_for_each(|view| writeln!(f, "{}", view.text))
     }
-}
-
-/// A name as the planner compares it.
-pub fn normalized(name: &ast::Ident) -> String {
-    IdentNormalizer::default().normalize(name.clone())
 }
 
 /// A table's name without the default catalog and schema. With any other, it names nothing.

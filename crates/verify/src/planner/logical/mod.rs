@@ -49,7 +49,7 @@ pub use limits::{MAX_QUERY_BYTES, check_plan};
 pub use parsing::{parse_query, parse_text};
 pub(super) use predicates::{conjuncts, is_safe, restate};
 pub(super) use pushdown::filtered;
-pub use reading::{Rows, Setting, Table, find_table};
+pub use reading::{Rows, Setting, Table, find_table, normalized};
 pub use statements::{Edit, parse_statements};
 pub use walk::{walk, walk_mut};
 

@@ -39,7 +39,7 @@ use datafusion_expr::{Expr, LogicalPlan, Projection};
 use sqlparser::ast::{self, Spanned};
 
 pub use self::literals::as_number;
-pub use self::names::find_name;
+pub use self::names::{find_name, normalized};
 pub use self::operation::Typed;
 use self::scope::{Attribute, Scope};
 pub use self::select::has_made_up_table;

@@ -28,6 +28,7 @@ impl Match {
     }
 }
 
+/// A name as it is compared.
 pub fn normalized(name: &ast::Ident) -> String {
     if name.quote_style.is_some() { name.value.clone() } else { name.value.to_ascii_lowercase() }
 }

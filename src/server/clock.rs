@@ -23,7 +23,7 @@ pub fn check(views: &Views, commitment: &Commitment, statement: &str, as_of: AsO
     // A statement defines its views first, and nothing else in it may have their names.
     let query = logical::parse_query(statement)?;
     let defined = query.with.iter().flat_map(|with| &with.cte_tables);
-    for view in defined.filter_map(|cte| views.get(&datafusion_zk_verify::views::normalized(&cte.alias.name))) {
+    for view in defined.filter_map(|cte| views.get(&crate::planner::logical::normalized(&cte.alias.name))) {
         if explain(commitment, &views.expand(&view.select_all())?, 0)?.as_of.is_some() {
             return Err(Error::Refused(format!(
                 "refused by the policy: the view `{}` reads the clock, so the instant must be within {} seconds of \

@@ -76,8 +76,7 @@ async fn with_proving_on_rows_come_only_with_a_proof() {
     let proofs = turn_proving_on(&owner).await;
     assert_eq!(owner.run(TOTALS).await.unwrap(), TOTALS_ANSWER);
     assert_eq!(text(&owner.verifier().verify(TOTALS, &proofs.try_recv().unwrap()).await.unwrap()), TOTALS_ANSWER);
-    for unprovable in ["SELECT upper(ward) FROM visit", "SELECT * FROM loose", "INSERT INTO loose SELECT id FROM visit"]
-    {
+    for unprovable in ["SELECT ln(id) FROM visit", "SELECT * FROM loose", "INSERT INTO loose SELECT id FROM visit"] {
         assert!(matches!(owner.run(unprovable).await, Err(Error::Unsupported(_))), "{unprovable}");
     }
     assert!(proofs.try_recv().is_err());

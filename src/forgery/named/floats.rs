@@ -91,7 +91,9 @@ fn false_sums(court: &mut Court) {
 
     // Leading bits that aren't whole would tip a tie too.
     let tie = query(&format!("SELECT sum(x) FROM {}", doubles(&["9007199254740992", "1"])));
-    court.refuses(&Liar::new(&tie).add(("leading bits", 0), 0, fraction(-1, 4)), &[Bus("range")]);
+    let (liar, shift) = (Liar::new(&tie), ("shift", 0));
+    court
+        .refuses(&liar.add(("leading bits", 0), 0, fraction(-1, 4)).set(shift, 0, liar.get(shift, 0)), &[Bus("range")]);
 
     let cancelled = unanswerable(&format!("SELECT sum(x) FROM {}", doubles(&["1e300", "1", "-1e300"])));
     court.refuses(&Liar::new(&cancelled), &[Gate("has an answer")]);

@@ -32,6 +32,10 @@ fn false_fields(court: &mut Court) {
     court.refuses(&liar.add(("float exponent", 0), negative, -1), &[Bus("range")]);
     court.refuses(&liar.set(("nothing to round", 0), negative, 1), &[Gate("only zero isn't rounded")]);
 
+    // A flag of −1 would read the second exponent as part of the significand.
+    let small = query(&format!("SELECT x * 3 FROM {}", doubles(&["6.675221575521604e-308", "1e300", "0"])));
+    court.refuses(&Liar::new(&small).set(("tiny float", 0), 0, -1), &[Gate("tiny float")]);
+
     // Zero has no sign, so none may reach the result.
     let inverse = query(&format!("SELECT 1 / x FROM {}", doubles(&["0", "-1", "1"])));
     let liar = Liar::new(&inverse).set(("float sign", 0), 0, 1);
@@ -53,6 +57,8 @@ fn false_neighbours(court: &mut Court) {
     let liar = Liar::new(&third);
     court.refuses(&liar.add(middle, 0, 1), &[Bus("range")]);
     court.refuses(&liar.set(("half bit", 0), 1, 0), &[Bus("range")]);
+    // Two halves would round an odd significand up.
+    court.refuses(&liar.set(("last bit", 0), 0, 0).set(("half bit", 0), 0, 2), &[Gate("half bit")]);
 
     // The other root.
     let root = query(&format!("SELECT sqrt(x) FROM {}", doubles(&["4", "2"])));

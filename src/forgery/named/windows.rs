@@ -30,6 +30,12 @@ fn false_orders(court: &mut Court) {
     // A dead row would cut the partition in two.
     let gap = liar.rearrange(ORIGIN, |order| order.swap(7, 8)).set(("running sum", 0), 7, 1);
     court.refuses(&gap, &[Gate("sorted rows come first")]);
+
+    // The first player twice more, with weights that cancel, lengthens the partition.
+    let places = query("SELECT sum(place) FROM (SELECT row_number() OVER (ORDER BY id) AS place FROM player)");
+    let longer = Liar::new(&places).replace(SORTED, &[1, 1, 1, 1, 1, 1, 1, 1, 1, -1]);
+    let longer = longer.replace(("running sum", 0), &[10, 9, 8, 7, 6, 5, 4, 3, 2, -1]);
+    court.refuses(&longer, &[Gate("sorted row is live")]);
 }
 
 fn false_runs(court: &mut Court) {

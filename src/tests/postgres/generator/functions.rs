@@ -26,7 +26,7 @@ const CALLS: [(Kind, &str); 22] = [
     (Kind::Float, "($n::float8 / 3 - $n::float8)"),
     (Kind::Float, "sqrt(abs($n::float8))"),
     (Kind::Boolean, "($t ILIKE '%B')"),
-    (Kind::Boolean, "($t ~ '^(a|é)b?$')"),
+    (Kind::Boolean, "($t ~ '^(a|é)b')"),
     (Kind::Boolean, "($t SIMILAR TO '(a|B)_*')"),
     (Kind::Date, "make_date(2024, 2, CAST(abs($i % 29) + 1 AS INT))"),
     (Kind::Date, "least($d, $d)"),

@@ -20,7 +20,8 @@ pub enum Error {
     /// The owner's policy doesn't allow the query. Public facts alone decide this.
     #[error("{0}")]
     Refused(String),
-    /// The query has no answer on this data, as when a live row divides by zero.
+    /// The query has no answer on this data, as when a live row divides by zero. The text is for the owner: that of
+    /// an overfull join says how many rows would do.
     #[error("{0}")]
     NoAnswer(String),
     /// A file, table, option or argument is missing or wrong.

@@ -14,3 +14,6 @@ pub mod subquery;
 pub mod union;
 pub mod value;
 pub mod window;
+
+/// It starts each name that the planner makes up, and no name of a query.
+pub const RESERVED_PREFIX: &str = "__zk_";

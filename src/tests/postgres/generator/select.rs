@@ -64,7 +64,9 @@ impl Generator<'_> {
             None if is_grouped => self.add_grouped_items(&mut body, &scope, &keys, &terms, is_result),
             None => self.add_plain_items(&mut body, &scope, &terms),
         }
-        if let Some(window) = window.filter(|_| wanted.is_none() && scope.fields.iter().all(|it| it.name.is_some())) {
+        // A `*` would show the order of ties on columns that no sort key can name.
+        let is_named = |field| scope.references().iter().any(|reference| reference.field == field);
+        if let Some(window) = window.filter(|_| wanted.is_none() && (0..scope.fields.len()).all(is_named)) {
             self.add_item(&mut body, &scope, window);
         }
         // A shared column may be a key, which settles its table's columns even where PostgreSQL doesn't see that.

@@ -63,7 +63,7 @@ fn apply(builder: &mut Builder, name: &str, members: &Members, values: &[Value],
         [_, second] if functions::takes_pair(name) => functions::apply_to_pair(builder, name, members, second),
         _ => functions::apply(builder, name, members, field.data_type()),
     };
-    let value = value.map_err(|why| Error::Unsupported(format!("{}: {why}", field.name())))?;
+    let value = value.map_err(|why| Error::Unsupported(format!("{name}(): {why}")))?;
     builder.status()?;
     Ok(Value { origin: None, ..value })
 }

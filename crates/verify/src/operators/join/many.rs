@@ -5,6 +5,7 @@ use datafusion_expr::{Expr, Join, LogicalPlan};
 use super::matching::{self, Side};
 use super::{LEFT, RIGHT};
 use crate::chips::pairs::{self, Room};
+use crate::operators::RESERVED_PREFIX;
 use crate::operators::context::Context;
 use crate::operators::relation::Relation;
 
@@ -57,9 +58,11 @@ pub fn name(plan: &Join) -> String {
         Some(column) => format!("the rows of `{column}`"),
         None => "other rows".into(),
     };
-    match &plan.filter {
+    let name = match &plan.filter {
         _ if !equalities.is_empty() => format!("on `{}`", equalities.join(" AND ")),
         Some(filter) => format!("on `{}`, which pairs all rows first,", bare(filter)),
         None => format!("of {} with {}", side(&plan.left), side(&plan.right)),
-    }
+    };
+    // The planner's own names would mean nothing to whoever wrote the query.
+    if name.contains(RESERVED_PREFIX) { "that a subquery needs".into() } else { name }
 }

@@ -18,8 +18,7 @@ use super::predicates::conjuncts;
 use super::pushdown::{columns, filtered};
 use super::refuse;
 use crate::error::{Error, Result};
-
-const PREFIX: &str = "__zk_";
+use crate::operators::RESERVED_PREFIX;
 
 /// Makes names that differ from each other and from every name in the query.
 #[derive(Default)]
@@ -35,12 +34,12 @@ impl FreshNames {
     }
 
     pub fn is_reserved(name: &str) -> bool {
-        name.starts_with(PREFIX)
+        name.starts_with(RESERVED_PREFIX)
     }
 
     pub fn fresh(&mut self, kind: &str) -> String {
         self.count += 1;
-        format!("{PREFIX}{}{kind}_{}", self.rule, self.count)
+        format!("{RESERVED_PREFIX}{}{kind}_{}", self.rule, self.count)
     }
 }
 

@@ -42,13 +42,17 @@ impl Generator<'_> {
         let keys = if is_grouped { self.group_keys(&rows) } else { Vec::new() };
         // A primary key settles nothing in a subtotal.
         let has_sets = !keys.is_empty() && !self.has_outer_query && self.dice.percent(20);
-        // PostgreSQL's subtotals treat a constant, and an item that repeats a key, as they happen to be optimized.
+        // PostgreSQL's subtotals go wrong on keys that it simplifies, or that WHERE fixes. docs/windows.md lists them.
         let reads_column = |key: &Expr| {
             key.sql
                 .split(|it: char| !it.is_alphanumeric())
                 .any(|word| scope.fields.iter().any(|it| it.name == Some(word)))
         };
-        let has_sets = has_sets && keys.iter().all(|key| reads_column(key) && !key.sql.contains('\''));
+        let may_be_simplified = |key: &Expr| {
+            key.name.is_none() && key.kind == Kind::Boolean
+                || ["'", "CAST", "::", "CASE"].iter().any(|word| key.sql.contains(word))
+        };
+        let has_sets = has_sets && keys.iter().all(|key| reads_column(key) && !may_be_simplified(key));
         let terms = if is_grouped { self.group_terms(&scope, &keys, wanted, has_sets) } else { rows.clone() };
         let window = (!terms.values.is_empty() && self.dice.percent(15)).then(|| self.window(&terms));
 
@@ -83,7 +87,7 @@ impl Generator<'_> {
         let mut sql = format!("SELECT {}{} FROM {from}", if is_distinct { "DISTINCT " } else { "" }, body.sql);
         if let Some(name) = self.bad_name(&scope, &body) {
             sql += &format!(" WHERE {name} IS NOT NULL");
-        } else if self.dice.percent(38) {
+        } else if self.dice.percent(38) && !has_sets {
             let depth = self.dice.pick(&[0, 1, 1, 2]);
             sql += &format!(" WHERE {}", self.condition(&rows, depth));
         }

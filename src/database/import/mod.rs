@@ -6,6 +6,7 @@ mod ddl;
 mod draft;
 mod folder;
 mod parquet;
+mod partitions;
 pub mod rows;
 mod sheet;
 mod source;

@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, StringArray};
-use arrow::datatypes::DataType;
 use datafusion::common::TableReference;
 use datafusion::execution::SessionState;
 use datafusion::physical_plan::collect_partitioned;
@@ -12,9 +10,8 @@ use futures::{StreamExt, TryStreamExt, stream};
 use object_store::ObjectStoreExt;
 
 use super::folder::{DataFile, Files, Format};
-use super::sheet::{RawColumn, RawTable, Wanted};
-use super::{csv, parquet};
-use crate::database::names::find;
+use super::sheet::{RawTable, Wanted};
+use super::{csv, parquet, partitions};
 use crate::database::validate::quoted;
 use crate::error::{Error, Result};
 use crate::progress::{Monitor, Offload};
@@ -98,23 +95,10 @@ pub async fn read_files(files: &Files, wanted: &Wanted, notes: &mut Vec<String>)
             all if all == files.len() => parquet::read(fetched, wanted, notes)?,
             _ => return Err(wanted.unreadable("its folder mixes Parquet and CSV files")),
         };
-        sheets.iter_mut().zip(&files).for_each(|(sheet, file)| add_partitions(sheet, file, wanted));
+        partitions::add(&mut sheets, &files, wanted, notes)?;
         RawTable::stack(&sheets, wanted, notes)
     };
     on_rayon(wanted, notes, read).await
-}
-
-/// Adds a column of text for each `column=value` in the file's path, unless the file has that column.
-fn add_partitions(sheet: &mut RawTable, file: &DataFile, wanted: &Wanted) {
-    let known: Vec<&str> = wanted.columns.iter().map(|(name, _)| name.as_str()).collect();
-    let outer = file.outer_partitions.iter().filter(|(name, _)| wanted.is_committed && find(&known, name).is_some());
-    for (name, value) in file.partitions.iter().chain(outer.rev()) {
-        if find(&sheet.names(), name).is_none() {
-            let piece = |&rows: &usize| Arc::new(StringArray::from(vec![value.as_deref(); rows])) as ArrayRef;
-            let arrays = sheet.lengths.iter().map(piece).collect();
-            sheet.columns.push(RawColumn { name: name.clone(), data_type: DataType::Utf8, nullable: true, arrays });
-        }
-    }
 }
 
 async fn on_rayon(

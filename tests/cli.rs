@@ -146,6 +146,14 @@ fn a_schema_file_declares_keys_that_the_data_must_keep() {
 }
 
 #[test]
+fn the_owner_is_told_how_many_join_rows_would_do() {
+    let (folder, _) = proved(&["--no-certificate"]);
+    let sql = "WITH n AS (SELECT a.id FROM visit a, visit b, visit c, visit d) SELECT count(*) FROM n a, n b";
+    let errors = dfzk(folder.path(), 2, &["prove", "db", "--sql", sql, "--out", "other"]).stderr;
+    assert!(errors.contains("would do for that join; whoever gets the proof will see that number"), "{errors}");
+}
+
+#[test]
 fn explain_and_inspect_need_only_public_files() {
     let (folder, digest) = proved(&["--pad", "visit=5000", "--no-certificate"]);
     let at = folder.path();

@@ -15,6 +15,8 @@ use crate::common::{dfzk, rejection, text};
 use crate::storage::copy_folder;
 
 const NEWEST: u64 = 4;
+/// Of the proofs that read the clock.
+const INSTANT: &str = "2024-06-15T09:30:00Z";
 /// The one folder that may be written. Once its version is released, name the next one here.
 const UNRELEASED: &str = "v2";
 
@@ -58,6 +60,7 @@ impl Query {
         let context = session();
         context.register_database(database).unwrap();
         context.sql(&format!("SET zk.join_rows = {}", self.join_rows)).await.unwrap();
+        context.sql(&format!("SET zk.as_of = '{INSTANT}'")).await.unwrap();
         let proof = match self.is_frame {
             true => context.sql(self.sql).await.unwrap().prove().await,
             false => context.prove(self.sql).await,
@@ -67,6 +70,7 @@ impl Query {
 
     /// What is wrong with the proof, if anything.
     async fn fault(&self, verifier: &Verifier, proof: &Proof) -> Option<String> {
+        let verifier = verifier.clone().as_of(INSTANT.parse().unwrap());
         let rows = verifier.verify(self.sql, proof).await.map_or_else(|error| error.to_string(), |rows| text(&rows));
         (rows != self.rows).then(|| format!("{}: {rows}", self.name))
     }

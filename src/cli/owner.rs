@@ -38,6 +38,7 @@ pub async fn prove(args: args::Prove, bars: &Arc<Bars>) -> Result<()> {
     let options = [
         ("zk.join_rows", args.room.join_rows.map(|rows| rows.to_string())),
         ("zk.as_of", args.clock.as_of.map(|as_of| as_of.to_string())),
+        ("zk.advise_join_rows", Some("true".into())),
         ("zk.cluster", args.on.cluster.clone()),
         ("zk.cluster_store", args.on.cluster_store.clone()),
     ];

@@ -33,7 +33,11 @@ pub fn cells(anchored: &Anchored, contents: [&Contents; 2]) -> Vec<(ColumnId, Ce
 }
 
 pub fn witness(anchored: &Anchored, contents: [&Contents; 2]) -> Result<Witness> {
-    Ok(anchored.blueprint.filled_witness(cells(anchored, contents))?)
+    let (blueprint, mut witness) = (&anchored.blueprint, anchored.blueprint.loaded_witness(cells(anchored, contents)));
+    // Only the owner commits and changes a database.
+    witness.tells_sizes = true;
+    blueprint.run(0..blueprint.steps().len(), &mut witness)?;
+    Ok(witness)
 }
 
 /// Data that breaks the circuit gives a proof that fails to verify.

@@ -17,7 +17,6 @@ use super::delivery;
 use super::gate::{self, Lease, Room};
 use super::log::QueryLine;
 use crate::Proof;
-use crate::chips::pairs::PRIVATE_NOTE;
 use crate::database::Database;
 use crate::error::{Error, Result};
 use crate::flight::{Fault, answer};
@@ -54,8 +53,8 @@ pub async fn prove(database: Database, key: Key, room: Room, step: Option<Durati
 /// What the client is told when [`prove`] fails.
 pub fn failure(error: Error, account: &Account, line: &mut QueryLine) -> Status {
     let told = match error {
-        // Its text is made from the plan, up to a note for the owner that tells of the data.
-        Error::NoAnswer(why) => Fault::NoAnswer.says(why.split(PRIVATE_NOTE).next().unwrap_or_default()),
+        // Its text is made from the plan alone.
+        Error::NoAnswer(why) => Fault::NoAnswer.says(why),
         // The plan passed, so these are about the result, and would give away its size.
         Error::Unsupported(_) => {
             Fault::TooLarge.says("the result is too large to prove; ask for fewer rows or columns")

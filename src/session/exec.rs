@@ -101,12 +101,15 @@ impl ProofExec {
         let (params, loaded, cluster) = futures::try_join!(parameters, self.database.load(scans), self.cluster(task))?;
         timer.done();
 
+        let tells_sizes = ZkOptions::of(task.session_config().options()).advise_join_rows;
         // The reservation travels with the work, which outlives a dropped stream by one step.
         let (this, running) = (self.clone(), self.time("witness_time"));
         let (witness, circuit, result, reservation) = monitor
             .run(move |monitor| {
                 let _timer = running.timer();
-                let (result, witness) = this.operators.run(loaded, monitor)?;
+                let mut witness = this.query.plan.blueprint().loaded_witness(loaded);
+                witness.tells_sizes = tells_sizes;
+                let (result, witness) = this.operators.run(witness, monitor)?;
                 Ok((witness, this.query.circuit(&result)?, result, reservation))
             })
             .await?;

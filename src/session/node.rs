@@ -18,7 +18,7 @@ use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricBuilder,
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PlanProperties};
 
-use crate::circuit::{Cells, ColumnId, Witness};
+use crate::circuit::Witness;
 use crate::database::Database;
 use crate::error::{Error, Result};
 use crate::operators::output;
@@ -64,10 +64,9 @@ impl OperatorExec {
         })
     }
 
-    /// Runs the whole query on the committed columns, which fills its witness. It is for the root.
-    pub fn run(&self, loaded: Vec<(ColumnId, Cells)>, monitor: &Monitor) -> Result<(RecordBatch, Witness)> {
+    /// Runs the whole query on a witness that has only its committed columns, and so fills it. It is for the root.
+    pub fn run(&self, mut witness: Witness, monitor: &Monitor) -> Result<(RecordBatch, Witness)> {
         let blueprint = self.query.plan.blueprint();
-        let mut witness = blueprint.loaded_witness(loaded);
         let mut nodes = self.with_inputs();
         nodes.sort_by_key(|exec| exec.node.steps.start);
         monitor.begin("query", nodes.len());

@@ -19,6 +19,8 @@ extensions_options! {
         /// Room for this many rows in each many-to-many join, if that is more than its two inputs have
         /// together. The proof discloses it.
         pub join_rows: usize, default = 0
+        /// Whether the error of an overfull join says how many rows would do. That tells of the data.
+        pub advise_join_rows: bool, default = false
         /// The instant of `now()` and `current_date` in proved queries, such as `2024-06-15T09:30:00Z`. Empty
         /// for the time at which each query is planned. The proof discloses it.
         pub as_of: String, default = String::new()

@@ -181,6 +181,8 @@ async fn calls_that_prove_nothing_have_a_rate_too() {
 async fn only_the_owner_is_told_how_many_join_rows_would_do() {
     let owner = Owner::new().await;
     let sql = "SELECT max(a.id + b.id + c.id + d.id + e.id) FROM visit a, visit b, visit c, visit d, visit e";
+    assert!(!owner.context.prove(sql).await.unwrap_err().to_string().contains("would do"));
+    owner.context.state_ref().write().config_mut().options_mut().set("zk.advise_join_rows", "true").unwrap();
     assert!(owner.context.prove(sql).await.unwrap_err().to_string().contains("would do"));
     let hosted = Hosted::new(Server::new(owner.database.clone())).await;
     let told = hosted.client(&owner.database, ANA).await.query(sql).await.unwrap_err().to_string();

@@ -20,8 +20,8 @@ pub enum Error {
     /// The owner's policy doesn't allow the query. Public facts alone decide this.
     #[error("{0}")]
     Refused(String),
-    /// The query has no answer on this data, as when a live row divides by zero. The text is for the owner: that of
-    /// an overfull join says how many rows would do.
+    /// The query has no answer on this data, as when a live row divides by zero. Only under
+    /// `zk.advise_join_rows` does the text say how many rows an overfull join needs.
     #[error("{0}")]
     NoAnswer(String),
     /// A file, table, option or argument is missing or wrong.

@@ -54,6 +54,14 @@ fn false_runs(court: &mut Court) {
     court.refuses(&shifted(("running sum", 1), 8), &[Gate("running sum")]);
     court.refuses(&shifted(("last of a run", 1), 5), &[Gate("the top row ends a run")]);
     court.refuses(&liar.add(("last of a run", 1), 7, 1), &[Gate("last of a run")]);
+
+    // The sheet's last row has the greatest id, which every other row must carry, and none may exceed.
+    let greatest = query("SELECT id, max(id) OVER (ORDER BY id DESC) FROM player");
+    let (liar, column) = (Liar::new(&greatest), ("greatest so far", 1));
+    for change in [-1, 1] {
+        court.refuses(&liar.add(column, 0, change), &[Gate("carried")]);
+    }
+    court.refuses(&liar.flip(("negative", 0), 0), &[Bus("range")]);
 }
 
 fn false_frames(court: &mut Court) {

@@ -153,7 +153,8 @@ async fn answer(database: &Database, sql: &str) -> Result<(RecordBatch, String)>
     let query =
         Arc::new(Query::new(&Question::Sql(sql.into()).optimized(commitment, version)?, commitment, version, None)?);
     let root = OperatorExec::root(&query, None);
-    let (result, filled) = root.run(database.load(query.plan.scans()).await?, &Monitor::default())?;
+    let loaded = query.plan.blueprint().loaded_witness(database.load(query.plan.scans()).await?);
+    let (result, filled) = root.run(loaded, &Monitor::default())?;
     let (circuit, mut witness) = (query.circuit(&result)?, query.plan.blueprint().empty_witness());
     for (place, (column, cells)) in circuit.columns.iter().zip(filled.columns()).enumerate() {
         match (&column.kind, cells) {

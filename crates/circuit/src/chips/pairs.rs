@@ -11,9 +11,6 @@ pub struct Pairs {
     pub right: Link,
 }
 
-/// Starts the last line of an overfilled join's error. That line tells of the data, so only its owner may see it.
-pub const PRIVATE_NOTE: &str = "\n  note: on this data, ";
-
 /// How many pairs a join may have, and what to call it if it has more.
 pub struct Room {
     pub capacity: usize,
@@ -70,7 +67,7 @@ fn repeat(builder: &mut Builder, rows: &Rows, count: &Int, Room { capacity, name
         let counts = witness.evaluate(owners.sheet, &count_of);
         let counts = witness.live_rows(&owners).into_iter().map(|row| number::index(counts.get(row)).unwrap_or(0));
         let needed = counts.fold(0, usize::saturating_add);
-        if needed <= room { Ok(()) } else { Err(overfilled(&name, room, needed)) }
+        if needed <= room { Ok(()) } else { Err(overfilled(&name, room, witness.tells_sizes.then_some(needed))) }
     });
     let names = ["copy is live", "original", "copy number"];
     let [live, original, number] = names.map(|name| builder.column(all.sheet, name, ColumnKind::Witness));
@@ -87,12 +84,17 @@ fn repeat(builder: &mut Builder, rows: &Rows, count: &Int, Room { capacity, name
 }
 
 /// The advice is a power of two, so that following it publishes only the size's order of magnitude.
-fn overfilled(name: &str, room: usize, needed: usize) -> Error {
-    let enough = needed.checked_next_power_of_two().unwrap_or(usize::MAX);
+fn overfilled(name: &str, room: usize, needed: Option<usize>) -> Error {
+    let note = needed.map_or_else(String::new, |needed| {
+        let enough = needed.checked_next_power_of_two().unwrap_or(usize::MAX);
+        format!(
+            "\n  note: on this data, --join-rows {enough} would do for that join; \
+             whoever gets the proof will see that number"
+        )
+    });
     Error::NoAnswer(format!(
         "the many-to-many join {name} gives more than the {room} rows that its circuit holds\n  \
-         help: raise zk.join_rows (--join-rows), which becomes part of the public statement\
-         {PRIVATE_NOTE}--join-rows {enough} would do for that join; whoever gets the proof will see that number"
+         help: raise zk.join_rows (--join-rows), which becomes part of the public statement{note}"
     ))
 }
 

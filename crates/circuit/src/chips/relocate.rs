@@ -37,21 +37,41 @@ fn live_tuples(witness: &Witness, sources: &[Senders]) -> Tuples {
 }
 
 /// A sheet just large enough for the live rows, linked to them one to one. Values follow on demand.
+pub fn compact(builder: &mut Builder, rows: &Rows) -> Link {
+    let names = Names { live: "compacted row is live", link: "compact", once: "compacted once" };
+    one_to_one(builder, rows, names, RowOrder::Stacked, |_, _| {})
+}
+
+/// Those of the gates and the bus of [`one_to_one`].
+pub(super) struct Names {
+    pub live: &'static str,
+    pub link: &'static str,
+    pub once: &'static str,
+}
+
+/// A new sheet with a row for each live one. An honest prover has them in the order that `arrange` leaves.
 ///
 /// # Soundness
 /// Each new row has a live partner, and each live row is the partner of exactly one.
-pub fn compact(builder: &mut Builder, rows: &Rows) -> Link {
-    let all = builder.sheet(Size::Fixed(rows.capacity), RowOrder::Stacked);
-    let [live, origin] =
-        ["compacted row is live", "origin"].map(|name| builder.column(all.sheet, name, ColumnKind::Witness));
+pub(super) fn one_to_one(
+    builder: &mut Builder,
+    rows: &Rows,
+    names: Names,
+    layout: RowOrder,
+    arrange: impl Fn(&Witness, &mut [usize]) + Send + Sync + 'static,
+) -> Link {
+    let all = builder.sheet(Size::Fixed(rows.capacity), layout);
+    let [live, origin] = [names.live, "origin"].map(|name| builder.column(all.sheet, name, ColumnKind::Witness));
     let source = rows.clone();
     builder.fill(vec![live, origin], move |witness| {
-        let origins: Vec<i64> = witness.live_rows(&source).into_iter().map(|row| row as i64).collect();
+        let mut origins = witness.live_rows(&source);
+        arrange(witness, &mut origins);
+        let origins: Vec<i64> = origins.into_iter().map(|row| row as i64).collect();
         vec![vec![1; origins.len()].into(), origins.into()]
     });
-    let compacted = Rows { live: builder.as_flag(&all, live), capacity: rows.capacity, sheet: all.sheet };
+    let moved = Rows { live: builder.as_flag(&all, live), capacity: rows.capacity, sheet: all.sheet };
     let position = builder.position();
-    let link = Link::new(builder, "compact", (&compacted, &[position.with_expr(origin.into())]), (rows, &[position]));
-    builder.assert_zero(rows, "compacted once", &(link.count() - 1));
+    let link = Link::new(builder, names.link, (&moved, &[position.with_expr(origin.into())]), (rows, &[position]));
+    builder.assert_zero(rows, names.once, &(link.count() - 1));
     link
 }

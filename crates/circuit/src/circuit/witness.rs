@@ -65,6 +65,7 @@ impl Blueprint {
         let size = |sheet| (!self.result_sized.contains(&sheet)).then(|| circuit.rows(sheet));
         let public = |kind: &ColumnKind| if let ColumnKind::Public(cells) = kind { Some(cells.clone()) } else { None };
         Witness {
+            tells_sizes: false,
             lane_rows: lane_rows(circuit.k),
             sheet_rows: (0..circuit.sheets.len()).map(SheetId).map(size).collect(),
             sheets: circuit.columns.iter().map(|column| column.sheet).collect(),
@@ -103,6 +104,8 @@ impl Blueprint {
 
 #[derive(Clone)]
 pub struct Witness {
+    /// Whether a guard's error may say how much room the data needs. Only the owner may see that.
+    pub tells_sizes: bool,
     lane_rows: usize,
     /// A sheet that takes the result's size gets it from the first column written to it.
     sheet_rows: Vec<Option<usize>>,

@@ -13,6 +13,7 @@ use crate::database::scans::Stored;
 use crate::database::schema::{Catalog, TableSchema};
 use crate::database::{Commitment, CommittedSource};
 use crate::error::Result;
+use crate::operators::context::Context;
 use crate::operators::edited::Edited;
 use crate::operators::output;
 use crate::operators::relation::Relation;
@@ -73,7 +74,8 @@ impl Batch {
             }
         }
 
-        let mut lowering = Lowering::new(&self.previous, &catalog, self.version, self.join_rows);
+        let context = Context::new(&catalog, self.version, self.join_rows).without_savings();
+        let mut lowering = Lowering::new(&self.previous, context);
         self.statements.iter().try_for_each(|statement| lowering.edit(statement))?;
         let Lowering { mut context, edited, .. } = lowering;
         let bind = |(open, (table, edited)): (usize, (usize, Edited))| {

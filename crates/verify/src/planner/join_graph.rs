@@ -1,6 +1,7 @@
 //! A tree of inner joins, as its inputs and its conditions.
 
 use std::collections::HashSet;
+use std::ops::Range;
 use std::sync::Arc;
 
 use datafusion_common::{Column, JoinType, TableReference};
@@ -21,6 +22,8 @@ pub struct JoinGraph<'p> {
     pub conditions: Vec<Expr>,
     /// The inputs' columns that make up a row.
     pub output: Vec<Expr>,
+    /// The joins as they are written, each after those below it, with the inputs that it covers.
+    pub written: Vec<(&'p Join, Range<usize>)>,
     joins: usize,
     /// Only ever asked for a member, so its order decides nothing.
     taken: HashSet<Column>,
@@ -61,7 +64,9 @@ impl<'p> JoinGraph<'p> {
             }
             LogicalPlan::Join(join) if self.joins < MAX_JOINS && can_move(join) => {
                 self.joins += 1;
+                let first = self.inputs.len();
                 let (left, right) = (self.add(&join.left, None)?, self.add(&join.right, None)?);
+                self.written.push((join, first..self.inputs.len()));
                 for (a, b) in &join.on {
                     let (a, b) = (restated(a, &join.left, &left)?, restated(b, &join.right, &right)?);
                     self.conditions.push(binary_expr(a, equality(join.null_equality), b));

@@ -12,7 +12,9 @@ use crate::circuit::{Blueprint, Circuit, CircuitVersion, Fingerprint, Fingerprin
 use crate::database::Commitment;
 use crate::database::scans::Scans;
 use crate::error::Result;
-use crate::limits::Counts;
+use crate::limits::{Counts, check_circuit};
+use crate::operators::context::Context;
+use crate::operators::join::Rooms;
 use crate::operators::output::Output;
 
 pub struct ProvingPlan {
@@ -30,9 +32,30 @@ impl ProvingPlan {
         version: CircuitVersion,
         join_rows: Option<usize>,
     ) -> Result<Self> {
-        let attempt = |orders_joins: bool| {
-            let mut lowering = Lowering::new(commitment, commitment.catalog(), version, join_rows);
-            lowering.orders_joins = orders_joins;
+        let context = || Context::new(commitment.catalog(), version, join_rows);
+        let with_rooms = |rooms: &Rooms| {
+            Self::cheapest(optimized, || {
+                let mut context = context();
+                context.rooms = rooms.clone();
+                Lowering::new(commitment, context)
+            })
+        };
+        let (tight, risky_joins) = with_rooms(&Rooms::default())?;
+        if risky_joins == 0 || !context().minds_cost() {
+            return Ok(tight);
+        }
+        // If that is too large to lower, its joins up to there have their rooms.
+        let mut plain = Lowering::new(commitment, context().without_savings());
+        drop(plain.query(optimized));
+        let roomy = with_rooms(&plain.context.rooms).ok().filter(|(plan, _)| check_circuit(plan.outline()).is_ok());
+        Ok(roomy.map_or(tight, |(plan, _)| plan))
+    }
+
+    /// The better of two orders of joins, and how many of its joins may overfill.
+    fn cheapest<'a>(optimized: &LogicalPlan, lowering: impl Fn() -> Lowering<'a>) -> Result<(Self, usize)> {
+        let attempt = |may_order: bool| {
+            let mut lowering = lowering();
+            lowering.orders_joins = may_order && lowering.context.minds_cost();
             let lowered = lowering.query(optimized);
             let (has_ordered_joins, risky_joins) = (lowering.has_ordered_joins, lowering.context.risky_joins);
             let plan = lowered.and_then(|(root, output)| {
@@ -41,17 +64,17 @@ impl ProvingPlan {
             });
             (plan, has_ordered_joins)
         };
-        let (ordered, has_choice) = attempt(version >= CircuitVersion::V2);
+        let (ordered, has_choice) = attempt(true);
         if !has_choice {
-            return Ok(ordered?.0);
+            return ordered;
         }
         // Joins are ordered greedily, which the written order can beat. Where both may overfill, the chosen order has
         // dropped more rows by then, and that counts for more than columns.
         match (ordered, attempt(false).0) {
-            (Ok((ordered, 0)), Ok((written, 0))) if written.columns() <= ordered.columns() => Ok(written),
-            (Ok((_, risky)), Ok((written, fewer))) if fewer < risky => Ok(written),
-            (Ok((ordered, _)), _) => Ok(ordered),
-            (Err(_), written) => Ok(written?.0),
+            (Ok((ordered, 0)), Ok((written, 0))) if written.columns() <= ordered.columns() => Ok((written, 0)),
+            (Ok((_, risky)), Ok((written, fewer))) if fewer < risky => Ok((written, fewer)),
+            (Ok(ordered), _) => Ok(ordered),
+            (Err(_), written) => written,
         }
     }
 

@@ -68,7 +68,7 @@ enum Operator {
     },
 }
 
-/// The relations that have been lowered since the tables last changed.
+/// The relations that have been lowered so far.
 #[derive(Default)]
 pub struct SharedParts {
     known: Vec<(Signature, PartId, Relation)>,
@@ -85,10 +85,6 @@ impl SharedParts {
         self.count += 1;
         self.known.extend(signature.map(|signature| (signature, self.count, relation.clone())));
         self.count
-    }
-
-    pub fn forget(&mut self) {
-        self.known.clear();
     }
 }
 

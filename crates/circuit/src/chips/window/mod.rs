@@ -10,29 +10,19 @@ mod runs;
 pub use self::frame::{Cut, Frame};
 use self::runs::Runs;
 use super::link::Link;
+use super::relocate::{self, Names};
 use super::{compare, range, tuple};
 use crate::circuit::index::compare as compare_rows;
-use crate::circuit::{Builder, ColumnKind, Flag, Int, Num, RowOrder, Rows, Size, exprs};
+use crate::circuit::{Builder, Flag, Int, RowOrder, Rows, exprs};
 
 /// A new sheet, linked one to one to the live rows. An honest prover fills it in the order that [`Sorted`] requires.
-///
-/// # Soundness
-/// Each new row has a live partner, and each live row is the partner of exactly one.
 pub fn arrange(builder: &mut Builder, rows: &Rows, key: &[Int]) -> Link {
-    let all = builder.sheet(Size::Fixed(rows.capacity), RowOrder::Interleaved);
-    let [live, origin] =
-        ["sorted row is live", "origin"].map(|name| builder.column(all.sheet, name, ColumnKind::Witness));
-    let (source, words) = (rows.clone(), exprs(&tuple::pack(&[key])[0]));
-    builder.fill(vec![live, origin], move |witness| {
-        let (keys, mut origins) = (witness.evaluate_all(source.sheet, &words), witness.live_rows(&source));
+    let names = Names { live: "sorted row is live", link: "sort", once: "sorted once" };
+    let (sheet, words) = (rows.sheet, exprs(&tuple::pack(&[key])[0]));
+    relocate::one_to_one(builder, rows, names, RowOrder::Interleaved, move |witness, origins| {
+        let keys = witness.evaluate_all(sheet, &words);
         origins.sort_unstable_by(|&a, &b| compare_rows(&keys, b, &keys, a));
-        vec![vec![1; origins.len()].into(), origins.into_iter().map(|row| Num::from(row as u64)).collect()]
-    });
-    let sorted = Rows { live: builder.as_flag(&all, live), capacity: rows.capacity, sheet: all.sheet };
-    let position = builder.position();
-    let link = Link::new(builder, "sort", (&sorted, &[position.with_expr(origin.into())]), (rows, &[position]));
-    builder.assert_zero(rows, "sorted once", &(link.count() - 1));
-    link
+    })
 }
 
 /// Rows that ascend by partition, then by order, then by what breaks ties. Rows of one partition that agree on the

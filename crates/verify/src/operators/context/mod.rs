@@ -6,11 +6,12 @@ mod select;
 
 use datafusion_common::DFSchema;
 use datafusion_common::tree_node::TreeNode;
-use datafusion_expr::Expr;
+use datafusion_expr::{Expr, SortExpr};
 
 pub use self::select::is_dear;
 use super::expr::{self, Inputs};
-use super::relation::{Relation, Slot};
+use super::join::Rooms;
+use super::relation::{Relation, Slot, SortKey};
 use super::value::Value;
 use crate::chips::link::Link;
 use crate::circuit::{Blueprint, Builder, CircuitVersion, Int, Rows};
@@ -35,6 +36,9 @@ pub struct Context<'a> {
     pub notes: Vec<String>,
     /// How many joins so far have less room than their inputs could fill.
     pub risky_joins: usize,
+    /// A plan without savings fills these in, and one with them keeps to them.
+    pub rooms: Rooms,
+    has_savings: bool,
     made: reuse::Made,
 }
 
@@ -51,6 +55,8 @@ impl<'a> Context<'a> {
             shown_groups: Vec::new(),
             notes: Vec::new(),
             risky_joins: 0,
+            rooms: Rooms::default(),
+            has_savings: version >= CircuitVersion::V2,
             made: reuse::Made::default(),
         }
     }
@@ -62,9 +68,14 @@ impl<'a> Context<'a> {
         Ok((self.builder.finish()?, self.scans))
     }
 
-    /// Whether the circuit's version has the cheaper ways that version 1 lacks.
+    /// Plans as version 1 does, whatever the circuit's version.
+    pub fn without_savings(self) -> Self {
+        Self { has_savings: false, ..self }
+    }
+
+    /// Whether operators may take the cheaper ways that version 1 lacks.
     pub fn minds_cost(&self) -> bool {
-        self.builder.version() >= CircuitVersion::V2
+        self.has_savings
     }
 
     pub fn lanes(&self, rows: &Rows) -> usize {
@@ -87,6 +98,14 @@ impl<'a> Context<'a> {
         exprs: impl IntoIterator<Item = &'e Expr>,
     ) -> Result<Vec<Slot>> {
         exprs.into_iter().map(|expr| self.evaluate(relation, schema, expr)).collect()
+    }
+
+    pub fn sort_keys(&mut self, relation: &Relation, schema: &DFSchema, keys: &[SortExpr]) -> Result<Vec<SortKey>> {
+        let key = |key: &SortExpr| {
+            let slot = self.evaluate(relation, schema, &key.expr)?;
+            Ok(SortKey { slot, descending: !key.asc, nulls_first: key.nulls_first })
+        };
+        keys.iter().map(key).collect()
     }
 
     /// The relation's rows on which the predicate is true. No row moves.

@@ -10,7 +10,7 @@ use crate::operators::context::Context;
 use crate::operators::relation::Relation;
 
 /// The pairs in a sheet of their own. Its capacity is the sum of the inputs', which is enough whenever
-/// one side is in fact unique, unless the statement grants more.
+/// one side is in fact unique, unless the statement or the plan's [`Rooms`](super::Rooms) grant more.
 ///
 /// # Soundness
 /// It relies on no declared key, only on the inputs' live flags and bounds. `pairs::matching` takes four
@@ -34,13 +34,15 @@ use crate::operators::relation::Relation;
 ///   small for all the pairs, there is no proof, rather than a shorter answer.
 /// - NULL matching NULL or 0: `matching::keyed` leaves NULL keys out on both sides, or where NULLs are equal,
 ///   puts the `valid` flag in the key.
-pub fn many_to_many(context: &mut Context, sides: [Side; 2], nulls_equal: bool, name: String) -> Relation {
+pub fn many_to_many(context: &mut Context, sides: [Side; 2], nulls_equal: bool, plan: &Join) -> Relation {
     let [left, right] = sides.map(|side| side.relation.rows.capacity);
-    let capacity = left.saturating_add(right).max(context.join_rows.unwrap_or(0)).min(left.saturating_mul(right));
+    let granted = context.join_rows.unwrap_or(0).max(if context.minds_cost() { context.rooms.of(plan) } else { 0 });
+    let capacity = left.saturating_add(right).max(granted).min(left.saturating_mul(right));
     context.note("many to many");
     context.risky_joins += usize::from(capacity < left.saturating_mul(right));
     let [left, right] = matching::keyed_briefly(context, sides, nulls_equal);
-    let pairs = pairs::matching(&mut context.builder, left.as_ref(), right.as_ref(), Room { capacity, name });
+    let room = Room { capacity, name: name(plan) };
+    let pairs = pairs::matching(&mut context.builder, left.as_ref(), right.as_ref(), room);
     let mut joined = Relation::across(pairs.left, sides[LEFT].relation);
     let right = Relation::across(pairs.right, sides[RIGHT].relation);
     joined.columns.extend(right.columns);
@@ -49,7 +51,7 @@ pub fn many_to_many(context: &mut Context, sides: [Side; 2], nulls_equal: bool, 
 }
 
 /// What an error calls the join: by its condition, or else by a column of each side.
-pub fn name(plan: &Join) -> String {
+fn name(plan: &Join) -> String {
     fn bare(expr: &Expr) -> String {
         if let Expr::Cast(cast) = expr { bare(&cast.expr) } else { expr.human_display().to_string() }
     }

@@ -25,6 +25,7 @@ mod linking;
 mod many;
 mod matching;
 mod outer;
+mod room;
 mod unique;
 
 use arrow::datatypes::DataType;
@@ -32,6 +33,7 @@ use datafusion_common::{DFSchema, JoinType, NullEquality};
 use datafusion_expr::{BinaryExpr, Expr, Join, Operator};
 
 pub use self::matching::Side;
+pub use self::room::Rooms;
 use super::context::{Context, can_fail};
 use super::relation::{Relation, Slot};
 use super::value::Value;
@@ -185,8 +187,11 @@ impl JoinInputs<'_> {
                 joined.columns.rotate_left(numbered[RIGHT].columns.len());
                 joined
             }
-            None => many::many_to_many(context, sides, self.nulls_equal, many::name(self.plan)),
+            None => many::many_to_many(context, sides, self.nulls_equal, self.plan),
         };
+        if !context.minds_cost() {
+            context.rooms.add(self.plan, relation.rows.capacity);
+        }
         let right_position = relation.columns.remove(relation.columns.len() - 1);
         let positions = [relation.columns.remove(self.relations[LEFT].columns.len()), right_position];
         if let Some(filter) = &self.plan.filter {

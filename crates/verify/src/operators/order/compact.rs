@@ -3,7 +3,7 @@
 use crate::chips::link::Link;
 use crate::chips::relocate;
 use crate::operators::context::Context;
-use crate::operators::relation::{Key, Relation, Slot, SortKey};
+use crate::operators::relation::{Relation, Slot};
 
 /// The same relation on as few lanes as its capacity needs. It has no hops: its home is the larger sheet, so nothing is
 /// worth computing there.
@@ -13,9 +13,9 @@ pub fn compact(context: &mut Context, relation: &Relation) -> Relation {
     let rows = link.from.clone();
     let route = Route::new(context, link, &relation.columns.iter().collect::<Vec<_>>());
     let reach = |slot: &Slot| route.reach(slot);
-    let keys: Vec<Key> = relation.keys.iter().map(|key| key.reached_by(reach)).collect();
-    let order = relation.order.iter().map(|key| SortKey { slot: reach(&key.slot), ..*key }).collect();
-    Relation { keys, order, ..Relation::new(rows, relation.columns.iter().map(reach).collect()) }
+    let mut compacted = Relation::new(rows, relation.columns.iter().map(reach).collect());
+    compacted.take_facts_of(relation, reach);
+    compacted
 }
 
 /// A link, and shortcuts past the rows that it leads to: for some of their links, one straight to the same partners.

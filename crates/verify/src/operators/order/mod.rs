@@ -21,6 +21,16 @@ pub enum Ties {
 }
 
 impl SortKey {
+    /// How a column breaks ties.
+    pub fn ascending(slot: &Slot) -> Self {
+        Self { slot: slot.clone(), descending: false, nulls_first: true }
+    }
+
+    /// The same order, as other rows see it.
+    pub fn reached_by(order: &[Self], reach: impl Fn(&Slot) -> Slot) -> Vec<Self> {
+        order.iter().map(|key| Self { slot: reach(&key.slot), ..*key }).collect()
+    }
+
     /// What to multiply the parts of the value's identity by, so that they ascend in this order.
     pub fn signs(&self) -> impl Iterator<Item = i64> + use<> {
         let sign = |ascending| if ascending { 1 } else { -1 };
@@ -41,11 +51,9 @@ pub fn limit(context: &mut Context, input: &Relation, skip: usize, fetch: Option
         return input.clone();
     }
     let mut order = input.order.clone();
-    for slot in input.columns.iter().filter(|_| matches!(ties, Ties::Settled)) {
-        let settled: Vec<Slot> = order.iter().map(|key| key.slot.clone()).collect();
-        if !input.is_unique_on(&settled, true) && !settled.iter().any(|key| key.same(slot)) {
-            order.push(SortKey { slot: slot.clone(), descending: false, nulls_first: true });
-        }
+    if matches!(ties, Ties::Settled) {
+        let mut settled = order.iter().map(|key| key.slot.clone()).collect();
+        order.extend(deciding(input, input.columns.iter().map(SortKey::ascending).collect(), &mut settled));
     }
     let key = match context.minds_cost() {
         true if fetch.is_some_and(|fetch| skip == 0 && fetch >= input.rows.capacity) => Vec::new(),
@@ -76,6 +84,16 @@ pub fn limit(context: &mut Context, input: &Relation, skip: usize, fetch: Option
     let has_more_to_do = !matches!(ties, Ties::Open) || !kept.columns.iter().all(Slot::is_here);
     let shrinks = builder.lanes_for(kept.rows.capacity) < builder.circuit().sheets[kept.rows.sheet.0].lanes;
     if has_more_to_do && shrinks { compact::compact(context, &kept) } else { kept }
+}
+
+/// The keys that can tell apart rows which agree on the `settled` slots. Those gain them.
+pub fn deciding(input: &Relation, mut keys: Vec<SortKey>, settled: &mut Vec<Slot>) -> Vec<SortKey> {
+    keys.retain(|key| {
+        let decides = !input.is_unique_on(settled, true) && !settled.iter().any(|slot| slot.same(&key.slot));
+        settled.extend(decides.then(|| key.slot.clone()));
+        decides
+    });
+    keys
 }
 
 /// The keys up to the first that leaves no two rows tied.

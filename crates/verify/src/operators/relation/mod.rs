@@ -74,6 +74,12 @@ impl Relation {
         Self { hops: vec![hop.clone()], ..Self::new(hop.link.from, columns) }
     }
 
+    /// Takes the keys and the order of `source`, whose rows these are one to one.
+    pub fn take_facts_of(&mut self, source: &Self, reach: impl Fn(&Slot) -> Slot) {
+        self.keys = source.keys.iter().map(|key| key.reached_by(&reach)).collect();
+        self.order = SortKey::reached_by(&source.order, reach);
+    }
+
     /// The same facts about the same rows, with other columns.
     pub fn with_columns(&self, columns: Vec<Slot>) -> Self {
         Self { rows: self.rows.clone(), columns, keys: self.keys.clone(), hops: self.hops.clone(), order: Vec::new() }

@@ -4,7 +4,7 @@ use datafusion_common::ScalarValue;
 use datafusion_expr::expr::AggregateFunction;
 use datafusion_expr::{WindowFrameBound, WindowFrameUnits};
 
-use super::{Call, Window, sort_keys};
+use super::{Call, Window};
 use crate::chips::compare;
 use crate::chips::window::{Cut, Frame};
 use crate::circuit::{Flag, Int};
@@ -60,7 +60,7 @@ impl Window<'_> {
                     return Err(Error::Input("RANGE with an offset needs exactly one key in its ORDER BY".into()));
                 };
                 let both = [key, reached].map(|expr| order.with_expr(expr.clone()));
-                let both = sort_keys(context, &self.relation, self.schema, &both)?;
+                let both = context.sort_keys(&self.relation, self.schema, &both)?;
                 let [key, reached] = [&both[..1], &both[1..]].map(|key| ascending_tuple(&mut context.builder, key));
                 Ok(sorted.cut_at(&mut context.builder, &key, &reached, is_end))
             }

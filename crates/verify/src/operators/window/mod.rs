@@ -6,12 +6,12 @@ mod functions;
 use arrow::datatypes::FieldRef;
 use datafusion_common::DFSchema;
 use datafusion_expr::expr::{AggregateFunction, WindowFunction};
-use datafusion_expr::{Expr, SortExpr, WindowFrameUnits, WindowFunctionDefinition};
+use datafusion_expr::{Expr, WindowFrameUnits, WindowFunctionDefinition};
 
 use super::aggregate::{grouping, members};
 use super::context::Context;
 use super::expr::since_v2;
-use super::order::ascending_tuple;
+use super::order::{ascending_tuple, deciding};
 use super::relation::{Relation, Slot, SortKey};
 use crate::chips::window::{self, Sorted};
 use crate::error::Result;
@@ -115,11 +115,10 @@ fn with_sorted(context: &mut Context, input: &Relation, schema: &DFSchema, calls
     let params = &calls[0].function.params;
     let partition: Vec<_> = params.partition_by.iter().map(|key| key.clone().sort(true, true)).collect();
     let (partition, order) =
-        (sort_keys(context, input, schema, &partition)?, sort_keys(context, input, schema, &params.order_by)?);
+        (context.sort_keys(input, schema, &partition)?, context.sort_keys(input, schema, &params.order_by)?);
     let mut ties = Vec::new();
     if calls.iter().any(|call| tells_peers_apart(&call.function)) {
-        let ascending = |slot: &Slot| SortKey { slot: slot.clone(), descending: false, nulls_first: true };
-        ties.extend(input.order.iter().cloned().chain(input.columns.iter().map(ascending)));
+        ties.extend(input.order.iter().cloned().chain(input.columns.iter().map(SortKey::ascending)));
     }
     let mut settled = Vec::new();
     let [partition, mut order] = [partition, order].map(|keys| deciding(input, keys, &mut settled));
@@ -134,11 +133,9 @@ fn with_sorted(context: &mut Context, input: &Relation, schema: &DFSchema, calls
     let key = ascending_tuple(builder, &levels.concat());
     let mut relation = Relation::across(window::arrange(builder, &input.rows, &key), input);
     let hop = relation.hops[0].clone();
-    let reached =
-        |keys: &[SortKey]| Vec::from_iter(keys.iter().map(|key| SortKey { slot: hop.reach(&key.slot), ..*key }));
-    relation.keys = input.keys.iter().map(|key| key.reached_by(|slot| hop.reach(slot))).collect();
-    relation.order = reached(&input.order);
-    let tuples = levels.map(|keys| ascending_tuple(builder, &reached(&keys)));
+    let reach = |slot: &Slot| hop.reach(slot);
+    relation.take_facts_of(input, reach);
+    let tuples = levels.map(|keys| ascending_tuple(builder, &SortKey::reached_by(&keys, reach)));
     let sorted = Sorted::new(builder, &relation.rows, tuples.each_ref().map(Vec::as_slice));
 
     let window = Window { relation, schema, sorted, is_strict };
@@ -148,20 +145,4 @@ fn with_sorted(context: &mut Context, input: &Relation, schema: &DFSchema, calls
         context.builder.status()?;
     }
     Ok(relation)
-}
-
-fn sort_keys(context: &mut Context, input: &Relation, schema: &DFSchema, keys: &[SortExpr]) -> Result<Vec<SortKey>> {
-    let slots = context.evaluate_all(input, schema, keys.iter().map(|key| &key.expr))?;
-    let key = |(slot, key): (Slot, &SortExpr)| SortKey { slot, descending: !key.asc, nulls_first: key.nulls_first };
-    Ok(slots.into_iter().zip(keys).map(key).collect())
-}
-
-/// The keys that can tell apart rows which agree on the `settled` slots. Those gain them.
-fn deciding(input: &Relation, mut keys: Vec<SortKey>, settled: &mut Vec<Slot>) -> Vec<SortKey> {
-    keys.retain(|key| {
-        let decides = !input.is_unique_on(settled, true) && !settled.iter().any(|slot| slot.same(&key.slot));
-        settled.extend(decides.then(|| key.slot.clone()));
-        decides
-    });
-    keys
 }

@@ -7,6 +7,7 @@ use datafusion_expr::expr::ScalarFunction;
 use datafusion_expr::utils::{split_binary_owned, split_conjunction_owned};
 use datafusion_expr::{BinaryExpr, Cast, Expr, ExprSchemable, Operator, binary_expr, ident};
 
+use super::common_type::literal_text;
 use super::limits::MAX_EXPRESSION_DEPTH;
 use crate::circuit::CircuitVersion;
 use crate::error::Result;
@@ -83,7 +84,7 @@ pub fn may_fail(expr: &Expr, schema: &DFSchema) -> bool {
         Expr::ScalarFunction(call) => match call.name() {
             "substr" => call.args.get(2).is_some_and(Expr::any_column_refs),
             FORBID_SECOND_ROW => true,
-            name if SAFE_SINCE_V1.contains(&name) => false,
+            name if SAFE_SINCE_V1.contains(&name) && !counts_years(call) => false,
             _ => !is_key && part.any_column_refs() && call_can_fail(call, schema).unwrap_or(true),
         },
         _ => false,
@@ -101,6 +102,12 @@ pub fn is_safe(expr: &Expr, schema: &DFSchema) -> bool {
         }) => is_safe(left, schema) && is_safe(right, schema),
         _ => !may_fail(expr, schema),
     }
+}
+
+/// Whether the call is for a unit of several years, which version 1 lacks and only the years of our era have.
+fn counts_years(call: &ScalarFunction) -> bool {
+    let unit = call.args.first().filter(|_| call.name().starts_with("date_")).and_then(literal_text);
+    unit.is_some_and(|unit| ["decade", "centur", "millenni"].iter().any(|long| unit.to_lowercase().contains(long)))
 }
 
 /// Whether the function itself can fail, whatever its arguments with columns may be.

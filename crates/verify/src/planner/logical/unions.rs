@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use datafusion_common::DFSchema;
-use datafusion_common::tree_node::{Transformed, TreeNode};
-use datafusion_expr::{EmptyRelation, Expr, Filter, LogicalPlan, Projection, Union};
+use datafusion_common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
+use datafusion_expr::{Expr, Filter, LogicalPlan, Projection, Union, lit};
 
 use super::limits;
 use super::predicates::{conjuncts, is_safe, restate};
@@ -22,6 +22,9 @@ pub fn filter_branches(plan: LogicalPlan) -> Result<LogicalPlan> {
     let rewritten = plan.clone().transform_down_with_subqueries(|node| {
         let LogicalPlan::Filter(filter) = &node else { return Ok(Transformed::no(node)) };
         let LogicalPlan::Union(union) = &*filter.input else { return Ok(Transformed::no(node)) };
+        if filter.predicate == lit(false) {
+            return Ok(Transformed::new(node, false, TreeNodeRecursion::Jump));
+        }
         let mut size = 0;
         limits::count(&filter.predicate, 0, &mut size)?;
         growth += size * union.inputs.len();
@@ -49,10 +52,8 @@ fn distribute(filter: &Filter, union: &Union) -> Result<LogicalPlan> {
         let verdicts: Vec<_> = conditions.iter().map(|condition| verdict(condition, branch)).collect();
         let open = conditions.into_iter().zip(&verdicts).filter(|(_, verdict)| verdict.is_none());
         inputs.push(Arc::new(match verdicts.contains(&Some(false)) {
-            true => LogicalPlan::EmptyRelation(EmptyRelation {
-                produce_one_row: false,
-                schema: Arc::clone(branch.schema()),
-            }),
+            // It takes no columns, but still counts toward the room of a join above it.
+            true => LogicalPlan::Filter(Filter::try_new(lit(false), Arc::clone(branch))?),
             false => pushdown::push(LogicalPlan::clone(branch), open.map(|(condition, _)| condition).collect())?,
         }));
     }

@@ -4,6 +4,7 @@
 //! Every order gives the same rows: each condition is tested once, as soon as its columns meet or just after. What is
 //! foreseen here only ranks the choices. The join itself finds its method again, from the relations that it is given.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::datatypes::DataType;
@@ -25,6 +26,8 @@ struct Piece {
     part: Part,
     /// Conditions on its own columns that aren't tested yet, as a smaller sheet may fetch those.
     waiting: Vec<Expr>,
+    /// From its first input to its last.
+    span: Range<usize>,
 }
 
 /// The kinds of join, the most welcome first.
@@ -56,19 +59,24 @@ struct Ordering {
     conditions: Vec<Expr>,
     /// The columns that are read afterwards, if it doesn't matter how often a row occurs.
     needed_once: Option<Vec<Expr>>,
+    /// The room of each written join, the innermost first, and the inputs that it covers.
+    rooms: Vec<(usize, Range<usize>)>,
 }
 
 impl Lowering<'_> {
     /// The rows of `plan`, whose graph this is.
     pub(super) fn joins(&mut self, plan: &LogicalPlan, graph: JoinGraph, fate: Fate) -> Result<Part> {
         self.has_ordered_joins = true;
-        let JoinGraph { inputs, mut conditions, output, .. } = graph;
+        let JoinGraph { inputs, mut conditions, output, written, .. } = graph;
         let mut pieces = Vec::new();
-        for input in inputs {
+        for (place, input) in inputs.into_iter().enumerate() {
             let waiting = conditions.extract_if(.., |condition| reads_only(condition, &[&input.renamed])).collect();
-            pieces.push(Piece { part: self.node(input.plan, Fate::Hidden)?, plan: input.renamed, waiting });
+            let part = self.node(input.plan, Fate::Hidden)?;
+            pieces.push(Piece { part, plan: input.renamed, waiting, span: place..place + 1 });
         }
-        let mut order = Ordering { pieces, conditions, needed_once: (fate == Fate::Set).then(|| output.clone()) };
+        let rooms = written.into_iter().map(|(join, span)| (self.context.rooms.of(join), span)).collect();
+        let needed_once = (fate == Fate::Set).then(|| output.clone());
+        let mut order = Ordering { pieces, conditions, needed_once, rooms };
         let choices = self.choices(&order);
         for place in 0..order.pieces.len() {
             if !choices.iter().any(|choice| self.fetches_first(&order, choice) == Some(place)) {
@@ -166,8 +174,13 @@ impl Lowering<'_> {
         let kind = if choice.is_semi { JoinType::LeftSemi } else { JoinType::Inner };
         let nulls = NullEquality::NullEqualsNothing;
         let plan = build_join(left.plan.clone(), right.plan.clone(), kind, Vec::new(), nulls, on.collect())?;
+        let span = left.span.start.min(right.span.start)..left.span.end.max(right.span.end);
+        let covering = order.rooms.iter().find(|(_, written)| written.start <= span.start && span.end <= written.end);
+        if let (LogicalPlan::Join(join), Some(&(room, _))) = (&plan, covering) {
+            self.context.rooms.add(join, room);
+        }
         let part = self.apply(&plan, vec![left.part.clone(), right.part.clone()], Fate::Hidden)?;
-        let mut joined = Piece { plan, part, waiting };
+        let mut joined = Piece { plan, part, waiting, span };
         self.catch_up(&mut joined)?;
         order.pieces[first.min(second)] = joined;
         order.pieces.remove(first.max(second));

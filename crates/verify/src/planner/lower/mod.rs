@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use datafusion_common::JoinType;
 use datafusion_common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion_expr::{Expr, Join, LogicalPlan, Sort};
+use datafusion_expr::{EmptyRelation, Expr, Join, LogicalPlan, Sort, lit};
 
 use self::late_select::LimitedSelect;
 use self::operator::list;
@@ -17,9 +17,7 @@ use super::join_graph::JoinGraph;
 use super::logical::Edit;
 use super::node::{Node, NodeCost, NodeKind};
 use super::sharing::{PartId, SharedParts, Signature};
-use crate::circuit::CircuitVersion;
 use crate::database::Commitment;
-use crate::database::schema::Catalog;
 use crate::error::{Error, Result};
 use crate::operators::context::Context;
 use crate::operators::edited::Edited;
@@ -85,14 +83,8 @@ pub struct Lowering<'a> {
 }
 
 impl<'a> Lowering<'a> {
-    /// The catalog begins with the commitment's tables.
-    pub fn new(
-        commitment: &'a Commitment,
-        catalog: &'a Catalog,
-        version: CircuitVersion,
-        join_rows: Option<usize>,
-    ) -> Self {
-        let context = Context::new(catalog, version, join_rows);
+    /// The context's catalog begins with the commitment's tables.
+    pub fn new(commitment: &'a Commitment, context: Context<'a>) -> Self {
         Self {
             context,
             edited: BTreeMap::new(),
@@ -106,9 +98,9 @@ impl<'a> Lowering<'a> {
     /// Changes a table for all that is lowered afterwards.
     pub fn edit(&mut self, Edit { table, adds, rows }: &Edit) -> Result<()> {
         let rows = self.node(rows, Fate::Hidden)?.node;
-        // The same subquery or subplan may have other rows from here on.
+        // The same subquery may have other rows from here on. Without savings, no subplan is shared.
+        assert!(!self.context.minds_cost(), "tables change only in a plan without savings");
         self.context.subqueries.clear();
-        self.shared.forget();
         self.edited.entry(*table).or_default().apply(&mut self.context, *table, *adds, &rows.relation)
     }
 
@@ -124,6 +116,10 @@ impl<'a> Lowering<'a> {
     fn node(&mut self, plan: &LogicalPlan, fate: Fate) -> Result<Part> {
         if let LogicalPlan::SubqueryAlias(alias) = plan {
             return self.node(&alias.input, fate.of_input(plan, 0));
+        }
+        if self.context.minds_cost() && matches!(plan, LogicalPlan::Filter(filter) if filter.predicate == lit(false)) {
+            let empty = EmptyRelation { produce_one_row: false, schema: Arc::clone(plan.schema()) };
+            return self.apply(&LogicalPlan::EmptyRelation(empty), Vec::new(), fate);
         }
         if self.orders_joins
             && let Some(graph) = JoinGraph::of(plan)?
@@ -154,7 +150,7 @@ impl<'a> Lowering<'a> {
             fate == Fate::Set && matches!(plan, LogicalPlan::Aggregate(groups) if groups.aggr_expr.is_empty());
         let signature = self.context.minds_cost().then(|| Signature::of(plan, ids, may_repeat)).flatten();
         let earlier = self.shared.find(signature.as_ref()).map(|(id, relation)| (id, relation.clone()));
-        // A scan is checked each time. A second one costs nothing, unless it gathers a changed table's pieces.
+        // A scan is checked each time, and a second one costs nothing.
         if let Some((id, relation)) = &earlier
             && !matches!(plan, LogicalPlan::TableScan(_))
         {

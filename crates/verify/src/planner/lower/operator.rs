@@ -1,7 +1,7 @@
 //! Hands one logical node to its operator.
 
 use datafusion_common::{DFSchema, ScalarValue};
-use datafusion_expr::{Expr, Join, Limit, LogicalPlan, SortExpr, TableScan};
+use datafusion_expr::{Expr, Join, Limit, LogicalPlan, TableScan};
 
 use super::{Fate, Lowering};
 use crate::circuit::{Flag, Rows, number};
@@ -11,7 +11,7 @@ use crate::operators::aggregate::Audience;
 use crate::operators::context::Context;
 use crate::operators::grouping_sets::grouping_sets;
 use crate::operators::order::{self, Ties};
-use crate::operators::relation::{Relation, Slot, SortKey, values};
+use crate::operators::relation::{Relation, Slot, values};
 use crate::operators::value::Value;
 use crate::operators::{aggregate, join, scan, union, window};
 use crate::planner::NodeKind;
@@ -61,15 +61,8 @@ impl Lowering<'_> {
                 (NodeKind::Join, describe_join(plan), join::join(context, &inputs[0], &inputs[1], plan)?)
             }
             LogicalPlan::Sort(sort) => {
-                let slots =
-                    context.evaluate_all(&inputs[0], sort.input.schema(), sort.expr.iter().map(|key| &key.expr))?;
-                let key = |(slot, key): (Slot, &SortExpr)| SortKey {
-                    slot,
-                    descending: !key.asc,
-                    nulls_first: key.nulls_first,
-                };
-                let sorted =
-                    Relation { order: slots.into_iter().zip(&sort.expr).map(key).collect(), ..inputs[0].clone() };
+                let order = context.sort_keys(&inputs[0], sort.input.schema(), &sort.expr)?;
+                let sorted = Relation { order, ..inputs[0].clone() };
                 (NodeKind::Sort, list(&sort.expr), order::limit(context, &sorted, 0, sort.fetch, &ties))
             }
             LogicalPlan::Limit(limit) => {

@@ -11,12 +11,12 @@ use sqlparser::ast::{self, BinaryOperator, UnaryOperator, VisitorMut};
 use super::super::analytics::window_function;
 use super::super::correlation::unsupported;
 use super::super::{functions, walk_mut};
-use super::forms;
 use super::grouping::bare;
 use super::operation::{Typed, slot};
 use super::scope::Clause;
 use super::subquery::outer_columns;
-use super::{Reader, quoted};
+use super::windows::plain_arguments;
+use super::{Reader, forms, meanings, quoted};
 use crate::diagnostic::sql_type;
 use crate::error::{Error, Result};
 use crate::operators::expr::plain;
@@ -60,6 +60,14 @@ impl Reader<'_> {
             ast::Expr::Identifier(name) => Ok(self.name(std::slice::from_ref(name))?.0),
             ast::Expr::CompoundIdentifier(parts) => Ok(self.name(parts)?.0),
             ast::Expr::Function(call) if let Some(over) = &call.over => self.window_call(expr, call, over),
+            // DataFusion has only the operator.
+            ast::Expr::Function(call)
+                if functions::called(call) == "mod"
+                    && let Some([left, right]) = plain_arguments(call).as_deref() =>
+            {
+                let (left, right) = (self.value(left, false)?, self.value(right, false)?);
+                self.compared(expr, left, BinaryOperator::Modulo, right)
+            }
             ast::Expr::BinaryOp { left, op, right } => {
                 let null_is_false = null_is_false && matches!(op, BinaryOperator::And | BinaryOperator::Or);
                 let (left, right) =
@@ -108,7 +116,8 @@ impl Reader<'_> {
             true => self.aggregated(expr, &operands)?,
             false => operands.iter().map(|operand| self.operand(expr, operand, false)).collect::<Result<_>>()?,
         };
-        let value = self.operation(expr, form, values)?;
+        let mut value = self.operation(expr, form, values)?;
+        meanings::mark_instant(expr, &mut value);
         let is_between =
             matches!(bare(&value.expr), Expr::AggregateFunction(call) if call.func.name() == "percentile_cont");
         Ok(if is_between && value.data_type != DataType::Float64 { value.cast(DataType::Float64) } else { value })

@@ -114,9 +114,10 @@ pub fn interval_product(count: &Typed, interval: &Typed) -> Option<Result<Typed>
         let (unit, ticks) =
             ticks(i128::from(length.days) * i128::from(DAY) + i128::from(length.nanoseconds), TimeUnit::Second)?;
         let times = |count: Expr| {
-            // Whole days take the form of `date + n`, in which they count as days of the calendar.
+            // Whole days take the form of `date + n`, in which they count as days of the calendar. No literal of SQL
+            // has metadata, so no group key can take the product's place and hide that form.
             let ticks = if length.nanoseconds == 0 {
-                count * lit(i64::from(length.days)) * lit(86_400i64)
+                count * lit(i64::from(length.days)) * Expr::Literal(86_400i64.into(), Some(Default::default()))
             } else {
                 lit(ticks) * count
             };

@@ -2,9 +2,10 @@
 
 use arrow::datatypes::DataType;
 use datafusion_expr::{Operator, binary_expr, lit};
+use sqlparser::ast::TimezoneInfo::{Tz, WithTimeZone};
 use sqlparser::ast::{self, BinaryOperator as Op, Expr};
 
-use super::super::common_type::Meeting;
+use super::super::common_type::{Meeting, UTC};
 use super::super::{functions, refuse};
 use super::meetings::groups;
 use super::operation::Typed;
@@ -18,10 +19,23 @@ pub fn shifts_a_date(form: &Expr, operands: &[Typed], result: &DataType) -> bool
         && operands.iter().any(|operand| matches!(operand.data_type, DataType::Interval(_)))
 }
 
+/// A `TIMESTAMPTZ` literal is shown without a zone unless its text has an offset, but is an instant all the same.
+pub fn mark_instant(written: &Expr, value: &mut Typed) {
+    let (Expr::Cast { data_type, .. } | Expr::TypedString(ast::TypedString { data_type, .. })) = written else {
+        return;
+    };
+    if let (ast::DataType::Timestamp(_, Tz | WithTimeZone), DataType::Timestamp(unit, None)) =
+        (data_type, &value.data_type)
+    {
+        value.meant = Some(DataType::Timestamp(*unit, Some(UTC.into())));
+    }
+}
+
 /// `wider`, if a value that is shown as `own` would be computed with differently in that type.
 pub fn meant_type(own: &DataType, wider: &DataType) -> Option<DataType> {
     let differs = match (plain(own), plain(wider)) {
         (DataType::Date32 | DataType::Date64, DataType::Timestamp(..)) => true,
+        (DataType::Timestamp(_, None), DataType::Timestamp(_, Some(_))) => true,
         // A difference of dates, one of which is meant as a timestamp.
         (own, DataType::Duration(_)) => own.is_numeric(),
         (own, DataType::Float64) => own.is_numeric() && *own != DataType::Float64,
@@ -62,6 +76,7 @@ fn is_length(data_type: &DataType) -> bool {
 /// Readies a value to become the text of what it is meant as.
 pub fn spell_as_meant(value: &mut Typed) -> Result<()> {
     match value.meant.clone().or_else(|| Some(value.data_type.clone()).filter(is_length)) {
+        _ if matches!(plain(&value.data_type), DataType::Timestamp(..)) => {}
         Some(DataType::Timestamp(_, None)) => {
             let date = value.clone().cast(DataType::Utf8).expr;
             *value = Typed::new(binary_expr(date, Operator::StringConcat, lit(" 00:00:00")), DataType::Utf8);

@@ -160,12 +160,13 @@ impl Reader<'_> {
         };
         let wrong =
             |help| self.mistake(written, format!("{} can't be the offset of this frame", quoted(written)), help);
-        let [(key, _)] = &spec.order[..units_keys(units, spec)] else {
-            return match units {
-                WindowFrameUnits::Range => Err(wrong("give the window exactly one sort key, or use ROWS".into())),
-                _ if is_length && offset.data_type().is_integer() => Ok(offset.cast_to(&DataType::UInt64)?),
-                _ => Err(wrong("write a whole number that is zero or more".into())),
-            };
+        let key = match (units, &spec.order[..]) {
+            (WindowFrameUnits::Range, [(key, _)]) => key,
+            (WindowFrameUnits::Range, _) => {
+                return Err(wrong("give the window exactly one sort key, or use ROWS".into()));
+            }
+            _ if is_length && offset.data_type().is_integer() => return Ok(offset.cast_to(&DataType::UInt64)?),
+            _ => return Err(wrong("write a whole number that is zero or more".into())),
         };
         let is_instant = matches!(plain(&key.data_type), DataType::Date32 | DataType::Date64 | DataType::Timestamp(..));
         let fits = if offset.data_type().is_numeric() { plain(&key.data_type).is_numeric() } else { is_instant };
@@ -178,11 +179,6 @@ impl Reader<'_> {
         self.compared(written, key.clone(), BinaryOperator::Plus, value)?;
         Ok(offset)
     }
-}
-
-/// How many sort keys an offset is measured on.
-fn units_keys(units: WindowFrameUnits, spec: &Spec) -> usize {
-    if units == WindowFrameUnits::Range { spec.order.len() } else { 0 }
 }
 
 /// `PARTITION BY (a, b)` has two keys.

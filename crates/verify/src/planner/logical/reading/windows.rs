@@ -191,7 +191,7 @@ impl Reader<'_> {
     }
 }
 
-fn plain_arguments(call: &ast::Function) -> Option<Vec<&ast::Expr>> {
+pub fn plain_arguments(call: &ast::Function) -> Option<Vec<&ast::Expr>> {
     let FunctionArguments::List(list) = &call.args else { return None };
     let has_clause = list.duplicate_treatment.is_some()
         || !list.clauses.is_empty()

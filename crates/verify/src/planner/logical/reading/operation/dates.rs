@@ -7,7 +7,6 @@ use sqlparser::ast::{self, BinaryOperator, FunctionArg};
 
 use super::super::super::common_type::{UTC, is_time, literal_text};
 use super::super::super::{coercion, functions, refuse};
-use super::super::names::unnested;
 use super::super::{Reader, intervals, literals};
 use super::Typed;
 use crate::circuit::CircuitVersion;
@@ -39,11 +38,9 @@ impl Reader<'_> {
             {
                 with_zone(value, *digits, *kind == ast::CastKind::TryCast).map(Some)
             }
-            (ast::Expr::AtTimeZone { .. }, _, [value, zone]) => {
-                let is_instant = matches!(written, ast::Expr::AtTimeZone { timestamp, .. } if names_a_zone(timestamp));
-                at_time_zone(zone, &if is_instant { with_zone(value, None, false)? } else { value.clone() }).map(Some)
+            (ast::Expr::AtTimeZone { .. }, _, [value, zone]) | (_, "timezone", [zone, value]) => {
+                at_time_zone(zone, value).map(Some)
             }
-            (_, "timezone", [zone, value]) => at_time_zone(zone, value).map(Some),
             (_, "date_trunc" | "datetrunc", [unit, value, zone]) => {
                 let local = at_time_zone(zone, &with_zone(value, None, false)?)?;
                 truncated_in(unit, local, zone).map(Some)
@@ -117,12 +114,6 @@ impl Reader<'_> {
         let one = intervals::as_interval(&format!("1 {unit}")).filter(|_| is_word)?;
         intervals::any_product(&Typed::new(count.clone(), data_type), &one)
     }
-}
-
-/// Whether the syntax makes a `TIMESTAMPTZ`.
-fn names_a_zone(value: &ast::Expr) -> bool {
-    matches!(unnested(value), ast::Expr::Cast { data_type, .. } | ast::Expr::TypedString(ast::TypedString { data_type, .. })
-        if matches!(data_type, ast::DataType::Timestamp(_, Tz | WithTimeZone)))
 }
 
 /// A cast to `TIMESTAMPTZ`. A value keeps its zone, and one without is taken for UTC.

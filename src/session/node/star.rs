@@ -9,7 +9,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{RngCore, SeedableRng};
 
 use super::*;
-use crate::circuit::{CircuitVersion, ColumnKind, check};
+use crate::circuit::{CircuitVersion, ColumnId, ColumnKind, check};
 use crate::query::Question;
 
 const SCHEMA: &str = "

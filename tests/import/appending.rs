@@ -1,5 +1,6 @@
 //! Rows that are appended are read by the rules that committed the table.
 
+use super::cells::{column, typed};
 use super::parquet::{floats, integers, lists, written};
 use super::*;
 
@@ -39,4 +40,35 @@ async fn appended_csv_takes_the_tables_types_or_is_refused() {
     let more = Folder::new().with("more.txt", "Unit Price;ZIP\r\n2,5;123\r\n");
     let database = append(&database, &more, "data/more.txt").await.unwrap();
     assert_eq!(table(&database).await.1, "007 1.5, 123 2.5");
+}
+
+/// Commits the first cells as `declared`, and appends the others.
+async fn grown(declared: &str, first: &[&str], more: &[&str]) -> String {
+    let folder = Folder::new().with("t.csv", column(first)).with("schema.sql", format!("CREATE TABLE t ({declared})"));
+    let database = folder.commit().await.unwrap();
+    typed(&append(&database, &folder.with("more.csv", column(more)), "data/more.csv").await.unwrap()).await
+}
+
+#[tokio::test]
+async fn a_table_takes_further_files_like_its_first() {
+    assert_eq!(grown("", &["$1,200", "NA"], &["12,500", "-"]).await, "Int64: 1200 | NULL | 12500 | NULL");
+    assert_eq!(grown("", &["5.5%"], &["(2%)"]).await, "Decimal128(18, 1): 5.5 | -2.0");
+    assert_eq!(grown("", &["9:30"], &["1:05 PM"]).await, "Time64(ns): 09:30:00 | 13:05:00");
+    assert_eq!(grown("", &["t"], &["f", "\\N"]).await, "Boolean: true | false | NULL");
+    assert_eq!(grown("", &["12/31/23"], &["1/13/24"]).await, "Date32: 2023-12-31 | 2024-01-13");
+    assert_eq!(grown("", &["NA"], &["NA", "inf", "1e-30"]).await, "Float64: NULL | NULL | inf | 1e-30");
+}
+
+#[tokio::test]
+async fn the_types_that_an_earlier_release_found_take_the_same_cells() {
+    let cells = ["NA", "$9.50", "9:30", "t", "03/04/24"];
+    for cell in cells {
+        assert_eq!(grown("x TEXT", &["1"], &[cell]).await, format!("Utf8: 1 | {cell}"));
+    }
+    let long = grown("x DECIMAL(38, 17)", &["1"], &["0.30000000000000004"]).await;
+    assert_eq!(long, "Decimal128(38, 17): 1.00000000000000000 | 0.30000000000000004");
+
+    let folder = Folder::new().with("t/month=9/a.csv", "n\n1\n").with("schema.sql", "CREATE TABLE t (month TEXT)");
+    let database = append(&folder.commit().await.unwrap(), &folder, "data/t").await.unwrap();
+    assert_eq!(table(&database).await, ("n Int64, month Utf8".into(), "1 9, 1 9".into()));
 }

@@ -1,6 +1,7 @@
 //! The files that people really have.
 
 mod appending;
+mod cells;
 mod csv;
 mod parquet;
 

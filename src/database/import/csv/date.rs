@@ -27,11 +27,12 @@ pub struct Moment<'a> {
     date: NaiveDate,
     time: Option<Time<'a>>,
     short_year: bool,
-    /// The separator, if the day and the month are different numbers that only their order tells apart.
+    like_version: bool,
+    /// The separator, if only their order tells the date's numbers apart.
     ordered_by: Option<char>,
 }
 
-struct Time<'a> {
+pub struct Time<'a> {
     clock: [u32; 3],
     fraction: &'a str,
     zone: &'a str,
@@ -45,6 +46,10 @@ pub struct DateStyle {
     pub with_zone: bool,
     pub without_zone: bool,
     pub short_year: bool,
+    /// Whether some date is written as the version `1.2.10` is.
+    pub like_version: bool,
+    /// The first and the last.
+    years: Option<(i32, i32)>,
     /// Whether the order matters to some date, and to some that isn't written with dots.
     pub needs_order: bool,
     pub undotted: bool,
@@ -65,6 +70,7 @@ pub fn parse(text: &str, order: DateOrder) -> Option<Moment<'_>> {
     let mut words = day.split(['-', '/', '.', ',', ' ']).filter(|word| !word.is_empty());
     let [Some(a), Some(b), Some(c), None] = [(); 4].map(|()| words.next()) else { return None };
     let is_year_first = a.len() == 4 && number(a, 4).is_some() || order == DateOrder::YearFirst && c.len() <= 2;
+    let is_terse = time.is_none() && day.split('.').eq([a, b, c]) && [a, b, c].iter().any(|word| word.len() == 1);
     let (year, month, day, ordered_by) = match (month_named(a), month_named(b)) {
         (Some(month), _) => (c, month, ordinal(b)?, None),
         (_, Some(month)) if is_year_first => (a, month, ordinal(c)?, None),
@@ -74,7 +80,7 @@ pub fn parse(text: &str, order: DateOrder) -> Option<Moment<'_>> {
             let separator = ['-', '/', '.'].into_iter().find(is_only)?;
             let ordered_by = (number(a, 2) != number(b, 2)).then_some(separator);
             match order {
-                _ if is_year_first => (a, number(b, 2)?, number(c, 2)?, None),
+                _ if is_year_first => (a, number(b, 2)?, number(c, 2)?, (a.len() < 4).then_some(separator)),
                 DateOrder::DayFirst => (c, number(b, 2)?, number(a, 2)?, ordered_by),
                 DateOrder::MonthFirst => (c, number(a, 2)?, number(b, 2)?, ordered_by),
                 DateOrder::YearFirst => return None,
@@ -87,7 +93,14 @@ pub fn parse(text: &str, order: DateOrder) -> Option<Moment<'_>> {
         _ => return None,
     };
     let date = NaiveDate::from_ymd_opt(full_year as i32, month, day)?;
-    Some(Moment { date, time, short_year: year.len() == 2, ordered_by })
+    let short_year = year.len() == 2;
+    Some(Moment { date, time, short_year, like_version: short_year && is_terse, ordered_by })
+}
+
+/// A time of day on its own. Its minutes and seconds have two digits, unlike a score or a ratio such as `16:9`.
+pub fn parse_clock(text: &str) -> Option<Time<'_>> {
+    let is_padded = || text.split(':').skip(1).all(|part| part.bytes().take_while(u8::is_ascii_digit).count() == 2);
+    parse_time(text).filter(|time| time.zone.is_empty() && time.fraction.len() <= 9 && is_padded())
 }
 
 fn number(text: &str, most_digits: usize) -> Option<u32> {
@@ -141,16 +154,28 @@ impl Moment<'_> {
         let date = self.date;
         // Writing to a string can't fail.
         let _ = write!(out, "{:04}-{:02}-{:02}", date.year(), date.month(), date.day());
-        if let Some(Time { clock: [hour, minute, second], fraction, zone }) = self.time {
-            let point = if fraction.is_empty() { "" } else { "." };
-            let _ = write!(out, "T{hour:02}:{minute:02}:{second:02}{point}{fraction}{zone}");
+        if let Some(time) = &self.time {
+            out.push('T');
+            time.write(out);
         }
     }
 }
 
+impl Time<'_> {
+    pub fn write(&self, out: &mut String) {
+        let Self { clock: [hour, minute, second], fraction, zone } = self;
+        let point = if fraction.is_empty() { "" } else { "." };
+        let _ = write!(out, "{hour:02}:{minute:02}:{second:02}{point}{fraction}{zone}");
+    }
+}
+
 impl DateStyle {
+    pub fn years_spanned(&self) -> i32 {
+        self.years.map_or(0, |(first, last)| last - first)
+    }
+
     pub fn with(self, moment: &Moment) -> Self {
-        let time = moment.time.as_ref();
+        let (time, year) = (moment.time.as_ref(), moment.date.year());
         let has_zone = time.is_some_and(|time| !time.zone.is_empty());
         Self {
             has_time: self.has_time || time.is_some(),
@@ -159,6 +184,8 @@ impl DateStyle {
             with_zone: self.with_zone || has_zone,
             without_zone: self.without_zone || !has_zone,
             short_year: self.short_year || moment.short_year,
+            like_version: self.like_version || moment.like_version,
+            years: Some(self.years.map_or((year, year), |(first, last)| (first.min(year), last.max(year)))),
             needs_order: self.needs_order || moment.ordered_by.is_some(),
             undotted: self.undotted || moment.ordered_by.is_some_and(|separator| separator != '.'),
         }

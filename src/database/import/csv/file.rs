@@ -1,23 +1,23 @@
 //! One file's table, as columns of text.
 
 use std::borrow::Cow;
-use std::collections::VecDeque;
 
-use arrow::array::{Array, LargeStringArray, LargeStringBuilder};
+use arrow::array::{Array, LargeStringArray};
 use icu_normalizer::ComposingNormalizerBorrowed;
 
+use super::body::Body;
+use super::content::{self, Cell, Content};
+use super::header::Sample;
 use super::split::{Row, Rows};
 use super::{CsvOptions, Remark, decode, layout};
-use crate::database::import::folder::{DataFile, Format};
 use crate::database::import::sheet::Wanted;
 use crate::database::limits::MAX_COLUMNS;
 use crate::database::names::{plain, spaceless};
 use crate::database::validate::quoted;
 
 pub const PIECE_ROWS: usize = 8192;
-const TOTALS: [&str; 10] =
-    ["total", "totals", "grand_total", "sum", "summe", "gesamt", "totaal", "totale", "итого", "合计"];
 
+#[derive(Default)]
 pub struct File {
     pub name: String,
     pub delimiter: Option<u8>,
@@ -25,32 +25,50 @@ pub struct File {
     pub columns: Vec<Cells>,
     /// The line on which each row begins.
     pub lines: Vec<usize>,
+    /// For the values of a partition, the file that each row stands for.
+    pub paths: Vec<String>,
     /// A writer that quotes every cell has no way to write NULL but `""`.
     pub quotes_all: bool,
+    /// Whether its writer told text from numbers, and could leave out a column that had no values.
+    pub is_of_records: bool,
 }
 
 pub struct Cells {
     pub texts: LargeStringArray,
     /// The first line on which padding was taken from a value.
     pub trimmed: Option<usize>,
+    /// Whether a program wrote numbers into it, whose decimal mark is a point whatever people wrote elsewhere.
+    pub has_numbers: bool,
 }
 
-/// Collects the rows below the header.
-struct Body<'a> {
-    options: &'a CsvOptions,
-    header_line: usize,
-    columns: Vec<(LargeStringBuilder, Option<usize>)>,
-    lines: Vec<usize>,
-    quotes_all: bool,
-    /// The lines of the blank rows that could have been rows of NULLs.
-    blanks: Vec<usize>,
-    /// The first line on which a quoted cell holds both a tab and a line break.
-    spanning: Option<usize>,
-    last: Option<Row<'a>>,
+impl Cells {
+    pub fn len(&self) -> usize {
+        self.texts.len()
+    }
+
+    pub fn get(&self, row: usize) -> Option<&str> {
+        self.texts.is_valid(row).then(|| self.texts.value(row))
+    }
 }
 
 impl File {
-    pub fn read(file: &DataFile, bytes: &[u8], wanted: &Wanted, remarks: &mut Vec<Remark>) -> Result<Self, Remark> {
+    pub fn read(name: &str, content: &Content, wanted: &Wanted, remarks: &mut Vec<Remark>) -> Result<Self, Remark> {
+        let (mut file, header_line) = match content {
+            Content::Text { bytes, is_tsv } => Self::of_text(name, bytes, *is_tsv, wanted, remarks)?,
+            Content::Grid(grid) => Self::of_grid(name, grid, wanted, remarks)?,
+            Content::Records { names, rows } => (Self::of_records(name, names, rows, &wanted.csv)?, 1),
+        };
+        file.name_columns(header_line, remarks)?;
+        Ok(file)
+    }
+
+    fn of_text(
+        name: &str,
+        bytes: &[u8],
+        is_tsv: bool,
+        wanted: &Wanted,
+        remarks: &mut Vec<Remark>,
+    ) -> Result<(Self, usize), Remark> {
         let options = &wanted.csv;
         let decoded = decode::decode(bytes, options.encoding.as_deref(), remarks)?;
         // DOS ends a file with Ctrl-Z, and a file that was saved twice may have two byte-order marks.
@@ -62,23 +80,25 @@ impl File {
             remarks.push(text.help("to keep them apart", "verbatim", true));
         }
 
+        // SQLite writes not even a header for a table without rows.
+        if text.is_empty() && !wanted.columns.is_empty() {
+            remarks.push(Remark::new("it is empty, and is read as no rows"));
+            return Ok((Body::new(options, 1, wanted.columns.len()).finish(name, declared_names(wanted)), 1));
+        }
+
         let mut rows = Rows::new(&text);
-        let layout = layout::find(&mut rows, file.format == Format::Tsv, options, remarks)?;
+        let layout = layout::find(&mut rows, is_tsv, wanted, remarks)?;
         let mut rows = rows.split_at(layout.delimiter);
+        if rows.has_backslashes() {
+            remarks.push(Remark::new(r#"inside quotes, \" is read as a quote and \\ as a backslash"#));
+        }
         rows.skip_to(layout.line);
         let first = rows.clone().next().ok_or_else(|| Remark::new("it is empty"))??;
-        let header: Vec<String> = if options.header_line == Some(0) {
-            declared_names(&first, wanted)
-        } else {
+        let header = header(&first, first.extent(), wanted)?;
+        if options.header_line != Some(0) {
             rows.next();
-            first.cells[..first.extent()].iter().map(|cell| cell.value().to_owned()).collect()
-        };
-        if header.len() > MAX_COLUMNS {
-            return Err(Remark::new(format!("it has more than the {MAX_COLUMNS} columns that a table may have")));
         }
-        if let Some(line) = options.data_line.filter(|&line| rows.skip_to(line)) {
-            remarks.push(Remark::new(format!("what stands between the header and line {line} is left out")));
-        }
+        remarks.extend(options.data_line.filter(|&line| rows.skip_to(line)).map(skipped));
 
         let mut body = Body::new(options, layout.line, header.len());
         body.read(rows, remarks)?;
@@ -89,12 +109,59 @@ impl File {
                 "line {line} opens a quoted cell that holds tabs and further lines\n  {help}"
             )));
         }
-        let cells = |(mut texts, trimmed): (LargeStringBuilder, _)| Cells { texts: texts.finish(), trimmed };
-        let Body { columns, lines, quotes_all, .. } = body;
-        let (name, columns) = (file.name.clone(), columns.into_iter().map(cells).collect());
-        let mut file = Self { name, delimiter: layout.delimiter, names: header, columns, lines, quotes_all };
-        file.name_columns(layout.line, remarks)?;
-        Ok(file)
+        Ok((Self { delimiter: layout.delimiter, ..body.finish(name, header) }, layout.line))
+    }
+
+    fn of_grid(
+        name: &str,
+        grid: &[Vec<Cell>],
+        wanted: &Wanted,
+        remarks: &mut Vec<Remark>,
+    ) -> Result<(Self, usize), Remark> {
+        let options = &wanted.csv;
+        let extent = |cells: &Vec<Cell>| content::row(0, cells, cells.len(), false).extent();
+        let width = grid.iter().map(extent).max().unwrap_or(0);
+        let row = |line: usize| content::row(line, &grid[line - 1], width, false);
+        let from = |line: usize| (line.max(1)..=grid.len()).map(row);
+
+        let top = options.header_line.unwrap_or(0);
+        let line = Sample::new(from(top), None, wanted).header_line(wanted, remarks)?;
+        if from(1).take(top.saturating_sub(1)).any(|row| !row.is_blank()) {
+            remarks.push(Remark::new(format!("what stands above the header on line {top} is left out")));
+        }
+        let header = header(&row(line), width, wanted)?;
+        let below = line + usize::from(options.header_line != Some(0));
+        let data_line = options.data_line.filter(|&line| line > below);
+        remarks.extend(data_line.map(skipped));
+        let mut body = Body::new(options, line, header.len());
+        body.read(from(data_line.unwrap_or(below)).map(Ok), remarks)?;
+        Ok((body.finish(name, header), line))
+    }
+
+    pub fn of_records(
+        name: &str,
+        names: &[String],
+        rows: &[(usize, Vec<Cell>)],
+        options: &CsvOptions,
+    ) -> Result<Self, Remark> {
+        check_width(names.len())?;
+        let options = options.clone().verbatim(true);
+        let mut body = Body::new(&options, 1, names.len());
+        rows.iter().try_for_each(|(line, cells)| body.add(content::row(*line, cells, names.len(), true)))?;
+        Ok(Self { quotes_all: false, is_of_records: true, ..body.finish(name, names.to_vec()) })
+    }
+
+    pub fn names(&self) -> Vec<&str> {
+        self.names.iter().map(String::as_str).collect()
+    }
+
+    pub fn is_of_paths(&self) -> bool {
+        !self.paths.is_empty()
+    }
+
+    /// Where the owner finds a row.
+    pub fn place(&self, row: usize) -> String {
+        self.paths.get(row).map_or_else(|| format!("line {}", self.lines[row]), |path| quoted(path))
     }
 
     pub fn piece_lengths(&self) -> Vec<usize> {
@@ -112,9 +179,10 @@ impl File {
                 remarks.push(Remark::new(format!("column {} has no name and no values, and is left out", place + 1)));
                 self.names.remove(place);
                 self.columns.remove(place);
-            } else if place == 0 {
-                remarks.push(Remark::new("the first column has no name, and is called `column_1`"));
-                self.names[0] = "column_1".into();
+            } else if self.names[..place].iter().all(String::is_empty) {
+                // The levels of a frame's index come first.
+                self.names[place] = format!("column_{}", place + 1);
+                remarks.push(Remark::new(format!("column {0} has no name, and is called `column_{0}`", place + 1)));
             } else {
                 return Err(lower(format!("column {} has values, but no name on line {line}", place + 1)));
             }
@@ -138,112 +206,27 @@ impl File {
     }
 }
 
-/// The names for a file with no header: the declared ones if they are as many as its columns.
-fn declared_names(first: &Row, wanted: &Wanted) -> Vec<String> {
-    match wanted.columns.len() {
-        width if width > 0 && first.fits(width) => wanted.columns.iter().map(|(name, _)| name.clone()).collect(),
-        _ => (1..=first.cells.len()).map(|place| format!("column_{place}")).collect(),
-    }
+/// The names in the first `width` cells. A file with no header gets the declared ones if they are as many as its columns.
+fn header(first: &Row, width: usize, wanted: &Wanted) -> Result<Vec<String>, Remark> {
+    let names: Vec<_> = match (wanted.csv.header_line, wanted.columns.len()) {
+        (Some(0), declared) if declared > 0 && first.fits(declared) => declared_names(wanted),
+        (Some(0), _) => (1..=first.cells.len()).map(|place| format!("column_{place}")).collect(),
+        _ => first.cells[..width].iter().map(|cell| cell.value().to_owned()).collect(),
+    };
+    check_width(names.len()).map(|()| names)
 }
 
-impl<'a> Body<'a> {
-    fn new(options: &'a CsvOptions, header_line: usize, width: usize) -> Self {
-        let columns = (0..width).map(|_| (LargeStringBuilder::new(), None)).collect();
-        Self {
-            options,
-            header_line,
-            columns,
-            lines: Vec::new(),
-            quotes_all: true,
-            blanks: Vec::new(),
-            spanning: None,
-            last: None,
-        }
-    }
-
-    fn read(&mut self, rows: Rows<'a>, remarks: &mut Vec<Remark>) -> Result<(), Remark> {
-        // A row is held back until enough others follow it to be the footer.
-        let (footer, mut held, mut filled) = (self.options.footer_rows.unwrap_or(0), VecDeque::new(), 0);
-        for row in rows {
-            let row = row?;
-            filled += usize::from(!row.is_blank());
-            held.push_back(row);
-            while let Some(row) = held.pop_front_if(|row| filled - usize::from(!row.is_blank()) >= footer) {
-                filled -= usize::from(!row.is_blank());
-                self.add(row)?;
-            }
-        }
-        if let Some(first) = held.iter().find(|row| !row.is_blank()) {
-            remarks.push(Remark::new(format!("the footer from line {} on is left out", first.line)));
-        }
-        if let Some(last) = self.last.as_ref().filter(|last| self.options.footer_rows.is_none() && is_totals(last))
-            && self.lines.len() > 2
-        {
-            let why =
-                Remark::new(format!("line {} looks like a row of totals, which sums would count again", last.line));
-            return Err(why.help("to leave it out", "footer_rows", 1).help("to keep it", "footer_rows", 0));
-        }
-        if self.columns.len() == 1 {
-            self.blanks.retain(|blank| Some(blank) < self.lines.last());
-        }
-        if let Some(first) = self.blanks.first() {
-            let text = Remark::new(format!("blank rows are left out: {}, from line {first} on", self.blanks.len()));
-            remarks.push(text.help("if they are rows of NULLs", "verbatim", true));
-        }
-        Ok(())
-    }
-
-    fn add(&mut self, row: Row<'a>) -> Result<(), Remark> {
-        let (width, verbatim) = (self.columns.len(), self.options.verbatim);
-        if !row.fits(width) {
-            return if row.filled() == 0 { Ok(()) } else { Err(self.ragged(&row)) };
-        }
-        if row.is_blank() && !verbatim {
-            self.blanks.push(row.line);
-            return Ok(());
-        }
-        for (cell, (texts, trimmed)) in row.cells.iter().zip(&mut self.columns) {
-            let text = if cell.quoted || verbatim { &cell.text } else { cell.value() };
-            if text.len() < cell.text.len() {
-                trimmed.get_or_insert(row.line);
-            }
-            if cell.quoted && text.contains('\t') && text.contains(['\r', '\n']) {
-                self.spanning.get_or_insert(row.line);
-            }
-            self.quotes_all &= cell.quoted;
-            if text.is_empty() && !cell.quoted || self.options.nulls.iter().any(|null| null == cell.value()) {
-                texts.append_null();
-            } else if cell.quoted && !verbatim && text.contains('\r') {
-                texts.append_value(text.replace("\r\n", "\n"));
-            } else {
-                texts.append_value(text);
-            }
-        }
-        self.lines.push(row.line);
-        self.last = Some(row);
-        Ok(())
-    }
-
-    fn ragged(&self, row: &Row) -> Remark {
-        let (width, header) = (self.columns.len(), self.header_line);
-        let cells = if row.cells.len() < width { row.cells.len() } else { row.extent() };
-        let unit = if cells == 1 { "cell" } else { "cells" };
-        let why = format!("line {} has {cells} {unit}, but line {header} has {width}", row.line);
-        if self.lines.is_empty() {
-            let why = Remark::new(why).help("if the header is further down", "header_line", "N");
-            why.help("if another character parts the cells", "delimiter", "CHAR")
-        } else if cells < width {
-            Remark::new(why).help("if the table ends above it", "footer_rows", "N")
-        } else {
-            Remark::new(format!("{why}: a cell that holds the delimiter needs quotes around it"))
-        }
-    }
+fn declared_names(wanted: &Wanted) -> Vec<String> {
+    wanted.columns.iter().map(|(name, _)| name.clone()).collect()
 }
 
-fn is_totals(row: &Row) -> bool {
-    let mut values = row.cells.iter().filter(|cell| !cell.is_empty()).map(|cell| cell.value());
-    let is_figure = |value: &str| value.bytes().any(|byte| byte.is_ascii_digit());
-    values.next().is_some_and(|label| TOTALS.contains(&plain(label).as_str()))
-        && row.filled() > 1
-        && values.all(is_figure)
+fn check_width(columns: usize) -> Result<(), Remark> {
+    if columns > MAX_COLUMNS {
+        return Err(Remark::new(format!("it has more than the {MAX_COLUMNS} columns that a table may have")));
+    }
+    Ok(())
+}
+
+fn skipped(data_line: usize) -> Remark {
+    Remark::new(format!("what stands between the header and line {data_line} is left out"))
 }

@@ -11,6 +11,8 @@ use super::Remark;
 pub struct Cell<'a> {
     pub text: Cow<'a, str>,
     pub quoted: bool,
+    /// Whether a sheet or a record holds it as a number.
+    pub is_number: bool,
 }
 
 #[derive(Clone)]
@@ -26,6 +28,17 @@ pub struct Rows<'a> {
     line: usize,
     /// None for a file of one column.
     delimiter: Option<u8>,
+    quoting: Quoting,
+}
+
+/// How a quote is written inside a quoted cell.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Quoting {
+    Doubled,
+    /// As doubled, but many writers of TSV quote nothing, so that a cell may just begin with a quote.
+    Optional,
+    /// `\"`, and `\\` for a backslash, as Spark and MySQL write them.
+    Backslashed,
 }
 
 impl Cell<'_> {
@@ -60,11 +73,21 @@ impl Row<'_> {
 
 impl<'a> Rows<'a> {
     pub fn new(text: &'a str) -> Self {
-        Self { rest: text, line: 1, delimiter: None }
+        Self { rest: text, line: 1, delimiter: None, quoting: Quoting::Doubled }
     }
 
+    /// Backslashes escape only in a file that can't be read otherwise, since `"C:\"` is a whole cell too.
     pub fn split_at(&self, delimiter: Option<u8>) -> Self {
-        Self { delimiter, ..*self }
+        let with = |quoting| Self { delimiter, quoting, ..*self };
+        let reads = |quoting| with(quoting).all(|row| row.is_ok());
+        if self.rest.contains("\\\"") && !reads(Quoting::Doubled) && reads(Quoting::Backslashed) {
+            return with(Quoting::Backslashed);
+        }
+        with(if delimiter == Some(b'\t') { Quoting::Optional } else { Quoting::Doubled })
+    }
+
+    pub fn has_backslashes(&self) -> bool {
+        self.quoting == Quoting::Backslashed
     }
 
     pub fn rest(&self) -> &'a str {
@@ -98,10 +121,9 @@ impl<'a> Rows<'a> {
         if let Some(inside) = self.unpadded(self.rest).strip_prefix('"') {
             match self.quoted(inside) {
                 Some(cell) => return Ok(cell),
-                // Many writers of TSV quote nothing, so that a cell may just begin with a quote.
-                None if self.delimiter == Some(b'\t') => {}
+                None if self.quoting == Quoting::Optional => {}
                 None => {
-                    let rule = "a quote inside a quoted cell is written twice";
+                    let rule = "a quote inside a quoted cell is written twice, or throughout the file as \\\"";
                     let why = format!("line {}: a quote is never closed, or text follows it ({rule})", self.line);
                     return Err(Remark::new(why));
                 }
@@ -110,24 +132,39 @@ impl<'a> Rows<'a> {
         let end = self.rest.bytes().position(|byte| self.ends_cell(byte)).unwrap_or(self.rest.len());
         let (text, rest) = self.rest.split_at(end);
         self.rest = rest;
-        Ok(Cell { text: text.into(), quoted: false })
+        Ok(Cell { text: text.into(), quoted: false, is_number: false })
     }
 
     fn quoted(&mut self, inside: &'a str) -> Option<Cell<'a>> {
-        let mut end = inside.find('"')?;
-        while inside[end + 1..].starts_with('"') {
-            end += 2 + inside[end + 2..].find('"')?;
-        }
+        let (value, end) = if self.has_backslashes() { backslashed(inside) } else { doubled(inside) }?;
         let (text, rest) = (&inside[..end], self.unpadded(&inside[end + 1..]));
         if !rest.bytes().next().is_none_or(|byte| self.ends_cell(byte)) {
             return None;
         }
         self.rest = rest;
         self.line += text.matches(['\r', '\n']).count() - text.matches("\r\n").count();
-        Some(Cell {
-            text: if text.contains('"') { text.replace("\"\"", "\"").into() } else { text.into() },
-            quoted: true,
-        })
+        Some(Cell { text: value, quoted: true, is_number: false })
+    }
+}
+
+/// The text up to the closing quote, and that quote's place.
+fn doubled(inside: &str) -> Option<(Cow<'_, str>, usize)> {
+    let mut end = inside.find('"')?;
+    while inside[end + 1..].starts_with('"') {
+        end += 2 + inside[end + 2..].find('"')?;
+    }
+    let text = &inside[..end];
+    Some((if text.contains('"') { text.replace("\"\"", "\"").into() } else { text.into() }, end))
+}
+
+fn backslashed(inside: &str) -> Option<(Cow<'_, str>, usize)> {
+    let (mut text, mut letters) = (String::new(), inside.char_indices().peekable());
+    loop {
+        match letters.next()? {
+            (end, '"') => return Some((text.into(), end)),
+            (_, '\\') => text.push(letters.next_if(|(_, next)| matches!(next, '"' | '\\')).map_or('\\', |next| next.1)),
+            (_, letter) => text.push(letter),
+        }
     }
 }
 

@@ -20,6 +20,8 @@ mod versions;
 
 #[cfg(feature = "flight")]
 pub use client::{Answer, Client, Connection, ConnectionBuilder};
+#[doc(hidden)]
+pub use database::location::location_url;
 pub use database::{CsvOptions, Database, DatabaseBuilder, DateOrder};
 pub use datafusion;
 use datafusion_zk_circuit::{backend, chips, circuit, parallel};

@@ -44,7 +44,7 @@ impl OutputFile {
     /// `inputs` are the files that the command reads, and folders whose files it keeps.
     pub fn new(path: &Path, kind: &Kind, inputs: &[Option<&Path>]) -> Result<Self> {
         let refuse = |why: &str| Err(refusal(path, why));
-        refuse_inside_database(path)?;
+        let is_surely_outside = outside_database(path)?;
         let sight = match s3::url(path) {
             Some(url) => s3::look(url)?,
             None => match path.metadata() {
@@ -66,6 +66,9 @@ impl OutputFile {
         }
         if sight == Sight::Contents && !kind.is_of(path)? {
             return refuse(&format!("that would destroy the file there, which isn't {}", kind.name()));
+        }
+        if sight == Sight::Contents && matches!(kind, Kind::Commitment) && !is_surely_outside {
+            return refuse("it may be a database's own commitment, which credentials that can't list can't tell");
         }
         if s3::url(path).is_none() {
             draft(&target).map_err(|error| failure("write", path, error))?;
@@ -133,12 +136,24 @@ impl Kind<'_> {
 
 /// For a file or a folder that is to be written.
 pub fn refuse_inside_database(path: &Path) -> Result<()> {
+    outside_database(path).map(drop)
+}
+
+/// Refuses a path among a database's files. It is false where a bucket won't tell.
+fn outside_database(path: &Path) -> Result<bool> {
     // A link may lead into a database, or one of a database's folders may be a link to somewhere else.
-    let is_plain = !path.components().any(|part| part == Component::ParentDir);
-    if (is_plain && is_in_database(path)) || (s3::url(path).is_none() && is_in_database(&resolved(path))) {
-        return Err(refusal(path, "it is among a database's own files"));
+    let is_plain = s3::url(path).is_none() && !path.components().any(|part| part == Component::ParentDir);
+    let (target, mut is_sure) = (resolved(path), true);
+    let entries = target.ancestors().chain(path.ancestors().filter(|_| is_plain));
+    let is_own = |entry: &&Path| ["commitment.json", "history", "private"].iter().any(|name| entry.ends_with(name));
+    for entry in entries.filter(is_own) {
+        match is_database(folder_of(entry))? {
+            Some(true) => return Err(refusal(path, "it is among a database's own files")),
+            Some(false) => {}
+            None => is_sure = false,
+        }
     }
-    Ok(())
+    Ok(is_sure)
 }
 
 fn refusal(path: &Path, why: &str) -> Error {
@@ -147,23 +162,22 @@ fn refusal(path: &Path, why: &str) -> Error {
 
 /// Without links and `..`, as far as it exists.
 fn resolved(path: &Path) -> PathBuf {
+    if let Some(url) = s3::url(path) {
+        return s3::canonical(url).map_or_else(|_| path.into(), PathBuf::from);
+    }
     fs::canonicalize(path).unwrap_or_else(|_| match path.file_name() {
-        Some(name) if s3::url(path).is_none() => resolved(folder_of(path)).join(name),
-        _ => path.into(),
+        Some(name) => resolved(folder_of(path)).join(name),
+        None => path.into(),
     })
 }
 
 /// A copy of the public files alone isn't the database, so `fetch` may keep one up to date.
-fn is_in_database(path: &Path) -> bool {
-    let is_database = |folder: &Path| match s3::url(folder) {
-        Some(_) => s3::url(&folder.join("private/published")).is_some_and(s3::exists),
-        None => {
-            folder.join("private/published").exists()
-                || (folder.join("private").is_dir() && folder.join("commitment.json").exists())
-        }
-    };
-    let is_own = |entry: &&Path| ["commitment.json", "history", "private"].iter().any(|name| entry.ends_with(name));
-    path.ancestors().filter(is_own).any(|entry| is_database(folder_of(entry)))
+fn is_database(folder: &Path) -> Result<Option<bool>> {
+    let mark = folder.join("private/published");
+    match s3::url(folder).and(s3::url(&mark)) {
+        Some(url) => s3::exists(url),
+        None => Ok(Some(mark.exists() || (folder.join("private").is_dir() && folder.join("commitment.json").exists()))),
+    }
 }
 
 fn folder_of(path: &Path) -> &Path {

@@ -21,6 +21,7 @@ mod signals;
 mod state;
 mod tpch;
 mod versions;
+mod warnings;
 
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -34,6 +35,10 @@ use progress::Bars;
 pub fn run() -> ExitCode {
     let command = Command::parse();
     let bars = Arc::new(Bars::default());
+    // A server has a log for them.
+    if !matches!(command, Command::Serve(_)) {
+        warnings::print(&bars);
+    }
     let outcome = match tokio::runtime::Runtime::new() {
         Ok(runtime) => runtime.block_on(dispatch(command, &bars)),
         Err(error) => Err(Error::Resources(format!("can't start threads: {error}"))),

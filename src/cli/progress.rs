@@ -18,6 +18,14 @@ impl Bars {
         }
     }
 
+    /// Keeps the bar out of the way of what is printed.
+    pub fn above(&self, print: impl FnOnce()) {
+        match &*self.current() {
+            Some(bar) => bar.suspend(print),
+            None => print(),
+        }
+    }
+
     fn current(&self) -> MutexGuard<'_, Option<ProgressBar>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -6,11 +6,10 @@ use std::path::PathBuf;
 use clap::Args;
 use datafusion_zk::{Database, Error, Result, Server};
 use tracing::Level;
-use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
 use super::signals::Signals;
-use super::{args, files, output, session};
+use super::{args, files, output, session, warnings};
 
 /// The library's own, so that no other crate's events, which might hold headers, get into the log.
 const LOG_TARGET: &str = "datafusion_zk::server";
@@ -47,6 +46,9 @@ pub struct Serve {
 
 /// Prints the server's URL once it listens, and logs JSON to standard error.
 pub async fn run(args: Serve) -> Result<()> {
+    let lines = tracing_subscriber::fmt::layer().json().flatten_event(true).with_target(false);
+    let lines = lines.with_writer(std::io::stderr).log_internal_errors(false);
+    tracing_subscriber::registry().with(lines).with(warnings::ours().with_target(LOG_TARGET, Level::INFO)).init();
     let database = Database::open(&session::bare(&[], None)?, &args.db).await?;
     let (version, digest) = (database.commitment().version(), database.commitment().digest());
     let server = configure(Server::new(database), &args)?;
@@ -56,9 +58,6 @@ pub async fn run(args: Serve) -> Result<()> {
     let listener = TcpListener::bind(args.listen).map_err(cannot)?;
     let (address, tls) = (listener.local_addr().map_err(cannot)?, args.tls_cert.is_some());
     let mut signals = Signals::catch()?;
-    let lines = tracing_subscriber::fmt::layer().json().flatten_event(true).with_target(false);
-    let lines = lines.with_writer(std::io::stderr).log_internal_errors(false);
-    tracing_subscriber::registry().with(lines).with(Targets::new().with_target(LOG_TARGET, Level::INFO)).init();
     // A panic's own message may quote a value or a count.
     std::panic::set_hook(Box::new(|report| {
         tracing::error!(target: LOG_TARGET, place = report.location().map(ToString::to_string), "panicked");

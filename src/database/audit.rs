@@ -17,7 +17,7 @@ use crate::progress::{Monitor, Offload, Progress};
 impl Database {
     /// Checks in the clear all that a certificate proves: that the snapshot keeps every declared type
     /// and key, and that `commitment` commits to exactly its rows. It returns the digest, which
-    /// verifiers who trust the auditor can pin, or [`Error::Rejected`].
+    /// verifiers who trust the auditor can pin, or [`Error::Rejected`]. A store that fails is no rejection.
     ///
     /// Whether the snapshot is the *real* data is for the auditor to judge, by querying this database. That
     /// judgement says nothing of rows that are appended later.
@@ -37,11 +37,12 @@ impl Database {
                 let help = if is_earlier { "\n  help: only the newest version can be audited" } else { "" };
                 return Err(failed(format!("the commitment is {claimed}, but this database's is {own}{help}")));
             }
-            for table in 0..commitment.catalog().tables.len() {
-                self.check_sizes(table).await.map_err(failed)?;
-            }
+            let damage = |error| if let Error::Rejected(why) = error { failed(why) } else { error };
             let all = commitment.points().iter().map(|(&stored, lanes)| (stored, 0..lanes.len()));
-            let (contents, database) = (self.read(all.collect()).await.map_err(failed)?, self.clone());
+            let (contents, database) = (self.read_or_reject(all.collect()).await.map_err(damage)?, self.clone());
+            for table in 0..commitment.catalog().tables.len() {
+                self.check_sizes(table).await.map_err(damage)?;
+            }
             Monitor::new(progress).run(move |monitor| database.recompute(&contents, monitor)).await.map(|()| claimed)
         })
     }

@@ -35,7 +35,7 @@ impl Database {
     }
 
     pub(super) fn new(newest: Commitment, location: Location, private: Private, notes: Vec<String>) -> Self {
-        Self(Arc::new(Inner { history: History { location, newest }, private, notes }))
+        Self(Arc::new(Inner { history: History::new(location, newest), private, notes }))
     }
 
     /// Opens the newest version of the database at a path, or at a URL whose object store is registered
@@ -44,19 +44,28 @@ impl Database {
         Self::at_end_of(History::open(Location::new(context, location)?).await?).await
     }
 
-    /// The version that is now the newest in this database's location.
+    /// The version that is now the newest in this database's location. A commitment that hasn't changed since it
+    /// was last read isn't downloaded again.
     pub async fn newest(&self) -> Result<Self> {
-        let history = History::open(self.location().clone()).await?;
-        if history.newest.digest() == self.commitment().digest() {
-            return Ok(self.clone());
-        }
-        Self::at_end_of(history).await
+        if self.is_newest().await? { Ok(self.clone()) } else { self.reopen().await }
     }
 
-    fn at_end_of(History { location, newest }: History) -> BoxFuture<'static, Result<Self>> {
+    /// One small request. False if only [`Self::reopen`] can tell.
+    pub(crate) async fn is_newest(&self) -> Result<bool> {
+        self.0.history.is_current().await
+    }
+
+    pub(crate) async fn reopen(&self) -> Result<Self> {
+        match self.0.history.reopen().await? {
+            Some(history) => Self::at_end_of(history).await,
+            None => Ok(self.clone()),
+        }
+    }
+
+    fn at_end_of(history: History) -> BoxFuture<'static, Result<Self>> {
         Box::pin(async move {
-            let private = Private::open(&location, &newest).await?;
-            Ok(Self::new(newest, location, private, Vec::new()))
+            let private = Private::open(&history.location, &history.newest).await?;
+            Ok(Self(Arc::new(Inner { history, private, notes: Vec::new() })))
         })
     }
 

@@ -10,7 +10,8 @@ use futures::{StreamExt, TryStreamExt, stream};
 use super::contents::Contents;
 use super::location::File;
 use super::owner::Database;
-use super::private::snapshot::{Damaged, Fetched};
+use super::private::snapshot::{Damaged, Fetched, Unfetched};
+use super::private::snapshot_name;
 use super::scans::{Part, Scans, Stored};
 use super::validate::quoted;
 use crate::circuit::{Cells, ColumnId};
@@ -43,6 +44,11 @@ impl Database {
 
     /// At least the given lanes of the given columns.
     pub(crate) async fn read(&self, wanted: Vec<(Stored, Range<usize>)>) -> Result<Contents> {
+        self.read_or_reject(wanted).await.map_err(bad_input)
+    }
+
+    /// Here and in all that it calls, damage is [`Error::Rejected`], and a store's failure is not.
+    pub(super) async fn read_or_reject(&self, wanted: Vec<(Stored, Range<usize>)>) -> Result<Contents> {
         let mut pieces: BTreeMap<(usize, usize), BTreeSet<usize>> = BTreeMap::new();
         for (stored, lane) in wanted.into_iter().flat_map(|(stored, lanes)| lanes.map(move |lane| (stored, lane))) {
             let columns = pieces.entry((stored.table, lane)).or_default();
@@ -68,14 +74,14 @@ impl Database {
 
     /// The rows of one lane, with the given columns, which ascend.
     pub(crate) async fn lane(&self, table: usize, lane: usize, columns: Vec<usize>) -> Result<RecordBatch> {
-        self.decode(self.fetch(table, lane, columns).await?)
+        self.fetch(table, lane, columns).await.and_then(|piece| self.decode(piece)).map_err(bad_input)
     }
 
-    /// Fails unless each of the table's files ends where the manifest says.
+    /// Rejects a table with a file that doesn't end where the manifest says.
     pub(super) async fn check_sizes(&self, table: usize) -> Result<()> {
         for (place, lane) in self.private().tables[table].iter().enumerate() {
             if let Some(index) = &lane.index {
-                index.check_size(&self.file(table, place)?).await.map_err(|Damaged| self.damaged(table))?;
+                index.check_size(&self.file(table, place)?).await.map_err(|why| self.unfetched(table, place, why))?;
             }
         }
         Ok(())
@@ -83,13 +89,14 @@ impl Database {
 
     fn file(&self, table: usize, lane: usize) -> Result<File> {
         let name = self.private().snapshot(self.commitment().digest(), table, lane);
-        self.location().file(&name).map_err(|_| self.damaged(table))
+        self.location().file(&name).map_err(|why| self.unfetched(table, lane, why.into()))
     }
 
     async fn fetch(&self, table: usize, lane: usize, columns: Vec<usize>) -> Result<Piece> {
         let fetched = match &self.private().tables[table][lane].index {
             Some(index) if !columns.is_empty() => {
-                Some(index.fetch(&self.file(table, lane)?, &columns).await.map_err(|Damaged| self.damaged(table))?)
+                let fetched = index.fetch(&self.file(table, lane)?, &columns).await;
+                Some(fetched.map_err(|why| self.unfetched(table, lane, why))?)
             }
             _ => None,
         };
@@ -107,11 +114,27 @@ impl Database {
         RecordBatch::try_new_with_options(Arc::new(schema), arrays, &options).map_err(|_| self.damaged(table))
     }
 
+    fn unfetched(&self, table: usize, lane: usize, why: Unfetched) -> Error {
+        let Unfetched::Store(why) = why else { return self.damaged(table) };
+        // That a lane has a file tells of the number of rows, and a server logs this.
+        let why = why.to_string().replace(&snapshot_name(table, lane), &format!("table-{table}-*"));
+        Error::Input(format!("can't read table {} from `{}`: {why}", self.table_name(table), self.location().name()))
+    }
+
     fn damaged(&self, table: usize) -> Error {
-        let name = quoted(&self.commitment().catalog().tables[table].name);
-        Error::Input(format!(
-            "the snapshot of table {name} is damaged or can't be read\n  \
-             help: restore the files named table-{table}-* in the private folder"
+        Error::Rejected(format!(
+            "the snapshot of table {} is damaged or missing\n  \
+             help: restore the files named table-{table}-* in the private folder",
+            self.table_name(table)
         ))
     }
+
+    fn table_name(&self, table: usize) -> String {
+        quoted(&self.commitment().catalog().tables[table].name)
+    }
+}
+
+/// To all but an audit, a damaged snapshot is no false claim.
+fn bad_input(error: Error) -> Error {
+    if let Error::Rejected(why) = error { Error::Input(why) } else { error }
 }

@@ -10,6 +10,7 @@ use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt};
 
 use crate::Proof;
+use crate::database::location::location_url;
 use crate::error::{Error, Result};
 
 /// Receives the proof of each query that runs while `zk.prove` is on.
@@ -36,7 +37,10 @@ pub(super) struct Folder {
 
 impl Folder {
     pub fn open(location: &str, runtime: &RuntimeEnv) -> Result<Self> {
-        let url = ListingTableUrl::parse(location)?;
+        let url = match location.contains("://") {
+            true => ListingTableUrl::try_new(location_url(location)?, None)?,
+            false => ListingTableUrl::parse(location)?,
+        };
         if url.get_glob().is_some() {
             return Err(Error::Input(format!("zk.proof_location is the pattern `{location}`, but must be a folder")));
         }

@@ -166,7 +166,7 @@ impl NextVersion {
         notes: Vec<String>,
     ) -> Result<Database> {
         let location = self.database.location();
-        location.check_newest(self.database.commitment().digest()).await?;
+        location.check_newest(self.database.commitment()).await?;
         let row_names = refill::row_names(self.catalog().k, &refills);
         let pending = self.write(refills, notes).await?;
         let unproved = Unproved::new(&self.database, prepared, pending, &self.monitor).await?;

@@ -110,7 +110,10 @@ pub struct Process {
 
 impl Process {
     pub fn new(folder: &Path, flags: &[&str]) -> Self {
-        let mut command = command(folder, &[&["serve", "db", "--listen", "127.0.0.1:0"], flags].concat());
+        Self::start(&mut command(folder, &[&["serve", "db", "--listen", "127.0.0.1:0"], flags].concat()))
+    }
+
+    pub fn start(command: &mut Command) -> Self {
         let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let url = BufReader::new(child.stdout.take().unwrap()).lines().next();
         let mut log = BufReader::new(child.stderr.take().unwrap()).lines();

@@ -6,46 +6,15 @@ use std::net::TcpListener;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use super::moto::{KEYS, Moto, SECRET, direct_to};
-use super::{TOTAL, UPDATE, sources, total};
-use crate::common::{Printed, command, run};
+use super::moto::{KEYS, Moto, SECRET, direct_to, run_discreetly};
+use super::{TOTAL, UPDATE, sources};
+use crate::common::command;
 
 /// `dfzk` without credentials, for a server at this port.
 fn at_port(folder: &Path, port: u16, arguments: &[&str]) -> Command {
     let mut command = command(folder, arguments);
     direct_to(port, &mut command);
     command
-}
-
-#[track_caller]
-fn run_discreetly(command: &mut Command, code: i32) -> Printed {
-    let printed = run(command, code);
-    assert!(!printed.stdout.contains(SECRET) && !printed.stderr.contains(SECRET), "{}", printed.stderr);
-    printed
-}
-
-impl Moto {
-    fn command(&self, arguments: &[&str]) -> Command {
-        let mut command = command(self.folder.path(), arguments);
-        self.direct(&mut command);
-        command
-    }
-
-    #[track_caller]
-    fn dfzk(&self, code: i32, arguments: &[&str]) -> Printed {
-        run_discreetly(&mut self.command(arguments), code)
-    }
-
-    /// Proves and verifies the newest version, checks the history, and audits.
-    fn assert_versions(&self, db: &str, digests: &[String]) {
-        let (commitment, version) = (format!("{db}/commitment.json"), digests.len() as u64);
-        let (proof, rows) = (format!("s3://vault/proofs/{version}"), format!("total\n{}\n", total(version)));
-        assert_eq!(self.dfzk(0, &["prove", db, "--sql", TOTAL, "--out", &proof, "--format", "csv"]).stdout, rows);
-        assert_eq!(self.dfzk(0, &["verify", &commitment, &proof, "--sql", TOTAL, "--format", "csv"]).stdout, rows);
-        assert_eq!(Some(&self.dfzk(0, &["audit", &commitment, db]).stdout), digests.last());
-        let history = self.dfzk(0, &["history", db]).stdout;
-        assert!(digests.iter().all(|digest| history.contains(digest.trim())), "{history}");
-    }
 }
 
 #[test]
@@ -143,9 +112,16 @@ fn unusable_settings_are_refused_before_any_request() {
         (("AWS_ENDPOINT_URL", &format!("127.0.0.1:{port}")), "must look like"),
         (("AWS_ENDPOINT_URL", &with_password), "must look like"),
         (("AWS_TIMEOUT", "soon"), "soon"),
+        (("AWS_MAX_ATTEMPTS", "0"), "AWS_MAX_ATTEMPTS"),
+        (("AWS_CA_BUNDLE", "nothing.pem"), "can't read the file that AWS_CA_BUNDLE names"),
+        (("AWS_CA_BUNDLE", "more.csv"), "isn't a list of certificates"),
     ] {
         refused(&history, &[KEYS[0], KEYS[1], setting], cause);
     }
+    for other in [("AWS_SERVER_SIDE_ENCRYPTION", "AES256"), ("AWS_SSE_CUSTOMER_KEY_BASE64", SECRET)] {
+        refused(&history, &[KEYS[0], KEYS[1], ("AWS_SSE_KMS_KEY_ID", "key"), other], "another kind of encryption");
+    }
+    refused(&history, &[("DFZK_S3_INSTANCE_ROLE", "true"), ("AWS_EC2_METADATA_DISABLED", "true")], "forbids");
     for command in ["history", "inspect"] {
         refused(&[command, &format!("s3://tester:{SECRET}@vault/db")], &KEYS, "can't hold credentials");
         refused(&[command, &format!("s3://tester:a/{SECRET}@vault/db")], &KEYS, "can't hold credentials");

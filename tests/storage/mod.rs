@@ -6,6 +6,10 @@ mod crashes;
 mod damage;
 mod faulty_store;
 pub mod moto;
+mod proxy;
+mod refusals;
+mod retries;
+mod settings;
 mod stores;
 
 use std::fs;

@@ -1,6 +1,7 @@
 """Serves S3 on loopback with moto, prints the port, and stops when standard input closes.
 
-Each folder in the folder that is given as the argument becomes a bucket with the same files.
+Each folder in the folder that is given as the first argument becomes a bucket with the same files.
+A second argument is a file with a certificate and its key, for TLS.
 """
 
 import logging
@@ -42,7 +43,8 @@ def main() -> None:
         for file in filter(Path.is_file, bucket.rglob("*")):
             backend.put_object(bucket.name, file.relative_to(bucket).as_posix(), file.read_bytes())
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
-    server = make_server("127.0.0.1", 0, serve, threaded=True)
+    identity = (sys.argv[2], sys.argv[2]) if len(sys.argv) > 2 else None
+    server = make_server("127.0.0.1", 0, serve, threaded=True, ssl_context=identity)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     print(server.port, flush=True)
     sys.stdin.read()

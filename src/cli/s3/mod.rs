@@ -1,11 +1,14 @@
 //! `s3://` URLs, for sessions and for single files.
 
+mod refusal;
 mod settings;
+mod transport;
+mod variables;
 
 use std::sync::Arc;
 
 use datafusion::execution::object_store::{DefaultObjectStoreRegistry, ObjectStoreRegistry};
-use datafusion_zk::{Error, Result};
+use datafusion_zk::{Error, Result, location_url};
 use futures::TryStreamExt;
 use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt, PutMode};
@@ -46,8 +49,23 @@ pub fn look(url: &str) -> Result<Sight> {
     })
 }
 
-pub fn exists(url: &str) -> bool {
-    request("read", url, async |store, path| store.head(path).await).is_ok()
+/// Whether there is such a file, or `None` if these credentials may not know.
+pub fn exists(url: &str) -> Result<Option<bool>> {
+    request("read", url, async |store, path| match store.head(path).await {
+        Ok(_) => Ok(Some(true)),
+        Err(object_store::Error::NotFound { .. }) => Ok(Some(false)),
+        Err(object_store::Error::PermissionDenied { .. }) => Ok(None),
+        Err(other) => Err(other),
+    })
+}
+
+/// One spelling of all those that name the same file.
+pub fn canonical(text: &str) -> Result<String> {
+    let mut url = location_url(text)?;
+    if let Ok(path) = Path::from_url_path(url.path()) {
+        url.set_path(&path.as_ref().replace('%', "%25"));
+    }
+    Ok(url.into())
 }
 
 /// At most the first `limit` bytes of a file.
@@ -66,7 +84,18 @@ pub fn read(url: &str, limit: usize) -> Result<Vec<u8>> {
 
 pub fn write(url: &str, bytes: &[u8], may_replace: bool) -> Result<()> {
     let mode = if may_replace { PutMode::Overwrite } else { PutMode::Create };
-    request("write", url, async |store, path| store.put_opts(path, bytes.to_vec().into(), mode.into()).await.map(drop))
+    request("write", url, async |store, path| {
+        let written = store.put_opts(path, bytes.to_vec().into(), mode.into()).await;
+        // The write may have been tried again, and have met its own first attempt.
+        if let Err(object_store::Error::AlreadyExists { .. }) = written
+            && let Ok(found) = store.get(path).await
+            && found.meta.size == bytes.len() as u64
+            && found.bytes().await? == bytes
+        {
+            return Ok(());
+        }
+        written.map(drop)
+    })
 }
 
 /// Blocks as reading a local file does. It has a thread and a runtime of its own, so any thread may call it.
@@ -75,20 +104,15 @@ fn request<T: Send>(
     text: &str,
     work: impl AsyncFnOnce(&dyn ObjectStore, &Path) -> object_store::Result<T> + Send,
 ) -> Result<T> {
-    let url = Url::parse(text);
-    // Messages quote the URL, so it must hold no secret.
-    if text.contains('@') && !url.as_ref().is_ok_and(|url| url.password().is_none()) {
-        return Err(Error::Input("a location's URL can't hold credentials".into()));
-    }
+    let url = location_url(text)?;
     let run = || -> Result<T, Box<dyn std::error::Error + Send + Sync>> {
-        let url = url?;
         let (store, path) = (settings::store(&url)?, Path::from_url_path(url.path())?);
         if path.is_root() || url.path().ends_with('/') {
             return Err("it is a folder; name a file in it".into());
         }
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         runtime.block_on(work(store.as_ref(), &path)).map_err(|why| match why {
-            object_store::Error::NotFound { .. } => "there is no such file, or no such bucket".into(),
+            object_store::Error::NotFound { .. } => "there is no such file".into(),
             object_store::Error::AlreadyExists { .. } => {
                 "a file is there that these credentials can't read, and so may not replace".into()
             }

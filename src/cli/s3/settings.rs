@@ -7,12 +7,13 @@ use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey as Key};
 use object_store::{ClientConfigKey, ObjectStore, RetryConfig};
 use url::Url;
 
+use super::variables::Variables;
+
 /// Set to `true`, it lets the machine's metadata service be asked for credentials.
 const INSTANCE_ROLE: &str = "DFZK_S3_INSTANCE_ROLE";
 
-const RETRIES: usize = 4;
-/// No request is tried again after this long, so a silent endpoint fails after one timeout.
-const RETRY_TIME: Duration = Duration::from_secs(15);
+/// How often a download that breaks off is resumed. All other repeating is the transport's.
+const RESUMPTIONS: usize = 4;
 
 pub fn store(url: &Url) -> Result<Arc<dyn ObjectStore>, String> {
     if url.scheme() != "s3" {
@@ -20,28 +21,19 @@ pub fn store(url: &Url) -> Result<Arc<dyn ObjectStore>, String> {
     }
     let is_plain = url.port().is_none() && url.username().is_empty();
     let bucket = url.host_str().filter(|bucket| is_plain && is_name(bucket)).ok_or("expected s3://BUCKET/PATH")?;
-    let settings = from_environment();
-    check_credentials(&settings)?;
-    check_endpoint(&settings)?;
-    let retry = RetryConfig { max_retries: RETRIES, retry_timeout: RETRY_TIME, ..RetryConfig::default() };
+    let mut variables = Variables::from_environment()?;
+    let may_ask_machine = !is_true(variables.take("AWS_EC2_METADATA_DISABLED"));
+    let settings = variables.into_settings()?;
+    check_credentials(&settings, may_ask_machine)?;
+    check_endpoint(&settings, bucket)?;
+    let retry = RetryConfig { max_retries: RESUMPTIONS, retry_timeout: Duration::MAX, ..RetryConfig::default() };
     let store = settings.with_bucket_name(bucket).with_retry(retry).build();
     Ok(Arc::new(store.map_err(|why| format!("the AWS_* variables can't be used: {why}"))?))
 }
 
-/// An empty variable counts as unset, and `AWS_REGION` overrides `AWS_DEFAULT_REGION`.
-fn from_environment() -> AmazonS3Builder {
-    let setting = |(name, value): (std::ffi::OsString, std::ffi::OsString)| {
-        let name = name.to_str().filter(|name| name.starts_with("AWS_"))?;
-        Some((name.to_ascii_lowercase().parse().ok()?, value.into_string().ok().filter(|value| !value.is_empty())?))
-    };
-    std::env::vars_os()
-        .filter_map(setting)
-        .fold(AmazonS3Builder::new(), |all, (key, value)| all.with_config(key, value))
-}
-
 /// Left alone, the store would turn to the metadata service whenever it has no other source, and
 /// would panic on a value that doesn't fit in a header.
-fn check_credentials(settings: &AmazonS3Builder) -> Result<(), String> {
+fn check_credentials(settings: &AmazonS3Builder, may_ask_machine: bool) -> Result<(), String> {
     let has = |key| settings.get_config_value(&key).is_some();
     let values = [
         (Key::AccessKeyId, "ACCESS_KEY_ID"),
@@ -60,10 +52,13 @@ fn check_credentials(settings: &AmazonS3Builder) -> Result<(), String> {
         || (has(Key::WebIdentityTokenFile) && has(Key::RoleArn))
         || has(Key::ContainerCredentialsRelativeUri)
         || (has(Key::ContainerCredentialsFullUri) && has(Key::ContainerAuthorizationTokenFile))
-        || is_true(settings.get_config_value(&Key::SkipSignature))
-        || is_true(std::env::var(INSTANCE_ROLE).ok());
-    if has_source {
+        || is_true(settings.get_config_value(&Key::SkipSignature));
+    let wants_machine = is_true(std::env::var(INSTANCE_ROLE).ok());
+    if has_source || (wants_machine && may_ask_machine) {
         return Ok(());
+    }
+    if wants_machine {
+        return Err(format!("{INSTANCE_ROLE} asks for the metadata service, which AWS_EC2_METADATA_DISABLED forbids"));
     }
     Err(format!(
         "no S3 credentials are set\n  help: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, \
@@ -72,13 +67,18 @@ fn check_credentials(settings: &AmazonS3Builder) -> Result<(), String> {
 }
 
 /// The store would panic on an address that it can't parse, and its errors quote the address.
-fn check_endpoint(settings: &AmazonS3Builder) -> Result<(), String> {
+fn check_endpoint(settings: &AmazonS3Builder, bucket: &str) -> Result<(), String> {
     if settings.get_config_value(&Key::Region).is_some_and(|region| !is_name(&region)) {
         return Err("AWS_REGION isn't the name of a region".into());
     }
     let Some(endpoint) = [Key::S3Endpoint, Key::Endpoint].iter().find_map(|key| settings.get_config_value(key)) else {
         return Ok(());
     };
+    if is_true(settings.get_config_value(&Key::VirtualHostedStyleRequest)) && !endpoint.contains(bucket) {
+        tracing::warn!(
+            "the bucket `{bucket}` is ignored: with AWS_VIRTUAL_HOSTED_STYLE_REQUEST, the endpoint names one"
+        );
+    }
     let is_plain = endpoint.chars().all(|c| c.is_ascii_alphanumeric() || "-._~:/[]".contains(c));
     let allows_http = is_true(settings.get_config_value(&Key::Client(ClientConfigKey::AllowHttp)));
     match endpoint.split_once("://").filter(|(_, rest)| is_plain && !rest.starts_with('/') && Url::parse(&endpoint).is_ok()) {

@@ -13,7 +13,7 @@ use rand_core::{OsRng, RngCore};
 use tempfile::TempDir;
 use url::Url;
 
-use crate::database::location::refuse_credentials;
+use crate::database::location::location_url;
 use crate::error::{Error, Result};
 use crate::prover::remote::Manifest;
 
@@ -30,22 +30,18 @@ impl Folder {
     /// A new folder within `parent`: a path, a URL, or nothing for the system's temporary folder.
     /// On this machine it is private, and lasts as long as the [`TempDir`].
     pub fn create(parent: &str, runtime: &RuntimeEnv) -> Result<(Self, Option<TempDir>)> {
-        refuse_credentials(parent)?;
         let unusable = |why: &dyn std::fmt::Display| Error::Input(format!("can't keep lanes in `{parent}`: {why}"));
-        let parent =
-            match parent.contains("://").then(|| Url::parse(parent).map_err(|why| unusable(&why))).transpose()? {
-                None if parent.is_empty() => std::env::temp_dir(),
-                None => PathBuf::from(parent),
-                Some(url) if url.scheme() == "file" => {
-                    url.to_file_path().map_err(|()| unusable(&"it names no path"))?
-                }
-                Some(mut url) => {
-                    let mut name = [0; 16];
-                    OsRng.try_fill_bytes(&mut name).map_err(|why| unusable(&why))?;
-                    url.set_path(&format!("{}/dfzk-lanes-{}/", url.path().trim_end_matches('/'), hex::encode(name)));
-                    return Ok((Self::open(url.as_str(), runtime)?, None));
-                }
-            };
+        let parent = match parent.contains("://").then(|| location_url(parent)).transpose()? {
+            None if parent.is_empty() => std::env::temp_dir(),
+            None => PathBuf::from(parent),
+            Some(url) if url.scheme() == "file" => url.to_file_path().map_err(|()| unusable(&"it names no path"))?,
+            Some(mut url) => {
+                let mut name = [0; 16];
+                OsRng.try_fill_bytes(&mut name).map_err(|why| unusable(&why))?;
+                url.set_path(&format!("{}/dfzk-lanes-{}/", url.path().trim_end_matches('/'), hex::encode(name)));
+                return Ok((Self::open(url.as_str(), runtime)?, None));
+            }
+        };
         let folder = private_folder("dfzk-lanes-", &parent)?;
         let url = Url::from_directory_path(folder.path()).map_err(|()| unusable(&"it has no URL"))?;
         Ok((Self::open(url.as_str(), runtime)?, Some(folder)))

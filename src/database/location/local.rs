@@ -14,6 +14,14 @@ pub fn missing_folders(folder: &Path) -> Vec<PathBuf> {
     folder.ancestors().take_while(|folder| !folder.exists()).map(Path::to_owned).collect()
 }
 
+/// False for a folder that merely can't be looked at.
+pub fn is_no_folder(path: &Path) -> bool {
+    match path.metadata() {
+        Ok(found) => !found.is_dir(),
+        Err(why) => matches!(why.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory),
+    }
+}
+
 /// Makes a folder within `root` that only its owner can enter.
 pub fn create_private_folder(root: &Path, folder: &Path) -> io::Result<()> {
     let mut private = DirBuilder::new();

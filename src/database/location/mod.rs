@@ -1,19 +1,25 @@
 //! The folder of a database, on this machine or in an object store.
 
+mod address;
 mod local;
 mod publish;
+mod reader;
 mod writer;
 
 use std::fs;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+pub use address::location_url;
+use address::unusable;
 use bytes::Bytes;
 use datafusion::error::DataFusionError;
 use datafusion::prelude::SessionContext;
+use object_store::ObjectStore;
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
-use object_store::{ObjectStore, ObjectStoreExt, UpdateVersion};
+use reader::Seen;
+pub use reader::is_outage;
 use url::Url;
 
 use super::commitment::Digest;
@@ -41,12 +47,6 @@ enum Place {
 pub struct File {
     pub store: Arc<dyn ObjectStore>,
     pub path: Path,
-}
-
-/// A file as it was read, with the tag by which its store tells whether it has changed since.
-struct Seen {
-    bytes: Bytes,
-    tag: UpdateVersion,
 }
 
 /// What one version writes.
@@ -82,17 +82,14 @@ pub fn is_database_file(names: &[String]) -> bool {
 impl Location {
     /// A path, or a URL whose store is registered with the context.
     pub fn new(context: &SessionContext, name: &str) -> Result<Self> {
-        let unusable = |why: &dyn std::fmt::Display| Error::Input(format!("`{name}` isn't a usable location: {why}"));
-        refuse_credentials(name)?;
-        let place = match name.contains("://").then(|| Url::parse(name)) {
-            None => Place::Local(std::path::absolute(name).map_err(|why| unusable(&why))?),
-            Some(Err(why)) => return Err(unusable(&why)),
-            Some(Ok(url)) if url.scheme() == "file" => {
-                Place::Local(url.to_file_path().map_err(|()| unusable(&"it names no path on this machine"))?)
+        let place = match name.contains("://").then(|| location_url(name)).transpose()? {
+            None => Place::Local(std::path::absolute(name).map_err(|why| unusable(name, why))?),
+            Some(url) if url.scheme() == "file" => {
+                Place::Local(url.to_file_path().map_err(|()| unusable(name, "it names no path on this machine"))?)
             }
-            Some(Ok(url)) => {
+            Some(url) => {
                 let store = context.runtime_env().object_store_registry.get_store(&url);
-                Place::Store(store.map_err(|why| unusable(&store_error(why)))?, url)
+                Place::Store(store.map_err(|why| unusable(name, store_error(why)))?, url)
             }
         };
         Ok(Self { name: name.into(), place })
@@ -129,7 +126,7 @@ impl Location {
 
     pub fn file(&self, name: &str) -> object_store::Result<File> {
         let (store, path): (Arc<dyn ObjectStore>, _) = match &self.place {
-            Place::Local(path) if !path.is_dir() => {
+            Place::Local(path) if local::is_no_folder(path) => {
                 return Err(object_store::Error::NotFound { path: self.name.clone(), source: "no such folder".into() });
             }
             Place::Local(path) => (Arc::new(LocalFileSystem::new_with_prefix(path)?), Path::parse(name)?),
@@ -139,37 +136,6 @@ impl Location {
         };
         Ok(File { store, path })
     }
-
-    /// A whole file, or `None` if there is no such file.
-    pub async fn read(&self, name: &str, max_bytes: usize) -> Result<Option<Bytes>> {
-        Ok(self.see(name, max_bytes).await?.map(|seen| seen.bytes))
-    }
-
-    async fn see(&self, name: &str, max_bytes: usize) -> Result<Option<Seen>> {
-        let unreadable =
-            |why: &dyn std::fmt::Display| Error::Input(format!("can't read `{name}` in `{}`: {why}", self.name));
-        let found = async {
-            let file = self.file(name)?;
-            file.store.get(&file.path).await
-        };
-        match found.await {
-            Ok(found) if found.meta.size > max_bytes as u64 => {
-                let error = unreadable(&"it is too large");
-                // No true commitment is that large.
-                Err(if name == COMMITMENT || name.starts_with(HISTORY) {
-                    Error::Rejected(error.to_string())
-                } else {
-                    error
-                })
-            }
-            Ok(found) => {
-                let tag = UpdateVersion { e_tag: found.meta.e_tag.clone(), version: found.meta.version.clone() };
-                Ok(Some(Seen { bytes: found.bytes().await.map_err(|why| unreadable(&why))?, tag }))
-            }
-            Err(object_store::Error::NotFound { .. }) => Ok(None),
-            Err(why) => Err(unreadable(&why)),
-        }
-    }
 }
 
 fn store_error(error: DataFusionError) -> String {
@@ -178,12 +144,4 @@ fn store_error(error: DataFusionError) -> String {
         Error::Input(why) => why,
         _ => "no object store is registered for it".into(),
     }
-}
-
-/// Messages quote a location, so it must hold no secret.
-pub fn refuse_credentials(name: &str) -> Result<()> {
-    if name.contains("://") && name.contains('@') && !Url::parse(name).is_ok_and(|url| url.password().is_none()) {
-        return Err(Error::Input("a location's URL can't hold credentials".into()));
-    }
-    Ok(())
 }

@@ -29,9 +29,10 @@ impl Location {
         self.check_unused(Error::Input).await
     }
 
-    /// Refuses early what [`Self::replace`] would refuse as a conflict.
-    pub async fn check_newest(&self, digest: Digest) -> Result<()> {
-        self.newest(digest).await.map(drop)
+    /// Refuses early what [`Self::replace`] would refuse as a conflict, or for want of the right to list.
+    pub async fn check_newest(&self, commitment: &Commitment) -> Result<()> {
+        self.read_commitment(&history_name(commitment.version() + 1)).await?;
+        self.newest(commitment.digest()).await.map(drop)
     }
 
     /// Publishes the first version, unless there is or was a database here.
@@ -116,6 +117,8 @@ impl Location {
             // A failure may be reported after the swap took effect, or before it does. The private files
             // go only once it is certain that they will never be needed.
             let lost = match (self.winner(old, version, &commitment).await, failure) {
+                // The swap was tried again, and met its own first attempt.
+                (Ok(Winner::Ours), Failure::Changed) => None,
                 (Ok(Winner::Ours), failure) => {
                     tracing::warn!("version {version} was published despite an error: {failure}");
                     None

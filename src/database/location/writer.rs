@@ -99,7 +99,12 @@ impl Location {
                 let paths: Vec<_> = names.iter().map(|name| self.file(name).map(|file| file.path)).collect();
                 let mut deleted = store.delete_stream(stream::iter(paths).boxed());
                 // A store that has stopped answering would take long to fail for every file.
-                while let Some(Ok(_) | Err(object_store::Error::NotFound { .. })) = deleted.next().await {}
+                while let Some(outcome) = deleted.next().await {
+                    if !matches!(outcome, Ok(_) | Err(object_store::Error::NotFound { .. })) {
+                        tracing::warn!("`{}` may still hold {folder}, which is private and of no use", self.name);
+                        break;
+                    }
+                }
             }
         }
     }
@@ -126,9 +131,7 @@ impl Location {
             let folder = root.join(folder);
             return blocking(move || local::file_names(&folder)).await;
         }
-        let folder = self.file(folder)?;
-        let files = folder.store.list_with_delimiter(Some(&folder.path)).await?.objects;
-        Ok(files.iter().filter_map(|file| file.location.filename()).map(str::to_owned).collect())
+        Ok(self.list(folder).await?)
     }
 }
 

@@ -15,11 +15,30 @@ use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::reader::{ChunkReader, Length};
 use serde::{Deserialize, Serialize};
 
-use crate::database::location::File;
+use crate::database::location::{File, is_outage};
 
-/// Why a snapshot can't be read. Details would reveal sizes, and the error may reach a client.
+/// A snapshot isn't what was written. Details would reveal sizes, and the error may reach a client.
 #[derive(Clone, Copy, Debug)]
 pub struct Damaged;
+
+/// Why a snapshot wasn't fetched.
+pub enum Unfetched {
+    Damaged,
+    /// The store failed, which says nothing of the file.
+    Store(object_store::Error),
+}
+
+impl From<Damaged> for Unfetched {
+    fn from(_: Damaged) -> Self {
+        Self::Damaged
+    }
+}
+
+impl From<object_store::Error> for Unfetched {
+    fn from(error: object_store::Error) -> Self {
+        if matches!(error, object_store::Error::NotFound { .. }) { Self::Damaged } else { Self::Store(error) }
+    }
+}
 
 /// Where the pieces of a lane's file lie.
 #[derive(Clone, Serialize, Deserialize)]
@@ -70,16 +89,23 @@ pub fn write(batch: &RecordBatch) -> Result<(Index, Bytes), ParquetError> {
 
 impl Index {
     /// The footer must end the file, or an auditor's other tools could be shown other rows.
-    pub async fn check_size(&self, file: &File) -> Result<(), Damaged> {
-        require(file.store.head(&file.path).await.is_ok_and(|found| found.size == self.footer.end))
+    pub async fn check_size(&self, file: &File) -> Result<(), Unfetched> {
+        Ok(require(file.store.head(&file.path).await?.size == self.footer.end)?)
     }
 
-    pub async fn fetch(&self, file: &File, columns: &[usize]) -> Result<Fetched, Damaged> {
+    pub async fn fetch(&self, file: &File, columns: &[usize]) -> Result<Fetched, Unfetched> {
         let spans = columns.iter().map(|&column| self.columns.get(column).cloned()).chain([Some(self.footer.clone())]);
         let spans: Vec<Span> = spans.collect::<Option<_>>().ok_or(Damaged)?;
         require(spans.iter().all(|span| span.start < span.end && span.end <= self.footer.end))?;
         let ranges: Vec<_> = spans.iter().map(|span| span.start..span.end).collect();
-        let fetched = file.store.get_ranges(&file.path, &ranges).await.map_err(|_| Damaged)?;
+        let fetched = match file.store.get_ranges(&file.path, &ranges).await {
+            Ok(fetched) => fetched,
+            // Each store has its own error for a range beyond the end, so the size must tell.
+            Err(why) if !is_outage(&why) && matches!(self.check_size(file).await, Err(Unfetched::Damaged)) => {
+                return Err(Unfetched::Damaged);
+            }
+            Err(why) => return Err(why.into()),
+        };
         require(fetched.len() == spans.len())?;
         Ok(Fetched(spans.into_iter().zip(fetched).collect()))
     }

@@ -4,7 +4,7 @@ use crate::circuit::{Circuit, ColumnKind, Expr};
 use crate::error::{Error, Result};
 
 /// Halo2's verifier takes time quadratic in these.
-const MAX_COLUMNS: usize = 40_000;
+pub const MAX_COLUMNS: usize = 40_000;
 /// Terms of all gates and fractions, in all lanes. Halo2 keeps each as a node of a tree.
 const MAX_TERMS: usize = 4_000_000;
 /// Cells of the result and of other public columns, which the verifier commits to.

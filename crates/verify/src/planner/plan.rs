@@ -12,7 +12,7 @@ use crate::circuit::{Blueprint, Circuit, CircuitVersion, Fingerprint, Fingerprin
 use crate::database::Commitment;
 use crate::database::scans::Scans;
 use crate::error::Result;
-use crate::limits::{Counts, check_circuit};
+use crate::limits::{Counts, MAX_COLUMNS, check_circuit};
 use crate::operators::context::Context;
 use crate::operators::join::Rooms;
 use crate::operators::output::Output;
@@ -47,7 +47,9 @@ impl ProvingPlan {
         // If that is too large to lower, its joins up to there have their rooms.
         let mut plain = Lowering::new(commitment, context().without_savings());
         drop(plain.query(optimized));
-        let roomy = with_rooms(&plain.context.rooms).ok().filter(|(plan, _)| check_circuit(plan.outline()).is_ok());
+        // With savings a plan takes about half the columns, so past this the written one would be refused or nearly so.
+        let is_bearable = |plan: &Self| plan.columns() <= MAX_COLUMNS / 2 && check_circuit(plan.outline()).is_ok();
+        let roomy = with_rooms(&plain.context.rooms).ok().filter(|(plan, _)| is_bearable(plan));
         Ok(roomy.map_or(tight, |(plan, _)| plan))
     }
 

@@ -2,6 +2,7 @@
 
 mod appending;
 mod cells;
+mod cells_libraries;
 mod csv;
 mod parquet;
 

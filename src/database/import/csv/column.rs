@@ -122,7 +122,9 @@ impl<'a> Reader<'a> {
             ));
         }
         let example = if unit::is_percent(first) { ", so that 5% is 5" } else { "" };
-        self.note(format!("is read as numbers without their {}{example}", quoted(first)));
+        let help =
+            if self.wanted.is_committed { "\n  help: check that the earlier rows had the same unit" } else { "" };
+        self.note(format!("is read as numbers without their {}{example}{help}", quoted(first)));
         Ok(())
     }
 

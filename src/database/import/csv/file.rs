@@ -7,7 +7,7 @@ use icu_normalizer::ComposingNormalizerBorrowed;
 
 use super::body::Body;
 use super::content::{self, Cell, Content};
-use super::header::Sample;
+use super::header::{Sample, has_row_names};
 use super::split::{Row, Rows};
 use super::{CsvOptions, Remark, decode, layout};
 use crate::database::import::sheet::Wanted;
@@ -94,9 +94,12 @@ impl File {
         }
         rows.skip_to(layout.line);
         let first = rows.clone().next().ok_or_else(|| Remark::new("it is empty"))??;
-        let header = header(&first, first.extent(), wanted)?;
+        let mut header = header(&first, first.extent(), wanted)?;
         if options.header_line != Some(0) {
             rows.next();
+            if has_row_names(&first, rows.clone().flatten()) {
+                header.insert(0, String::new());
+            }
         }
         remarks.extend(options.data_line.filter(|&line| rows.skip_to(line)).map(skipped));
 

@@ -131,6 +131,14 @@ impl<'a> Sample<'a> {
     }
 }
 
+/// Whether each row begins with a quoted name for which the header has no cell, as R's `write.table` has it.
+pub fn has_row_names<'a>(header: &Row, below: impl Iterator<Item = Row<'a>>) -> bool {
+    let mut rows = below.filter(|row| !row.is_blank()).take(SAMPLE_ROWS).peekable();
+    header.cells.iter().all(|cell| cell.quoted)
+        && rows.peek().is_some()
+        && rows.all(|row| row.cells[0].quoted && row.extent() == header.cells.len() + 1)
+}
+
 pub fn is_comment(row: &Row) -> bool {
     row.cells[0].value().starts_with('#') || row.cells[0].value().starts_with("// ")
 }

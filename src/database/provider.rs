@@ -6,9 +6,9 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
-use datafusion::catalog::{Session, TableProvider};
-use datafusion::common::project_schema;
+use datafusion::catalog::{MemorySchemaProvider, Session, TableProvider};
 use datafusion::common::tree_node::Transformed;
+use datafusion::common::{TableReference, project_schema};
 use datafusion::datasource::source_as_provider;
 use datafusion::error::DataFusionError;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
@@ -16,9 +16,11 @@ use datafusion::logical_expr::{Expr, LogicalPlan, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
+use datafusion::prelude::SessionContext;
 use futures::{StreamExt, TryStreamExt, stream};
 
 use super::owner::Database;
+use super::schema::TableSchema;
 use super::validate::quoted;
 use super::{Commitment, CommittedSource};
 use crate::error::{Error, Result};
@@ -44,6 +46,32 @@ impl CommittedTable {
         tables.collect()
     }
 
+    /// Gives the context every table under each of its names, in place of any table that has one of them.
+    pub fn register(context: &SessionContext, commitment: &Commitment, database: Option<&Database>) -> Result<()> {
+        let catalog = context.catalog(&context.copied_config().options().catalog.default_catalog);
+        for ((_, provider), table) in Self::all(commitment, database).into_iter().zip(&commitment.catalog().tables) {
+            if let Some((catalog, schema)) = catalog.as_ref().zip(table.schema.as_ref())
+                && catalog.schema(schema).is_none()
+            {
+                catalog.register_schema(schema, Arc::new(MemorySchemaProvider::new()))?;
+            }
+            for name in references(table) {
+                context.deregister_table(name.clone())?;
+                context.register_table(name, provider.clone())?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn deregister(context: &SessionContext, commitment: &Commitment) -> Result<()> {
+        for name in commitment.catalog().tables.iter().flat_map(references) {
+            if context.table_exist(name.clone()).unwrap_or(false) {
+                context.deregister_table(name)?;
+            }
+        }
+        Ok(())
+    }
+
     /// The same plan, with each committed table as the planner knows it. Lowering refuses any other.
     pub fn as_sources(plan: LogicalPlan) -> Result<LogicalPlan> {
         // A small plan can stand for a huge tree.
@@ -60,6 +88,11 @@ impl CommittedTable {
         });
         Ok(replaced?.data)
     }
+}
+
+fn references(table: &TableSchema) -> impl Iterator<Item = TableReference> {
+    let qualified = table.qualified().map(|(schema, name)| TableReference::partial(schema, name));
+    [TableReference::bare(&*table.name)].into_iter().chain(qualified)
 }
 
 #[async_trait]

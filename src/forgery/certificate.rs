@@ -35,6 +35,7 @@ static CATALOG: LazyLock<Catalog> = LazyLock::new(|| {
     };
     let parent = TableSchema {
         name: "parent".into(),
+        schema: None,
         columns: vec![column(DataType::Int8, false), column(DataType::Utf8, true)],
         keys: vec![vec![0], vec![1]],
         foreign_keys: Vec::new(),
@@ -44,6 +45,7 @@ static CATALOG: LazyLock<Catalog> = LazyLock::new(|| {
     let bytes = DataType::FixedSizeBinary(WIDTH as i32);
     let child = TableSchema {
         name: "child".into(),
+        schema: None,
         columns: vec![column(DataType::Int8, true), column(bytes, false), column(DataType::Null, true)],
         keys: Vec::new(),
         foreign_keys: vec![ForeignKey { columns: vec![0], table: PARENT, references: vec![0] }],

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use datafusion::common::TableReference;
 use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
 
 use super::install;
@@ -39,15 +38,9 @@ impl Sealed for SessionContext {}
 impl ProvingContext for SessionContext {
     fn register_database(&self, database: &Database) -> Result<()> {
         install::check_options(&self.state_ref().read())?;
-        let tables = CommittedTable::all(database.commitment(), Some(database));
         let replaced = Registered::of(self.state_ref().read().config()).database;
-        let old_tables = replaced.iter().flat_map(|old| CommittedTable::all(old.commitment(), None));
-        for (name, _) in old_tables.chain(tables.iter().cloned()) {
-            self.deregister_table(TableReference::bare(name))?;
-        }
-        for (name, table) in tables {
-            self.register_table(TableReference::bare(name), table)?;
-        }
+        replaced.iter().try_for_each(|old| CommittedTable::deregister(self, old.commitment()))?;
+        CommittedTable::register(self, database.commitment(), Some(database))?;
         Registered::update(self, |registered| registered.database = Some(database.clone()));
         Ok(())
     }

@@ -4,7 +4,6 @@ use std::fmt;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use datafusion::common::TableReference;
 use datafusion::execution::SessionStateBuilder;
 use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
 use datafusion_zk_verify::Verifier as Blocking;
@@ -111,9 +110,7 @@ impl Verifier {
         let config = SessionConfig::from(logical::options().as_ref().clone());
         let context =
             SessionContext::from(SessionStateBuilder::new().with_config(config).with_default_features().build());
-        for (name, table) in CommittedTable::all(self.commitment(), None) {
-            context.register_table(TableReference::bare(name), table)?;
-        }
+        CommittedTable::register(&context, self.commitment(), None)?;
         Ok(context)
     }
 

@@ -17,6 +17,7 @@ use crate::progress::Monitor;
 /// A table whose values have their committed types.
 pub struct Draft {
     pub name: String,
+    pub schema: Option<String>,
     pub sheet: RawTable,
     /// The declared length of each column.
     pub lengths: Vec<Option<usize>>,
@@ -82,8 +83,15 @@ fn wanted(table: &str, declared: &DeclaredTable, csv: &CsvOptions, notes: &mut V
 impl Draft {
     fn new(name: &str, sheet: RawTable, declared: &DeclaredTable) -> Result<Self> {
         let lengths = vec![None; sheet.columns.len()];
-        let mut draft =
-            Self { name: name.into(), sheet, lengths, keys: Vec::new(), foreign_keys: Vec::new(), primary_key: None };
+        let mut draft = Self {
+            name: name.into(),
+            schema: None,
+            sheet,
+            lengths,
+            keys: Vec::new(),
+            foreign_keys: Vec::new(),
+            primary_key: None,
+        };
         let mut seen = BTreeSet::new();
         for declaration in &declared.columns {
             let place = draft.column_named(&declaration.name)?;

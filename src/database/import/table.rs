@@ -17,14 +17,14 @@ const CHARACTER_BYTES: usize = 4;
 
 /// The caller sets the number of lanes, and checks for NULLs.
 pub fn import(draft: Draft) -> Result<(TableSchema, Vec<RecordBatch>)> {
-    let Draft { name, sheet, lengths, keys, foreign_keys, .. } = draft;
+    let Draft { name, schema, sheet, lengths, keys, foreign_keys, .. } = draft;
     let column = |(column, length): (&RawColumn, Option<usize>)| {
         let encoding = encoding(column, length).map_err(|bad| Error::Input(locate(&name, &column.name, &bad)))?;
         let RawColumn { name, data_type, nullable, .. } = column;
         Ok(ColumnSchema { name: name.clone(), data_type: data_type.clone(), nullable: *nullable, encoding })
     };
     let columns = sheet.columns.iter().zip(lengths).map(column).collect::<Result<_>>()?;
-    Ok((TableSchema { name, columns, keys, foreign_keys, lanes: 1, sealed: 0 }, sheet.batches()?))
+    Ok((TableSchema { name, schema, columns, keys, foreign_keys, lanes: 1, sealed: 0 }, sheet.batches()?))
 }
 
 fn encoding(RawColumn { data_type, arrays, .. }: &RawColumn, length: Option<usize>) -> Result<Encoding, BadValue> {

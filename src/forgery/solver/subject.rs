@@ -127,6 +127,7 @@ impl Table {
         let foreign_key = |(columns, table, references)| ForeignKey { columns, table, references };
         TableSchema {
             name: self.name.clone(),
+            schema: None,
             columns: self.columns.iter().map(column).collect(),
             keys: self.keys.clone(),
             foreign_keys: self.foreign_keys.iter().cloned().map(foreign_key).collect(),

@@ -19,7 +19,10 @@ pub struct Catalog {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct TableSchema {
+    /// No other table has it. Where several SQL schemas hold a table `t`, it is `schema.t`.
     pub name: String,
+    /// The SQL schema that it was declared in, unless that is the default one.
+    pub schema: Option<String>,
     pub columns: Vec<ColumnSchema>,
     /// Sets of columns on which no two rows agree, unless one of the columns is NULL.
     pub keys: Vec<Vec<usize>>,
@@ -59,7 +62,10 @@ impl Catalog {
     /// The table that a user means.
     pub fn find(&self, name: &str) -> Result<usize> {
         let names: Vec<&str> = self.tables.iter().map(|table| table.name.as_str()).collect();
-        names::find(&names, name).ok_or_else(|| {
+        let full = |table: &TableSchema| table.qualified().map(|(schema, own)| format!("{schema}.{own}"));
+        let full: Vec<_> = self.tables.iter().map(|table| full(table).unwrap_or_else(|| table.name.clone())).collect();
+        let by_full_name = || names::find(&Vec::from_iter(full.iter().map(String::as_str)), name);
+        names::find(&names, name).or_else(by_full_name).ok_or_else(|| {
             let known: Vec<_> = names.iter().map(|name| quoted(name)).collect();
             Error::Input(format!("there is no committed table {}; the tables are: {}", quoted(name), known.join(", ")))
         })
@@ -83,6 +89,12 @@ impl ColumnSchema {
 }
 
 impl TableSchema {
+    /// Its SQL schema, if it has one, and its name within that.
+    pub fn qualified(&self) -> Option<(&str, &str)> {
+        let schema = self.schema.as_deref()?;
+        Some((schema, self.name.strip_prefix(schema).and_then(|rest| rest.strip_prefix('.')).unwrap_or(&self.name)))
+    }
+
     /// The table's committed columns, in the order that a commitment lists them.
     pub fn parts(&self) -> impl Iterator<Item = Part> {
         let columns = self.columns.iter().enumerate().flat_map(|(index, column)| column.parts(index));

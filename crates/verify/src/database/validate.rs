@@ -6,7 +6,7 @@ use arrow::datatypes::DataType;
 
 use super::encoding::Encoding;
 use super::limits::*;
-use super::schema::{Catalog, ColumnSchema, ForeignKey, TableSchema};
+use super::schema::{Catalog, ForeignKey, TableSchema};
 use crate::backend::{MAX_K, MIN_K};
 
 impl Catalog {
@@ -23,6 +23,7 @@ impl Catalog {
     }
 
     fn validate_table(&self, table: &TableSchema) -> Result<(), String> {
+        within("the length of its schema's name", table.schema.as_ref().map_or(1, String::len), 1, MAX_NAME_BYTES)?;
         within("the number of lanes", table.lanes, 1, MAX_LANES)?;
         within("the number of sealed lanes", table.sealed, 0, table.lanes - 1)?;
         within("the number of columns", table.columns.len(), 0, MAX_COLUMNS)?;
@@ -55,7 +56,7 @@ impl Catalog {
             return refused("which isn't declared PRIMARY KEY or UNIQUE");
         }
         let mut pairs = key.columns.iter().zip(&key.references).map(|(&a, &b)| (&table.columns[a], &parent.columns[b]));
-        match pairs.find(|(a, b)| !share_cells(a, b)) {
+        match pairs.find(|(a, b)| !share_cells(&a.data_type, &b.data_type)) {
             Some((a, b)) => refused(&format!("but {} doesn't match {}", a.data_type, b.data_type)),
             None => Ok(()),
         }
@@ -73,12 +74,12 @@ fn validate_key(table: &TableSchema, key: &[usize]) -> Result<(), String> {
     Ok(())
 }
 
-/// Whether equal values of the two columns have equal cells, once text is brought to one width.
-fn share_cells(a: &ColumnSchema, b: &ColumnSchema) -> bool {
-    match (a.encoding, b.encoding, exact_scale(&a.data_type)) {
-        (Encoding::Text { utf8: a, .. }, Encoding::Text { utf8: b, .. }, _) => a == b,
-        (.., Some(scale)) => exact_scale(&b.data_type) == Some(scale),
-        _ => a.data_type == b.data_type,
+/// Whether equal values of the two types have equal cells, once text is brought to one width.
+pub fn share_cells(a: &DataType, b: &DataType) -> bool {
+    match (Encoding::of(a, 1), Encoding::of(b, 1), exact_scale(a)) {
+        (Some(Encoding::Text { utf8: a, .. }), Some(Encoding::Text { utf8: b, .. }), _) => a == b,
+        (.., Some(scale)) => exact_scale(b) == Some(scale),
+        _ => a == b,
     }
 }
 

@@ -31,6 +31,9 @@ impl fmt::Display for Commitment {
             if table.sealed > 0 {
                 write!(f, " ({} sealed)", table.sealed)?;
             }
+            if let Some(schema) = &table.schema {
+                write!(f, ", in schema {}", schema.escape_debug())?;
+            }
             for column in &table.columns {
                 write!(f, "\n  {} {}", column.name.escape_debug(), types::name(&column.data_type))?;
                 if !column.nullable {

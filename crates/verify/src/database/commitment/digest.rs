@@ -82,7 +82,10 @@ impl Hash {
         self.numbers(&[CELLS_VERSION, catalog.k as usize, catalog.tables.len()]);
         for table in &catalog.tables {
             self.bytes(table.name.as_bytes());
-            self.numbers(&[table.columns.len(), table.keys.len(), table.foreign_keys.len()]);
+            // A fourth count, which format 1 never has, announces the schema's name.
+            let counts = [table.columns.len(), table.keys.len(), table.foreign_keys.len(), 1];
+            self.numbers(&counts[..if table.schema.is_some() { 4 } else { 3 }]);
+            table.schema.iter().for_each(|schema| self.bytes(schema.as_bytes()));
             for column in &table.columns {
                 self.bytes(column.name.as_bytes());
                 self.bytes(types::name(&column.data_type).as_bytes());

@@ -22,9 +22,9 @@ const FORMAT: &str = "datafusion-zk commitment";
 const NEWEST_VERSION: u32 = 2;
 
 /// The oldest format that can hold the commitment, so that older releases read all that they can. Format 2 adds
-/// the step's `circuit`.
+/// the step's `circuit` and a table's `schema`.
 pub fn version(commitment: &Commitment) -> u32 {
-    if commitment.step_circuits() == StatedCircuit::V1 { 1 } else { 2 }
+    if commitment.oldest_circuits() == CircuitVersion::V1 { 1 } else { 2 }
 }
 
 /// What every version of the format begins with.
@@ -74,6 +74,8 @@ struct CircuitEntry {
 #[serde(deny_unknown_fields)]
 struct TableEntry {
     name: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    schema: Option<String>,
     lanes: usize,
     sealed: usize,
     columns: AtMost<ColumnEntry, MAX_COLUMNS>,
@@ -120,6 +122,7 @@ pub fn write(commitment: &Commitment) -> Vec<u8> {
         let points = table.parts().flat_map(|part| commitment.points()[&Stored { table: index, part }].as_flattened());
         TableEntry {
             name: table.name.clone(),
+            schema: table.schema.clone(),
             lanes: table.lanes,
             sealed: table.sealed,
             columns: AtMost(table.columns.iter().map(column).collect()),
@@ -242,6 +245,7 @@ fn table_schema(table: &TableEntry) -> Result<TableSchema, String> {
     };
     Ok(TableSchema {
         name: table.name.clone(),
+        schema: table.schema.clone(),
         columns: table.columns.0.iter().map(column_schema).collect::<Result<_, _>>()?,
         keys: table.keys.0.iter().map(|key| key.0.clone()).collect(),
         foreign_keys: table.foreign_keys.0.iter().map(foreign_key).collect(),

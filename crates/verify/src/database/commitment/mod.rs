@@ -106,15 +106,23 @@ impl Commitment {
         self.certificate.is_some()
     }
 
-    /// The circuits of the step that led here. Nothing older is accepted for this version of the database, as
-    /// no release that makes older circuits can read it.
+    /// The circuits of the step that led here.
     pub(crate) fn step_circuits(&self) -> StatedCircuit {
         self.body.step.as_ref().map_or(StatedCircuit::V1, |step| step.circuits)
     }
 
-    /// Refuses a proof or a step of older circuits than [`Self::step_circuits`].
+    /// Nothing older is accepted for this version of the database, as no release that makes older circuits can read it.
+    fn oldest_circuits(&self) -> CircuitVersion {
+        let has_schemas = self.catalog().tables.iter().any(|table| table.schema.is_some());
+        self.step_circuits().version().max(if has_schemas { CircuitVersion::V2 } else { CircuitVersion::V1 })
+    }
+
+    /// Refuses a proof or a step of older circuits than [`Self::oldest_circuits`].
     pub(crate) fn refuse_older(&self, version: CircuitVersion) -> Result<()> {
-        match self.step_circuits().version() {
+        match self.oldest_circuits() {
+            own if version < own && self.step_circuits().version() < own => Err(Error::Rejected(format!(
+                "circuit version {version} isn't accepted for tables that have a schema's name"
+            ))),
             own if version < own => Err(Error::Rejected(format!(
                 "circuit version {version} isn't accepted after a step of circuit version {own}"
             ))),

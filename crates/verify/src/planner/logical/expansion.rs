@@ -24,7 +24,9 @@ pub fn check_syntax(syntax: &impl Visit, tables: &[Table]) -> Result<()> {
     let mut expansion = Tally::default();
     for table in tables {
         let columns = table.source.as_ref().map_or(0, |source| source.schema().fields().len());
-        expansion.define(table.name.clone(), SyntaxSize { columns, ..SyntaxSize::default() });
+        for name in [&table.name].into_iter().chain(table.qualified.as_ref().map(|full| &full.name)) {
+            expansion.define(name.clone(), SyntaxSize { columns, ..SyntaxSize::default() });
+        }
     }
     walk(syntax, &mut expansion)
 }

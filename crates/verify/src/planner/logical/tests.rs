@@ -34,7 +34,15 @@ fn catalog() -> Vec<Table> {
     };
     let table = |(name, source)| {
         let columns = ["id", "a", "b"].map(column).into();
-        let schema = TableSchema { name, columns, keys: Vec::new(), foreign_keys: Vec::new(), lanes: 1, sealed: 0 };
+        let schema = TableSchema {
+            name,
+            schema: None,
+            columns,
+            keys: Vec::new(),
+            foreign_keys: Vec::new(),
+            lanes: 1,
+            sealed: 0,
+        };
         Table::committed(&schema, Some(source))
     };
     tables().into_iter().map(table).collect()

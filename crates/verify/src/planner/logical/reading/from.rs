@@ -29,7 +29,8 @@ impl Joined {
     }
 
     fn named(rows: Rows, name: String) -> Self {
-        let relation = Relation { name, is_committed: false, columns: rows.columns.clone(), keys: Vec::new() };
+        let relation =
+            Relation { name, is_committed: false, qualified: None, columns: rows.columns.clone(), keys: Vec::new() };
         Self { relations: vec![relation], ..Self::unnamed(rows) }
     }
 }
@@ -117,8 +118,13 @@ impl Reader<'_> {
         };
         let columns: Vec<_> = table.columns.iter().map(column).collect();
         let keys = key_columns(&table.keys, plan.schema());
-        let relation =
-            Relation { name: table.name.clone(), is_committed: !table.is_view, columns: columns.clone(), keys };
+        let relation = Relation {
+            name: table.name.clone(),
+            is_committed: !table.is_view,
+            qualified: table.qualified.clone(),
+            columns: columns.clone(),
+            keys,
+        };
         Ok(Joined { relations: vec![relation], ..Joined::unnamed(Rows { plan, columns }) })
     }
 

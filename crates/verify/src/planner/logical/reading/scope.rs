@@ -14,7 +14,7 @@ use super::super::correlation::unsupported;
 use super::names::{MATCHES, Match, normalized};
 use super::operation::Typed;
 use super::select::Item;
-use super::tables::without_schema;
+use super::tables::{Qualified, without_schema};
 use super::window_specs::Windows;
 use super::{At, Reader, quoted};
 use crate::error::{Error, Result};
@@ -60,8 +60,20 @@ pub struct Relation {
     pub name: String,
     /// Whether that is a committed table's own name, which may follow its schema's.
     pub is_committed: bool,
+    pub qualified: Option<Qualified>,
     pub columns: Vec<Attribute>,
     pub keys: Vec<Vec<Column>>,
+}
+
+impl Relation {
+    fn is_called(&self, parts: &[Ident], by: Match) -> bool {
+        let by_schema = |full: &Qualified| match parts {
+            [only] => by.holds(only, &full.name),
+            _ => full.is_written(parts, by),
+        };
+        without_schema(parts).is_some_and(|own| by.holds(own, &self.name) && (parts.len() == 1 || self.is_committed))
+            || self.qualified.as_ref().is_some_and(by_schema)
+    }
 }
 
 pub struct Scope {
@@ -212,18 +224,18 @@ impl Reader<'_> {
 
     /// The scope, and the place in it, of the nearest table of this name.
     pub(super) fn relation(&self, parts: &[Ident]) -> Result<Option<(usize, usize)>> {
-        let Some(name) = without_schema(parts) else { return Ok(None) };
+        let Some(name) = parts.last() else { return Ok(None) };
         for by in MATCHES {
             for (level, scope) in self.scopes.iter().enumerate().rev() {
-                let is_meant =
-                    |table: &Relation| by.holds(name, &table.name) && (parts.len() == 1 || table.is_committed);
+                let is_meant = |table: &Relation| table.is_called(parts, by);
                 match Vec::from_iter((0..scope.relations.len()).filter(|&place| is_meant(&scope.relations[place])))[..]
                 {
                     [] => {}
                     [place] => return Ok(Some((level, place))),
                     _ => {
                         let what = format!("{} could mean several tables", quoted(name));
-                        return Err(self.mistake(&At(name.span), what, "put the table's exact name in double quotes"));
+                        let help = "put the table's exact name in double quotes, or give it an alias";
+                        return Err(self.mistake(&At(name.span), what, help));
                     }
                 }
             }

@@ -15,6 +15,8 @@ use crate::error::{Error, Result};
 #[derive(Clone)]
 pub struct Table {
     pub name: String,
+    /// A second name, by which it is the same table. A plan knows it only by the first.
+    pub qualified: Option<Qualified>,
     /// Without one, the table can't be read. Its name is still taken, and so never finds another table.
     pub source: Option<Arc<dyn TableSource>>,
     /// Each column's name and its place in the source, in SQL's order.
@@ -25,11 +27,30 @@ pub struct Table {
     pub(super) is_view: bool,
 }
 
+/// A table's name within a schema other than the default one.
+#[derive(Clone)]
+pub struct Qualified {
+    schema: String,
+    pub name: String,
+}
+
+impl Qualified {
+    /// Whether `parts` are `schema.name`, with or without the only catalog before them.
+    pub(super) fn is_written(&self, parts: &[ast::Ident], by: Match) -> bool {
+        let holds = |written, declared: &str| Match::Exact.holds(written, declared) || by.holds(written, declared);
+        let [before @ .., schema, name] = parts else { return false };
+        let in_catalog =
+            before.len() <= 1 && before.iter().all(|it| normalized(it) == options().catalog.default_catalog);
+        in_catalog && holds(schema, &self.schema) && holds(name, &self.name)
+    }
+}
+
 impl Table {
     pub fn committed(schema: &TableSchema, source: Option<Arc<dyn TableSource>>) -> Self {
         let columns = schema.columns.iter().enumerate().map(|(place, column)| (column.name.clone(), place)).collect();
         let keys = schema.keys.iter().filter(|key| key.iter().all(|&column| !schema.columns[column].nullable));
-        Self { name: schema.name.clone(), source, columns, keys: keys.cloned().collect(), is_view: false }
+        let qualified = schema.qualified().map(|(schema, name)| Qualified { schema: schema.into(), name: name.into() });
+        Self { name: schema.name.clone(), qualified, source, columns, keys: keys.cloned().collect(), is_view: false }
     }
 
     /// A table that stands for `rows`, and whose columns answer to the same names. It has no source yet.
@@ -37,6 +58,7 @@ impl Table {
         let columns = rows.columns.iter().map(|column| Ok((column.name.clone(), column.place(rows.plan.schema())?)));
         Ok(Self {
             name: name.into(),
+            qualified: None,
             source: None,
             columns: columns.collect::<Result<_>>()?,
             keys: vec![],
@@ -57,9 +79,12 @@ impl Table {
 /// The table that `name` means, if it can be read.
 pub fn find_table<'t>(name: &ast::ObjectName, tables: &'t [Table]) -> Result<&'t Table> {
     let parts: Option<Vec<_>> = name.0.iter().map(|part| part.as_ident().cloned()).collect();
-    let own = parts.as_deref().and_then(without_schema);
+    let parts = parts.unwrap_or_default();
     let matching = |by: Match| {
-        let is_meant = |table: &&Table| own.is_some_and(|own| by.holds(own, &table.name));
+        let is_meant = |table: &&Table| {
+            without_schema(&parts).is_some_and(|own| by.holds(own, &table.name))
+                || table.qualified.as_ref().is_some_and(|full| full.is_written(&parts, by))
+        };
         Vec::from_iter(tables.iter().filter(|table| by == Match::Exact || !table.is_view).filter(is_meant))
     };
     let found = MATCHES.into_iter().map(matching).find(|found| !found.is_empty()).unwrap_or_default();
@@ -84,7 +109,7 @@ pub fn find_table<'t>(name: &ast::ObjectName, tables: &'t [Table]) -> Result<&'t
     Err(Error::Input(message))
 }
 
-/// The last part of a table's name, unless those before it name another schema or catalog than the only one.
+/// The last part of a table's name, unless those before it name another schema or catalog than the default one.
 pub fn without_schema(parts: &[ast::Ident]) -> Option<&ast::Ident> {
     let defaults = &options().catalog;
     let (own, before) = parts.split_last()?;

@@ -21,7 +21,11 @@ def main(url: str, sql: str, proof: Path) -> None:
 
         cursor.execute(sql)
         rows = cursor.fetch_arrow_table()
-        proof.write_bytes(base64.b64decode(rows.schema.metadata[b"dfzk.proof"]))
+        if encoded := rows.schema.metadata.get(b"dfzk.proof"):
+            proof.write_bytes(base64.b64decode(encoded))
+        else:
+            cursor.execute(rows.schema.metadata[b"dfzk.proof_query"].decode())
+            proof.write_bytes(b"".join(piece for (piece,) in cursor.fetchall()))
         print(rows.to_pylist())
 
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
 use arrow::compute::cast;
-use arrow::datatypes::{DataType, Field, Schema};
+use arrow::datatypes::{DataType, Field, FieldRef, Schema};
 use arrow_flight::FlightData;
 use arrow_flight::utils::batches_to_flight_data;
 use base64::Engine;
@@ -21,20 +21,36 @@ use crate::error::{Error, Result};
 const PROOF_KEY: &str = "dfzk.proof";
 /// A schema is one message, which a larger proof would make too large for many clients.
 const MAX_PROOF_IN_SCHEMA: usize = 2 << 20;
+/// The key that has, in place of a larger proof, the statement that fetches it.
+const PROOF_QUERY_KEY: &str = "dfzk.proof_query";
 
-/// `schema` without views and dictionaries, which not every client reads.
-pub fn plain_schema(schema: &Schema) -> Schema {
-    fn plain(data_type: &DataType) -> DataType {
-        match data_type {
-            DataType::Utf8View => DataType::Utf8,
-            DataType::BinaryView => DataType::Binary,
-            DataType::Dictionary(_, values) => plain(values),
-            other => other.clone(),
+/// The type that holds the same values, and that every client reads. Java's Arrow takes a narrow decimal for a wide
+/// one, and its JDBC driver has no half float.
+pub fn plain_type(data_type: &DataType) -> DataType {
+    match *data_type {
+        DataType::Utf8View => DataType::Utf8,
+        DataType::BinaryView => DataType::Binary,
+        DataType::Dictionary(_, ref values) => plain_type(values),
+        DataType::Decimal32(precision, scale) | DataType::Decimal64(precision, scale) => {
+            DataType::Decimal128(precision, scale)
         }
+        DataType::Float16 => DataType::Float32,
+        ref other => other.clone(),
     }
-    let fields =
-        schema.fields().iter().map(|field| Field::new(field.name(), plain(field.data_type()), field.is_nullable()));
-    Schema::new(fields.collect::<Vec<_>>())
+}
+
+/// `schema` in plain types, with each decimal's digits where JDBC and ODBC look for them.
+pub fn plain_schema(schema: &Schema) -> Schema {
+    let plain = |field: &FieldRef| {
+        let field = Field::new(field.name(), plain_type(field.data_type()), field.is_nullable());
+        let (&DataType::Decimal128(precision, scale) | &DataType::Decimal256(precision, scale)) = field.data_type()
+        else {
+            return field;
+        };
+        let digits = [("PRECISION", precision.to_string()), ("SCALE", scale.to_string())];
+        field.with_metadata(HashMap::from(digits.map(|(key, value)| (format!("ARROW:FLIGHT:SQL:{key}"), value))))
+    };
+    Schema::new(schema.fields().iter().map(plain).collect::<Vec<_>>())
 }
 
 fn plain_rows(rows: &RecordBatch) -> Result<RecordBatch> {
@@ -44,16 +60,19 @@ fn plain_rows(rows: &RecordBatch) -> Result<RecordBatch> {
     Ok(RecordBatch::try_new_with_options(Arc::new(schema), columns, &options.with_row_count(Some(rows.num_rows())))?)
 }
 
-/// A schema and then batches, whose `app_metadata` joins up to the proof.
-pub fn write(proof: &Proof) -> Result<Vec<FlightData>> {
+/// A schema and then batches, whose `app_metadata` joins up to the proof. `proof_query` asks for that alone.
+pub fn write(proof: &Proof, proof_query: String) -> Result<Vec<FlightData>> {
     let (bytes, rows) = (proof.to_bytes(), plain_rows(proof.result())?);
     let mut batches = Vec::new();
     split(rows.clone(), &mut batches)?;
     // Some clients can't read a message that has metadata alone.
     batches.resize(batches.len().max(bytes.len().div_ceil(PIECE_BYTES)), rows.slice(0, 0));
 
-    let in_schema = (bytes.len() <= MAX_PROOF_IN_SCHEMA).then(|| (PROOF_KEY.to_owned(), BASE64.encode(&bytes)));
-    let schema = Schema::clone(rows.schema_ref()).with_metadata(HashMap::from_iter(in_schema));
+    let (key, value) = match bytes.len() {
+        ..=MAX_PROOF_IN_SCHEMA => (PROOF_KEY, BASE64.encode(&bytes)),
+        _ => (PROOF_QUERY_KEY, proof_query),
+    };
+    let schema = Schema::clone(rows.schema_ref()).with_metadata(HashMap::from([(key.to_owned(), value)]));
     let mut messages = batches_to_flight_data(&schema, batches)?;
     for (message, piece) in messages.iter_mut().skip(1).zip(bytes.chunks(PIECE_BYTES)) {
         message.app_metadata = Bytes::copy_from_slice(piece);
@@ -85,13 +104,15 @@ pub fn proof(messages: &[FlightData]) -> Result<Proof> {
 pub fn check_rows(messages: &[FlightData], proved: &RecordBatch) -> Result<()> {
     let proved = plain_rows(proved)?;
     let heading = |schema: &Schema| -> Vec<_> {
-        schema.fields().iter().map(|field| (field.name().clone(), field.data_type().clone())).collect()
+        schema.fields().iter().map(|field| (field.name().clone(), plain_type(field.data_type()))).collect()
     };
     let matched = || {
         let (first, batches) = messages.split_first()?;
         let schema = ipc::schema(first).filter(|schema| heading(schema) == heading(proved.schema_ref()))?;
         batches.iter().try_fold(0, |done, message| {
             let batch = ipc::batch(message, &schema).filter(|batch| batch.num_rows() <= proved.num_rows() - done)?;
+            // An earlier release's server sends narrow decimals and half floats as they are.
+            let batch = plain_rows(&batch).ok()?;
             (batch.columns() == proved.slice(done, batch.num_rows()).columns()).then_some(done + batch.num_rows())
         })
     };

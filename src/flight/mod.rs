@@ -17,6 +17,8 @@ pub const COMMITMENT_HEADER: &str = "dfzk-commitment";
 pub const JOIN_ROWS_HEADER: &str = "dfzk-join-rows";
 /// A request's header: the instant of `now()`, in place of the server's clock.
 pub const AS_OF_HEADER: &str = "dfzk-as-of";
+/// A request's header: the zone whose local times the client binds in place of instants.
+pub const TIME_ZONE_HEADER: &str = "dfzk-time-zone";
 /// The trailer of [`Fault::OtherVersion`] that says which version the server has.
 pub const VERSION_TRAILER: &str = "dfzk-version";
 

@@ -17,6 +17,8 @@ const OVERHEAD: usize = 512;
 pub struct Key {
     pub commitment: Digest,
     pub statement: String,
+    /// The same without the views' definitions, as the client would ask it again.
+    pub query: String,
     pub join_rows: usize,
     /// Set only if the statement reads the clock.
     pub as_of: Option<AsOf>,
@@ -45,7 +47,7 @@ impl Cache {
     }
 
     pub fn insert(&mut self, key: Key, messages: Messages) {
-        let cost = |key: &Key, messages: &Messages| key.statement.len() + OVERHEAD + size(messages);
+        let cost = |key: &Key, messages: &Messages| key.statement.len() + key.query.len() + OVERHEAD + size(messages);
         if cost(&key, &messages) > self.limit || self.entries.contains(&key) {
             return;
         }

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use arrow::datatypes::Schema;
 use arrow_flight::FlightData;
 use bytes::Bytes;
 use futures::stream::BoxStream;
@@ -16,13 +16,12 @@ use super::cache::{self, Key};
 use super::gate::{self, Gate};
 use super::log::{self, QueryLine};
 use super::newest::{Newest, Served};
-use super::parameters::{self, Template};
+use super::parameters::{Signature, Template, Zoned};
+use super::statement::{self, Asked};
 use super::{delivery, proving};
-use crate::circuit::CircuitVersion;
-use crate::database::{Commitment, CommittedSource, Database, Digest};
+use crate::database::{Database, Digest};
 use crate::error::{Error, Result};
 use crate::flight::{self, Fault, Handle};
-use crate::planner::logical;
 use crate::session::Explanation;
 
 pub type Stream<T> = BoxStream<'static, Result<T, Status>>;
@@ -40,17 +39,21 @@ pub struct Call {
     pub headers: MetadataMap,
 }
 
+impl Call {
+    /// Older versions of the JDBC driver can't be told from Java's other clients.
+    pub fn zoned(&self) -> Result<Zoned, Status> {
+        let agent = self.headers.get("user-agent").and_then(|agent| agent.to_str().ok());
+        let unnamed =
+            if agent.is_some_and(|it| it.contains("grpc-java")) { Zoned::UnknownClock } else { Zoned::Instant };
+        Ok(header(self, flight::TIME_ZONE_HEADER)?.map_or(unnamed, Zoned::Clock))
+    }
+}
+
 /// A query that the policy allows on one version.
 struct Admitted {
     database: Database,
     key: Key,
     explanation: Explanation,
-}
-
-/// The schemas of a statement's result and parameters.
-pub struct Signature {
-    pub result: SchemaRef,
-    pub parameters: Schema,
 }
 
 impl Host {
@@ -73,6 +76,7 @@ impl Host {
         let place = self.gate.enter(&call.account.share)?;
         let database = self.database(call, line).await?;
         call.account.count_query()?;
+        let wants_proof = Asked::read(&handle.sql)?.wants_proof;
         let Admitted { database, key, explanation } = self.admit(call, database, handle).await?;
 
         let cached = call.account.cache().get(&key);
@@ -90,6 +94,7 @@ impl Host {
             call.account.cache().insert(key, Arc::clone(&messages));
             (messages, lease, "proved")
         };
+        let messages = if wants_proof { statement::proof_rows(&messages)?.into() } else { messages };
         let bytes = cache::size(&messages);
         let messages = (0..messages.len()).map(move |index| messages[index].clone());
         Ok((delivery::send(messages, bytes, (place, lease)), outcome))
@@ -106,15 +111,18 @@ impl Host {
     /// The policy judges a query with placeholders once it has their values.
     pub async fn prepare(&self, call: &Call, handle: Handle) -> Result<Signature, Status> {
         self.plan_only(call, Ok(handle), async |database, handle| {
-            let (account, commitment, sql) =
-                (Arc::clone(&call.account), database.commitment().clone(), handle.sql.clone());
-            if let Some(shape) =
-                self.gate.plan(&call.account, move || template_shape(&account, &commitment, &sql)).await?
-            {
-                return Ok(shape);
-            }
-            let Admitted { explanation, .. } = self.admit(call, database, handle).await?;
-            Ok(Signature { result: explanation.result, parameters: Schema::empty() })
+            let Asked { query, wants_proof, .. } = Asked::read(&handle.sql)?;
+            let (views, commitment, query) = (call.account.views(), database.commitment().clone(), query.to_owned());
+            let is_unbound = handle.parameters.is_empty();
+            let unbound = move || if is_unbound { Signature::of(&query, &views, &commitment) } else { Ok(None) };
+            let signature = match self.gate.plan(&call.account, unbound).await? {
+                Some(signature) => signature,
+                None => {
+                    let Admitted { explanation, .. } = self.admit(call, database, handle).await?;
+                    Signature { result: explanation.result, parameters: Schema::empty() }
+                }
+            };
+            Ok(if wants_proof { Signature { result: statement::proof_schema(), ..signature } } else { signature })
         })
         .await
     }
@@ -200,39 +208,18 @@ impl Host {
         let (account, join_rows) = (Arc::clone(&call.account), header(call, flight::JOIN_ROWS_HEADER)?.unwrap_or(0));
         let as_of = header(call, flight::AS_OF_HEADER)?;
         let admit = move || {
-            let (commitment, sql) = (database.commitment(), parameters::bound(&handle)?);
-            let (statement, explanation) = account.admit(commitment, &sql, join_rows, as_of).map_err(unplannable)?;
-            let key = Key { commitment: commitment.digest(), statement, join_rows, as_of: explanation.as_of };
+            let (commitment, asked) = (database.commitment(), Asked::read(&handle.sql)?);
+            let (query, as_of) = (Template::new(asked.query)?.fill(&handle.parameters)?, asked.as_of.or(as_of));
+            let (statement, explanation) = account.admit(commitment, &query, join_rows, as_of).map_err(unplannable)?;
+            let key = Key { commitment: commitment.digest(), statement, query, join_rows, as_of: explanation.as_of };
             Ok(Admitted { database, key, explanation })
         };
         self.gate.plan(&call.account, admit).await
     }
 }
 
-/// `None` if `sql` has no placeholders. A parameter whose type doesn't follow from its use is text.
-fn template_shape(account: &Account, commitment: &Commitment, sql: &str) -> Result<Option<Signature>, Status> {
-    let template = Template::new(sql)?;
-    let names: Vec<_> = (1..=template.count()).map(|number| format!("${number}")).collect();
-    if names.is_empty() {
-        return Ok(None);
-    }
-    let numbered = template.fill(&names)?;
-    let shape = || {
-        let plan = logical::parse(
-            &account.views().expand(&numbered)?,
-            &CommittedSource::all(commitment),
-            CircuitVersion::NEWEST,
-        )?;
-        let mut types = plan.get_parameter_types()?;
-        let field = |name: &String| Field::new(name, types.remove(name).flatten().unwrap_or(DataType::Utf8), true);
-        let parameters = Schema::new(names.iter().map(field).collect::<Vec<_>>());
-        Ok(Signature { result: Arc::clone(plan.schema().inner()), parameters })
-    };
-    shape().map(Some).map_err(unplannable)
-}
-
 /// Planning sees the query and the commitment alone, so its errors can go to the client as they are.
-fn unplannable(error: Error) -> Status {
+pub fn unplannable(error: Error) -> Status {
     match error {
         Error::Refused(why) => Fault::Refused.says(why),
         other => Fault::Invalid.says(other.to_string()),

@@ -12,7 +12,9 @@ mod newest;
 mod parameters;
 mod policy;
 mod proving;
+mod routes;
 mod service;
+mod statement;
 
 use std::fmt;
 use std::net::{SocketAddr, TcpListener};
@@ -29,6 +31,7 @@ use host::Host;
 use log::QueryLine;
 use newest::{Newest, Served};
 pub use policy::Policy;
+use routes::Routes;
 use tonic::Request;
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::server::TcpIncoming;
@@ -163,7 +166,8 @@ impl Server {
                     .insert(account.inspect_err(|status| QueryLine::begin(None, false).end(Err(status)))?);
                 Ok(request)
             };
-            let routes = FlightServiceServer::from_arc(Arc::clone(&host)).max_decoding_message_size(MAX_REQUEST_BYTES);
+            let routes =
+                FlightServiceServer::new(Routes(Arc::clone(&host))).max_decoding_message_size(MAX_REQUEST_BYTES);
             let service = InterceptedService::new(routes, authenticate);
             // With no file descriptors left, accepting at once again would only spin.
             let incoming = TcpIncoming::from(listener).with_nodelay(Some(true)).then(|accepted| async {

@@ -13,9 +13,9 @@ use tonic::Status;
 
 use super::account::Account;
 use super::cache::{self, Key, Messages};
-use super::delivery;
 use super::gate::{self, Lease, Room};
 use super::log::QueryLine;
+use super::{delivery, statement};
 use crate::Proof;
 use crate::database::Database;
 use crate::error::{Error, Result};
@@ -37,7 +37,7 @@ pub async fn prove(database: Database, key: Key, room: Room, step: Option<Durati
             tokio::select! {
                 biased;
                 () = sender.closed() => Err(Error::Cancelled),
-                proof = run(&database, &key, &room) => encode(&proof?, &room),
+                proof = run(&database, &key, &room) => encode(&proof?, &key, &room),
             }
         };
         let outcome = catch_unwind(AssertUnwindSafe(|| Handle::current().block_on(work)));
@@ -87,11 +87,11 @@ async fn run(database: &Database, key: &Key, room: &Arc<Room>) -> Result<Proof> 
     context.prove(&key.statement).await
 }
 
-fn encode(proof: &Proof, room: &Room) -> Result<(Messages, Lease)> {
+fn encode(proof: &Proof, key: &Key, room: &Room) -> Result<(Messages, Lease)> {
     let refused = |status: Status| Error::Resources(status.message().into());
     // The rows as they are, in the proof, in its bytes, in plain types, and in the messages twice.
     room.cover(6 * proof.result().get_array_memory_size()).map_err(refused)?;
-    let messages = answer::write(proof)?;
+    let messages = answer::write(proof, statement::for_proof(&key.query, key.as_of))?;
     let lease = room.hand_over(delivery::memory(cache::size(&messages))).map_err(refused)?;
     Ok((messages.into(), lease))
 }

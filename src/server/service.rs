@@ -1,4 +1,5 @@
-//! The routes of Flight SQL. Those that aren't here answer that they aren't implemented.
+//! The routes of Flight SQL for statements and actions. Those that are neither here nor in `routes` answer that they
+//! aren't implemented.
 
 use std::sync::Arc;
 
@@ -7,8 +8,7 @@ use arrow::ipc::writer::IpcWriteOptions;
 use arrow_flight::sql::server::{FlightSqlService, PeekableFlightDataStream};
 use arrow_flight::sql::{
     ActionBeginTransactionRequest, ActionBeginTransactionResult, ActionClosePreparedStatementRequest,
-    ActionCreatePreparedStatementRequest, ActionCreatePreparedStatementResult, Command, CommandGetCatalogs,
-    CommandGetDbSchemas, CommandGetSqlInfo, CommandGetTableTypes, CommandGetTables, CommandPreparedStatementQuery,
+    ActionCreatePreparedStatementRequest, ActionCreatePreparedStatementResult, CommandPreparedStatementQuery,
     CommandPreparedStatementUpdate, CommandStatementIngest, CommandStatementQuery, CommandStatementUpdate,
     DoPutPreparedStatementResult, ProstMessageExt, SqlInfo, TicketStatementQuery,
 };
@@ -21,10 +21,12 @@ use futures::StreamExt;
 use prost::Message;
 use tonic::{Request, Response, Status, Streaming};
 
+use super::PATIENCE;
 use super::account::{self, Account};
 use super::gate::failed;
 use super::host::{Call, Host, Stream, read_only};
-use super::{PATIENCE, parameters};
+use super::parameters::{Template, Writer};
+use super::statement::Asked;
 use crate::flight::answer::plain_schema;
 use crate::flight::{COMMITMENT_ACTION, Fault, Handle, VIEWS_ACTION, ipc};
 
@@ -34,18 +36,18 @@ type Described = Request<FlightDescriptor>;
 type Upload = Request<PeekableFlightDataStream>;
 
 /// Authentication comes before every route, and leaves the account in the request.
-fn call<T>(request: &Request<T>) -> Result<Call, Status> {
+pub fn call<T>(request: &Request<T>) -> Result<Call, Status> {
     let account = request.extensions().get::<Arc<Account>>().cloned().ok_or_else(failed)?;
     Ok(Call { account, headers: request.metadata().clone() })
 }
 
-fn info(ticket: Ticket, request: Described) -> FlightInfo {
+pub fn info(ticket: Ticket, request: Described) -> FlightInfo {
     let endpoint = FlightEndpoint::new().with_ticket(ticket);
     FlightInfo::new().with_descriptor(request.into_inner()).with_endpoint(endpoint).with_ordered(true)
 }
 
-fn encode(schema: &Schema) -> Result<Bytes, Status> {
-    let message = IpcMessage::try_from(SchemaAsIpc::new(&plain_schema(schema), &IpcWriteOptions::default()));
+pub fn encode(schema: &Schema) -> Result<Bytes, Status> {
+    let message = IpcMessage::try_from(SchemaAsIpc::new(schema, &IpcWriteOptions::default()));
     message.map(|IpcMessage(bytes)| bytes).map_err(|_| failed())
 }
 
@@ -56,22 +58,12 @@ impl Host {
         let ticket = TicketStatementQuery { statement_handle: handle };
         Ok(Response::new(info(Ticket::new(ticket.as_any().encode_to_vec()), request)))
     }
-
-    async fn listing_info(&self, command: Command, request: Described) -> Info {
-        let (rows, _place) = self.listing(&call(&request)?, command).await?;
-        let info = info(Ticket::new(request.get_ref().cmd.clone()), request);
-        info.try_with_schema(rows.schema_ref()).map(Response::new).map_err(|_| failed())
-    }
-
-    async fn listing_rows(&self, command: Command, request: Request<Ticket>) -> Rows {
-        self.send_listing(&call(&request)?, command).await.map(Response::new)
-    }
 }
 
 /// The literals of the one row of parameters in an upload.
-async fn read_parameters(mut upload: PeekableFlightDataStream) -> Result<Vec<String>, Status> {
+async fn read_parameters(mut upload: PeekableFlightDataStream, writer: Writer) -> Result<Vec<String>, Status> {
     let unreadable =
-        || Fault::Invalid.says("parameters must be numbers, text, dates or timestamps, in plain Arrow arrays");
+        || Fault::Invalid.says("parameters must be numbers, text, bytes, dates or times, in plain Arrow arrays");
     let not_one_row = || Fault::Invalid.says("bind exactly one row of parameters: each row would need its own proof");
     let (mut schema, mut values) = (None, None);
     // The command, the schema, the row, and some slack for empty batches.
@@ -85,7 +77,7 @@ async fn read_parameters(mut upload: PeekableFlightDataStream) -> Result<Vec<Str
             None => schema = Some(ipc::schema(&message).ok_or_else(unreadable)?),
             Some(schema) => match ipc::batch(&message, schema).ok_or_else(unreadable)? {
                 empty if empty.num_rows() == 0 => {}
-                row if row.num_rows() == 1 && values.is_none() => values = Some(parameters::literals(&row)?),
+                row if row.num_rows() == 1 && values.is_none() => values = Some(writer.literals(&row)?),
                 _ => break,
             },
         }
@@ -134,8 +126,8 @@ impl FlightSqlService for Host {
         let shape = self.prepare(&call(&request)?, handle.clone()).await?;
         Ok(ActionCreatePreparedStatementResult {
             prepared_statement_handle: handle.to_bytes(),
-            dataset_schema: encode(&shape.result)?,
-            parameter_schema: encode(&shape.parameters)?,
+            dataset_schema: encode(&plain_schema(&shape.result))?,
+            parameter_schema: encode(&plain_schema(&shape.parameters))?,
         })
     }
 
@@ -145,8 +137,10 @@ impl FlightSqlService for Host {
         request: Upload,
     ) -> Result<DoPutPreparedStatementResult, Status> {
         let mut handle = Handle::from_bytes(&command.prepared_statement_handle)?;
-        let _place = self.gate.enter(&call(&request)?.account.share)?;
-        let parameters = tokio::time::timeout(PATIENCE, read_parameters(request.into_inner())).await;
+        let call = call(&request)?;
+        let _place = self.gate.enter(&call.account.share)?;
+        let writer = Writer { zoned: call.zoned()?, divides: Template::new(Asked::read(&handle.sql)?.query)?.divides };
+        let parameters = tokio::time::timeout(PATIENCE, read_parameters(request.into_inner(), writer)).await;
         handle.parameters = parameters.map_err(|_| Status::deadline_exceeded("the parameters came too slowly"))??;
         Ok(DoPutPreparedStatementResult { prepared_statement_handle: Some(handle.to_bytes()) })
     }
@@ -206,46 +200,6 @@ impl FlightSqlService for Host {
         _: Request<Action>,
     ) -> Result<ActionBeginTransactionResult, Status> {
         Err(read_only())
-    }
-
-    async fn get_flight_info_catalogs(&self, command: CommandGetCatalogs, request: Described) -> Info {
-        self.listing_info(Command::CommandGetCatalogs(command), request).await
-    }
-
-    async fn get_flight_info_schemas(&self, command: CommandGetDbSchemas, request: Described) -> Info {
-        self.listing_info(Command::CommandGetDbSchemas(command), request).await
-    }
-
-    async fn get_flight_info_tables(&self, command: CommandGetTables, request: Described) -> Info {
-        self.listing_info(Command::CommandGetTables(command), request).await
-    }
-
-    async fn get_flight_info_table_types(&self, command: CommandGetTableTypes, request: Described) -> Info {
-        self.listing_info(Command::CommandGetTableTypes(command), request).await
-    }
-
-    async fn get_flight_info_sql_info(&self, command: CommandGetSqlInfo, request: Described) -> Info {
-        self.listing_info(Command::CommandGetSqlInfo(command), request).await
-    }
-
-    async fn do_get_catalogs(&self, command: CommandGetCatalogs, request: Request<Ticket>) -> Rows {
-        self.listing_rows(Command::CommandGetCatalogs(command), request).await
-    }
-
-    async fn do_get_schemas(&self, command: CommandGetDbSchemas, request: Request<Ticket>) -> Rows {
-        self.listing_rows(Command::CommandGetDbSchemas(command), request).await
-    }
-
-    async fn do_get_tables(&self, command: CommandGetTables, request: Request<Ticket>) -> Rows {
-        self.listing_rows(Command::CommandGetTables(command), request).await
-    }
-
-    async fn do_get_table_types(&self, command: CommandGetTableTypes, request: Request<Ticket>) -> Rows {
-        self.listing_rows(Command::CommandGetTableTypes(command), request).await
-    }
-
-    async fn do_get_sql_info(&self, command: CommandGetSqlInfo, request: Request<Ticket>) -> Rows {
-        self.listing_rows(Command::CommandGetSqlInfo(command), request).await
     }
 
     /// The facts are fixed, in `catalog`.

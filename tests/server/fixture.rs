@@ -4,20 +4,25 @@ use std::io::{BufRead, BufReader, Lines};
 use std::path::Path;
 use std::process::{Child, ChildStderr, Command, Stdio};
 
+use arrow::array::RecordBatch;
+use arrow_flight::error::FlightError;
 use arrow_flight::flight_service_client::FlightServiceClient;
 use arrow_flight::sql::client::FlightSqlServiceClient;
 use arrow_flight::sql::{CommandStatementQuery, ProstMessageExt};
-use arrow_flight::{FlightData, FlightDescriptor, Ticket};
-use datafusion_zk::{Client, Connection, Database, Policy, Result, Server, Verifier};
+use arrow_flight::{FlightData, FlightDescriptor, FlightInfo, Ticket};
+use base64::prelude::{BASE64_STANDARD, Engine};
+use datafusion::prelude::SessionContext;
+use datafusion_zk::{Client, Connection, Database, Policy, Proof, Result, Server, Verifier};
 use futures::TryStreamExt;
 use prost::Message;
 use serde_json::Value;
+use tempfile::TempDir;
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 use tonic::transport::Channel;
 use tonic::{Request, Status};
 
-use crate::common::{Owner, Printed, command};
+use crate::common::{Owner, Printed, command, dfzk};
 
 pub const ANA: &str = "ana-0123456789abcdefghij";
 pub const BEN: &str = "ben-0123456789abcdefghij";
@@ -89,10 +94,31 @@ pub async fn client(url: &str, database: &Database, token: &str) -> Client {
     Client::new(Connection::builder(url).token(token).connect().await.unwrap(), verifier)
 }
 
-fn with_token<T>(token: &str, message: T) -> Request<T> {
+/// What a stock client reads from the one endpoint.
+pub async fn rows(
+    client: &mut FlightSqlServiceClient<Channel>,
+    info: Result<FlightInfo, FlightError>,
+) -> Vec<RecordBatch> {
+    let ticket = info.unwrap().endpoint.remove(0).ticket.unwrap();
+    client.do_get(ticket).await.unwrap().try_collect().await.unwrap()
+}
+
+pub fn proof_in(batches: &[RecordBatch]) -> Proof {
+    Proof::from_bytes(&BASE64_STANDARD.decode(&batches[0].schema_ref().metadata()["dfzk.proof"]).unwrap()).unwrap()
+}
+
+pub fn with_token<T>(token: &str, message: T) -> Request<T> {
     let mut request = Request::new(message);
     request.metadata_mut().insert("authorization", format!("Bearer {token}").parse().unwrap());
     request
+}
+
+/// A folder whose `db` has the tables of `shops`, with keys and a column of each kind.
+pub async fn shops() -> (TempDir, Database) {
+    let (folder, data) = (tempfile::tempdir().unwrap(), concat!(env!("CARGO_MANIFEST_DIR"), "/tests/server/shops"));
+    dfzk(folder.path(), 0, &["commit", data, "--out", "db", "--no-certificate"]);
+    let database = Database::open(&SessionContext::new(), &folder.path().join("db").to_string_lossy()).await.unwrap();
+    (folder, database)
 }
 
 /// The next version, with one more visit.

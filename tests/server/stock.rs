@@ -1,32 +1,23 @@
 //! Clients that know nothing of proofs, and requests that no honest client makes.
 
+use std::path::Path;
 use std::process::Command;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, BinaryArray, Decimal128Array, Float64Array, Int64Array, RecordBatch, StringArray};
+use arrow::array::{
+    ArrayRef, AsArray, BinaryArray, Decimal128Array, Float64Array, Int64Array, RecordBatch, StringArray,
+};
 use arrow::datatypes::DataType;
+use arrow_flight::Ticket;
 use arrow_flight::error::FlightError;
 use arrow_flight::sql::client::FlightSqlServiceClient;
 use arrow_flight::sql::{CommandGetDbSchemas, CommandGetTables, SqlInfo};
-use arrow_flight::{FlightInfo, Ticket};
-use base64::prelude::{BASE64_STANDARD, Engine};
 use datafusion::execution::SessionStateBuilder;
 use datafusion_zk::{Database, Proof, Server};
-use futures::TryStreamExt;
 use tonic::Code;
-use tonic::transport::Channel;
 
-use super::fixture::{ANA, BEN, COUNT, Hosted, policy};
+use super::fixture::{ANA, BEN, COUNT, Hosted, policy, proof_in, rows};
 use crate::common::{Owner, TOTALS, TOTALS_ANSWER, dfzk, python, text};
-
-async fn rows(client: &mut FlightSqlServiceClient<Channel>, info: Result<FlightInfo, FlightError>) -> Vec<RecordBatch> {
-    let ticket = info.unwrap().endpoint.remove(0).ticket.unwrap();
-    client.do_get(ticket).await.unwrap().try_collect().await.unwrap()
-}
-
-fn proof_in(batches: &[RecordBatch]) -> Proof {
-    Proof::from_bytes(&BASE64_STANDARD.decode(&batches[0].schema_ref().metadata()["dfzk.proof"]).unwrap()).unwrap()
-}
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_stock_client_gets_rows_with_their_proof() {
@@ -184,25 +175,76 @@ async fn an_answer_larger_than_a_grpc_message_comes_in_pieces() {
     let answer = hosted.client(&database, ANA).await.query(&sql).await.unwrap();
     assert!(answer.rows.num_rows() == 2000 && answer.proof.to_bytes().len() > 4 << 20);
     assert!(messages.iter().flat_map(|message| message.app_metadata.to_vec()).eq(answer.proof.to_bytes()));
+
+    // Equal bytes can come only from the cache.
+    let (mut client, mut reader) = (hosted.stock("").await, hosted.stock("").await);
+    let metadata = rows(&mut reader, client.execute(sql.clone(), None).await).await[0].schema().metadata().clone();
+    assert_eq!(Vec::from_iter(metadata.keys()), ["dfzk.proof_query"]);
+    let pieces = rows(&mut reader, client.execute(metadata["dfzk.proof_query"].clone(), None).await).await;
+    assert!(pieces.len() > 4 && joined(&pieces) == answer.proof.to_bytes());
+
+    let Some(python) = python() else { return };
+    let [printed, errors] = example(python, &hosted, "", &sql, owner.folder.path());
+    assert!(printed.contains("'n': 1999"), "{errors}");
+    assert!(std::fs::read(owner.folder.path().join("proof")).unwrap() == answer.proof.to_bytes());
+}
+
+fn joined(pieces: &[RecordBatch]) -> Vec<u8> {
+    pieces.iter().flat_map(|batch| batch["proof"].as_binary::<i32>().iter().flatten().flatten().copied()).collect()
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_client_that_has_only_sql_gets_the_proof_under_the_same_rules() {
+    let owner = Owner::new().await;
+    let hosted = Hosted::new(Server::new(owner.database.clone()).policy(policy("", ""))).await;
+    let (mut client, mut reader) = (hosted.stock(ANA).await, hosted.stock(ANA).await);
+    let sql = "\nprove as of '2024-06-03' SELECT current_date, count(*) FROM visit WHERE id < ?";
+    let mut prepared = client.prepare(sql.into(), None).await.unwrap();
+    assert_eq!(prepared.dataset_schema().unwrap().field(0).name(), "proof");
+    prepared
+        .set_parameters(RecordBatch::try_from_iter([("", Arc::new(Int64Array::from(vec![3])) as _)]).unwrap())
+        .unwrap();
+    let proof = Proof::from_bytes(&joined(&rows(&mut reader, prepared.execute().await).await)).unwrap();
+    let verifier = owner.verifier().as_of("2024-06-03".parse().unwrap());
+    let verified = verifier.verify("SELECT current_date, count(*) FROM visit WHERE id < 3", &proof).await;
+    assert_eq!(text(&verified.unwrap()), "2024-06-03 2");
+
+    assert_eq!(hosted.ticket(BEN, &format!("PROVE {COUNT}")).await.unwrap_err().code(), Code::PermissionDenied);
+    for (sql, cause) in [
+        ("PROVE", "empty"),
+        ("PROVE AS OF 'soon' SELECT 1", "write the instant"),
+        ("PROVE AS SELECT 1", "write the instant"),
+        ("PROVE PROVE SELECT 1", "doesn't parse"),
+        ("PROVESELECT 1", "doesn't parse"),
+        ("PROVé", "doesn't parse"),
+    ] {
+        assert!(hosted.ticket(ANA, sql).await.unwrap_err().message().contains(cause), "{sql}");
+    }
+}
+
+/// What the example prints, and its errors. It saves `proof` in `folder`.
+fn example(mut python: Command, hosted: &Hosted, token: &str, sql: &str, folder: &Path) -> [String; 2] {
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/adbc_client.py");
+    python
+        .args([script, &hosted.url.replace("http", "grpc"), sql, "proof"])
+        .current_dir(folder)
+        .env("DFZK_TOKEN", token);
+    let output = python.output().unwrap();
+    [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap())
 }
 
 /// Needs `DFZK_TEST_PYTHON`: a Python that has `adbc-driver-flightsql` and `pyarrow`.
 #[tokio::test(flavor = "multi_thread")]
 async fn python_lists_tables_and_saves_a_proof_that_verifies() {
-    let example = include_str!("../../examples/adbc_client.py");
+    let script = include_str!("../../examples/adbc_client.py");
     let shown = include_str!("../../docs/server.md").split("```python\n").nth(1).unwrap().split("```").next().unwrap();
-    assert!(shown.lines().all(|line| example.contains(line.trim())), "the docs differ from the example");
+    assert!(shown.lines().all(|line| script.contains(line.trim())), "the docs differ from the example");
     let Some(python) = python() else { return };
 
     let owner = Owner::new().await;
     let hosted = Hosted::new(Server::new(owner.database.clone()).policy(policy("", ""))).await;
-    let (url, at) = (hosted.url.replace("http", "grpc"), owner.folder.path());
-    let run = |token| {
-        let script = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/adbc_client.py");
-        let mut command = Command::new(python.get_program());
-        let output = command.args([script, &url, TOTALS, "proof"]).current_dir(at).env("DFZK_TOKEN", token).output();
-        output.map(|output| [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap())).unwrap()
-    };
+    let at = owner.folder.path();
+    let run = |token| example(Command::new(python.get_program()), &hosted, token, TOTALS, at);
     let [printed, errors] = run(BEN);
     assert!(printed == "['north']\n" && errors.contains("UNAUTHORIZED") && !at.join("proof").exists(), "{errors}");
     let [printed, errors] = run(ANA);

@@ -25,7 +25,7 @@ pub enum Command {
         #[arg(long, value_name = "DIR")]
         out: PathBuf,
     },
-    /// Snapshot and commit the tables in a folder, and print the commitment's digest
+    /// Snapshot and commit the tables in a folder or a file, and print the commitment's digest
     Commit(Commit),
     /// Add rows to a table as a new version, and print its digest
     Append(versions::Append),
@@ -70,7 +70,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Commit {
-    /// A folder or s3:// URL in which each NAME.parquet, NAME.csv, NAME.tsv or sub-folder is a table
+    /// A Parquet, CSV, TSV, JSON Lines or xlsx file, or a folder or s3:// URL in which each file or sub-folder is a table
     pub data: String,
     /// The folder or s3:// URL for the new database
     #[arg(long, value_name = "DB")]
@@ -81,6 +81,9 @@ pub struct Commit {
     /// Make a table look as if it could have this many rows; may be repeated
     #[arg(long, value_name = "TABLE=ROWS", value_parser = padding)]
     pub pad: Vec<(String, usize)>,
+    /// Leave a column out, or with TABLE.* a whole table; may be repeated
+    #[arg(long, value_name = "TABLE.COLUMN", value_parser = column)]
+    pub exclude: Vec<(String, String)>,
     /// Leave it to an auditor to confirm that the data is well formed
     #[arg(long)]
     pub no_certificate: bool,
@@ -213,6 +216,11 @@ impl Query {
 pub fn padding(text: &str) -> Result<(String, usize), &'static str> {
     let parsed = text.rsplit_once('=').and_then(|(table, rows)| Some((table.to_owned(), rows.parse().ok()?)));
     parsed.ok_or("expected a table and a number of rows, such as orders=100000")
+}
+
+fn column(text: &str) -> Result<(String, String), &'static str> {
+    let parsed = text.rsplit_once('.').map(|(table, column)| (table.to_owned(), column.to_owned()));
+    parsed.ok_or("expected a table and a column, such as orders.comment")
 }
 
 pub fn size(text: &str) -> Result<usize, &'static str> {

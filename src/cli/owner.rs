@@ -23,9 +23,13 @@ pub async fn commit(args: args::Commit, bars: &Arc<Bars>) -> Result<()> {
     for (table, rows) in args.pad {
         builder = builder.pad(table, rows);
     }
+    for (table, column) in args.exclude {
+        builder = builder.exclude(table, column);
+    }
     let database = builder.commit(&context, &args.out).await?;
     bars.clear();
     database.notes().iter().for_each(|text| note(format!("note: {text}")));
+    note(database.summary());
     let out = args.out.trim_end_matches('/');
     note(format!("committed in {:.2?}: publish {out}/commitment.json, and keep {out}/private secret", began.elapsed()));
     output::line(database.commitment().digest())

@@ -20,7 +20,7 @@ pub struct Append {
     /// The table that gains the rows
     #[arg(long, value_name = "NAME")]
     table: String,
-    /// A Parquet or CSV file with the table's columns, or a folder of such files
+    /// A Parquet, CSV, TSV, JSON Lines or xlsx file with the table's columns, or a folder of such files
     file: String,
     #[command(flatten)]
     csv: Csv,
@@ -72,6 +72,7 @@ pub async fn update(args: Update, bars: &Arc<Bars>) -> Result<()> {
 fn report(database: &Database, began: Instant, bars: &Bars) -> Result<()> {
     bars.clear();
     database.notes().iter().for_each(|text| note(format!("note: {text}")));
+    note(database.summary());
     note(format!("committed version {} in {:.2?}", database.commitment().version(), began.elapsed()));
     output::line(database.commitment().digest())
 }

@@ -14,6 +14,8 @@ mod points;
 mod private;
 mod provider;
 mod reading;
+pub mod room;
+pub mod summary;
 #[cfg(test)]
 mod tests;
 

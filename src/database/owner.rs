@@ -26,6 +26,7 @@ struct Inner {
     history: History,
     private: Private,
     notes: Vec<String>,
+    summary: String,
 }
 
 impl Database {
@@ -34,8 +35,14 @@ impl Database {
         DatabaseBuilder::default()
     }
 
-    pub(super) fn new(newest: Commitment, location: Location, private: Private, notes: Vec<String>) -> Self {
-        Self(Arc::new(Inner { history: History::new(location, newest), private, notes }))
+    pub(super) fn new(
+        newest: Commitment,
+        location: Location,
+        private: Private,
+        notes: Vec<String>,
+        summary: String,
+    ) -> Self {
+        Self(Arc::new(Inner { history: History::new(location, newest), private, notes, summary }))
     }
 
     /// Opens the newest version of the database at a path, or at a URL whose object store is registered
@@ -65,7 +72,7 @@ impl Database {
     fn at_end_of(history: History) -> BoxFuture<'static, Result<Self>> {
         Box::pin(async move {
             let private = Private::open(&history.location, &history.newest).await?;
-            Ok(Self(Arc::new(Inner { history, private, notes: Vec::new() })))
+            Ok(Self(Arc::new(Inner { history, private, notes: Vec::new(), summary: String::new() })))
         })
     }
 
@@ -83,6 +90,12 @@ impl Database {
     /// one sentence each. A database that was opened has none.
     pub fn notes(&self) -> &[String] {
         &self.0.notes
+    }
+
+    /// For the owner to read: each table's rows and types after a first commit, and how many rows changed after a
+    /// later one. It is as private as the notes, and empty for a database that was opened.
+    pub fn summary(&self) -> &str {
+        &self.0.summary
     }
 
     /// The blind of each lane of the scanned columns.

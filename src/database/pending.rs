@@ -7,13 +7,14 @@ use datafusion::error::DataFusionError;
 
 use super::commitment::{Commitment, Points, Step};
 use super::contents::{self, Contents, RowNames};
+use super::encoding::BadValue;
 use super::location::Location;
 use super::opening::Opening;
 use super::owner::Database;
-use super::points;
-use super::private::{Lane, Private, snapshot, snapshot_name};
+use super::private::{Lane, LeftOut, Private, snapshot, snapshot_name};
 use super::scans::Stored;
-use super::schema::Catalog;
+use super::schema::{Catalog, TableSchema};
+use super::{points, room};
 use crate::circuit::lane_rows;
 use crate::error::{Error, Result};
 use crate::progress::Monitor;
@@ -24,6 +25,7 @@ pub struct Pending {
     /// The fresh lanes, and any others that proofs need.
     pub contents: Contents,
     pub notes: Vec<String>,
+    pub summary: String,
     private: Private,
     snapshots: Vec<(String, Bytes)>,
     /// The points of the version before, if there is one.
@@ -32,18 +34,38 @@ pub struct Pending {
 
 impl Pending {
     /// Every table still has to be written.
-    pub fn first(catalog: Catalog, notes: Vec<String>) -> Result<Self> {
+    pub fn first(catalog: Catalog, left_out: Vec<LeftOut>, notes: Vec<String>) -> Result<Self> {
         catalog.validate().map_err(Error::Input)?;
-        let (private, contents) = (Private::first(catalog.tables.len())?, Contents::default());
-        Ok(Self { catalog, contents, notes, private, snapshots: Vec::new(), kept: Points::new() })
+        let (private, contents) = (Private::first(catalog.tables.len(), left_out)?, Contents::default());
+        Ok(Self {
+            catalog,
+            contents,
+            notes,
+            summary: String::new(),
+            private,
+            snapshots: Vec::new(),
+            kept: Points::new(),
+        })
     }
 
     /// It keeps the lanes that aren't written again. Those that `catalog` adds have to be written.
     pub fn after(database: &Database, catalog: Catalog, notes: Vec<String>) -> Result<Self> {
+        room::check_counts(&catalog)?;
+        if let Some(limit) = room::passed_limit(&catalog, false) {
+            return Err(room::later_refusal(&catalog, &limit));
+        }
         catalog.validate().map_err(Error::Input)?;
         let earlier = database.commitment();
         let (private, kept) = (database.private().next(earlier.digest()), earlier.points().clone());
-        Ok(Self { catalog, contents: Contents::default(), notes, private, snapshots: Vec::new(), kept })
+        Ok(Self {
+            catalog,
+            contents: Contents::default(),
+            notes,
+            summary: String::new(),
+            private,
+            snapshots: Vec::new(),
+            kept,
+        })
     }
 
     /// Makes the batches, which have the table's types, the rows of its lanes from `first` on.
@@ -64,7 +86,8 @@ impl Pending {
             let cells = Contents::encode(schema, (table, lane), &columns, &arrays, count.row_count.unwrap_or(0));
             let cells = cells.map_err(|(column, bad)| {
                 let row = rows(table, lane * height + bad.row);
-                Error::Input(contents::locate_in(&schema.name, &schema.columns[column].name, &row, &bad))
+                let help = way_round(schema, column, &arrays[column], &bad, self.kept.is_empty());
+                Error::Input(contents::locate_in(&schema.name, &schema.columns[column].name, &row, &bad) + &help)
             })?;
             let batch = RecordBatch::try_new_with_options(arrow_schema.clone(), arrays, &count)?;
             let file = (batch.num_rows() > 0 && !columns.is_empty()).then(|| snapshot::write(&batch));
@@ -109,21 +132,34 @@ impl Pending {
 
     /// Stores the version, whole or not at all.
     pub async fn publish(self, commitment: Commitment, location: Location) -> Result<Database> {
-        let Self { private, snapshots, notes, contents, .. } = self;
+        let Self { private, snapshots, notes, summary, contents, .. } = self;
         drop(contents);
         let files = private.files(&commitment, snapshots);
         if files.commitment.len() > Commitment::MAX_BYTES {
-            let limit = Commitment::MAX_BYTES >> 20;
-            return Err(Error::Input(format!(
-                "the commitment would pass its limit of {limit} MiB\n  help: commit fewer tables, or with higher lanes"
-            )));
+            let limit = format!("the commitment would pass its limit of {} MiB", Commitment::MAX_BYTES >> 20);
+            let refusal = if commitment.previous().is_none() { room::first_refusal } else { room::later_refusal };
+            return Err(refusal(commitment.catalog(), &limit));
         }
         match commitment.previous() {
             None => location.create(files).await?,
             Some(previous) => location.replace(previous, files).await?,
         }
-        Ok(Database::new(commitment, location, private, notes))
+        Ok(Database::new(commitment, location, private, notes, summary))
     }
+}
+
+/// Advice on a value that its column has no room for. A NULL needs none.
+fn way_round(table: &TableSchema, column: usize, values: &ArrayRef, bad: &BadValue, is_first: bool) -> String {
+    let column = &table.columns[column];
+    let help = match column.width() {
+        _ if values.logical_nulls().is_some_and(|nulls| nulls.is_null(bad.row)) => return String::new(),
+        Some(_) => {
+            "the first commit fixed that width: shorten the value, or commit afresh with a larger VARCHAR(n)".into()
+        }
+        None if is_first => format!("correct it, or use {}", room::exclude_flag(&table.name, &column.name)),
+        None => return String::new(),
+    };
+    format!("\n  help: {help}")
 }
 
 /// At most `count` rows of the batches, after the first `skipped`.

@@ -5,6 +5,7 @@ mod history;
 mod next;
 mod proving;
 mod refill;
+mod tally;
 #[cfg(test)]
 mod tests;
 

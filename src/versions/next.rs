@@ -10,6 +10,7 @@ use futures::future::BoxFuture;
 use super::proving::{self, Prepared, Unproved};
 use super::refill::{self, Refill};
 use super::step::{Planned, check_circuit};
+use super::tally;
 use crate::circuit::CircuitVersion;
 use crate::database::contents::Contents;
 use crate::database::pending::Pending;
@@ -79,13 +80,14 @@ impl NextVersion {
     ) -> BoxFuture<'a, Result<Database>> {
         Box::pin(async move {
             let (table, mut notes) = (self.catalog().find(table)?, Vec::new());
-            let batches = rows::from_frame(rows, &self.catalog().tables[table], &mut notes).await?;
+            let batches = rows::from_frame(rows, (&self.database, table), &mut notes).await?;
             let (prepared, refills) = self.extend(table, batches).await?;
             self.store(context, prepared, refills, notes).await
         })
     }
 
-    /// Adds the rows of a Parquet or CSV file, or of a folder of them, at a path or a URL.
+    /// Adds the rows of a file, or of a folder of files, at a path or a URL. They are read as
+    /// [`crate::DatabaseBuilder::folder`] reads a table.
     pub async fn append_file(self, context: &SessionContext, table: &str, location: &str) -> Result<Database> {
         self.append_file_boxed(context, table, location).await
     }
@@ -98,8 +100,7 @@ impl NextVersion {
     ) -> BoxFuture<'a, Result<Database>> {
         Box::pin(async move {
             let (table, mut notes) = (self.catalog().find(table)?, Vec::new());
-            let batches =
-                rows::from_file(context, location, &self.catalog().tables[table], &self.csv, &mut notes).await?;
+            let batches = rows::from_file(context, location, (&self.database, table), &self.csv, &mut notes).await?;
             let (prepared, refills) = self.extend(table, batches).await?;
             self.store(context, prepared, refills, notes).await
         })
@@ -168,7 +169,9 @@ impl NextVersion {
         let location = self.database.location();
         location.check_newest(self.database.commitment()).await?;
         let row_names = refill::row_names(self.catalog().k, &refills);
-        let pending = self.write(refills, notes).await?;
+        let summary = tally::summary(&self.database, &refills).await?;
+        let mut pending = self.write(refills, notes).await?;
+        pending.summary = summary;
         let unproved = Unproved::new(&self.database, prepared, pending, &self.monitor).await?;
         let _memory = opening::reserve(context, "the proof of the step", unproved.prover_memory())?;
         let prove = move |monitor: &Monitor| unproved.check_keys(&row_names).and_then(|()| unproved.prove(monitor));

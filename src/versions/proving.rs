@@ -11,7 +11,7 @@ use crate::database::commitment::{Step, step_digest};
 use crate::database::contents::{Contents, RowNames};
 use crate::database::opening::{self, Opening};
 use crate::database::pending::Pending;
-use crate::database::{Change, Commitment, Database, keys};
+use crate::database::{Change, Commitment, Database, keys, room};
 use crate::error::{Error, Result};
 use crate::progress::{Monitor, Offload};
 
@@ -54,9 +54,7 @@ impl Unproved {
 
         let (catalog, claims) = (next.catalog(), certificate::new_claims(previous, &next));
         let carried = if previous.has_certificate() { certificate::claims(catalog) } else { claims.clone() };
-        certificate::check_size(catalog, &carried).map_err(|why| {
-            Error::Input(format!("{why}\n  help: commit the data afresh, which chooses higher lanes"))
-        })?;
+        certificate::check_size(catalog, &carried).map_err(|limit| room::later_refusal(catalog, &limit))?;
         let (parts, mut kept) = (Parts::new(catalog, claims)?, Vec::new());
         for (stored, column, lanes) in parts.circuits().iter().flat_map(|circuit| &circuit.columns) {
             let end = lanes.clone().find(|&lane| pending.is_fresh(stored.table, lane)).unwrap_or(lanes.end);

@@ -199,12 +199,10 @@ async fn the_files_of_one_table_may_each_have_their_own_dialect() {
         .with("T/c.tsv", "price\tn\tday\n7\t3\t3/14/2024\n")
         .with("T/~$a.csv", "a lock")
         .with("T/._a.csv", "a resource fork")
-        .with("T/000000_0", "n,price,day\n4,1,2024-01-01\n")
         .with("budget.xlsx", "PK")
         .with(&leftover, "");
     let database = folder.commit().await.unwrap();
     assert_eq!(table(&database).await.1, "1 2.50 2024-01-31, 2 0.25 2024-02-13, 3 7.00 2024-03-14");
-    assert_mentions(notes(&database), "`T/000000_0` is left out");
     assert_mentions(notes(&database), "`budget.xlsx` is left out");
 }
 

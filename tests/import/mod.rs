@@ -1,16 +1,21 @@
 //! The files that people really have.
 
+mod annotations;
 mod appending;
 mod cells;
 mod cells_libraries;
 mod csv;
+mod files;
 mod parquet;
+mod room;
+mod workbooks;
+mod writers;
 
 use std::fs;
 use std::sync::Arc;
 
 use datafusion::prelude::SessionContext;
-use datafusion_zk::{CsvOptions, Database, ProvingContext, Result};
+use datafusion_zk::{CsvOptions, Database, DatabaseBuilder, ProvingContext, Result};
 use object_store::memory::InMemory;
 use tempfile::TempDir;
 
@@ -36,14 +41,22 @@ impl Folder {
     }
 
     async fn commit_with(&self, csv: CsvOptions) -> Result<Database> {
+        self.commit_from("data", Database::builder().csv(csv)).await
+    }
+
+    async fn commit_from(&self, data: &str, builder: DatabaseBuilder) -> Result<Database> {
         let context = SessionContext::new();
         context.register_object_store(&"memory://bucket".parse().unwrap(), Arc::new(InMemory::new()));
-        let builder = Database::builder().folder(&context, &self.path("data")).await?;
-        builder.csv(csv).lane_bits(7).certificate(false).commit(&context, "memory://bucket/db").await
+        let builder = builder.folder(&context, &self.path(data)).await?;
+        builder.lane_bits(7).certificate(false).commit(&context, "memory://bucket/db").await
     }
 
     async fn commit(&self) -> Result<Database> {
         self.commit_with(CsvOptions::default()).await
+    }
+
+    async fn append(&self, database: &Database, name: &str) -> Result<Database> {
+        database.next_version().append_file(&SessionContext::new(), "t", &self.path(name)).await
     }
 }
 

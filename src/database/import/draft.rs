@@ -70,7 +70,8 @@ pub async fn read(
 
 fn wanted(table: &str, declared: &DeclaredTable, csv: &CsvOptions, notes: &mut Vec<String>) -> Result<Wanted> {
     let columns = declared.columns.iter().map(|column| (column.name.clone(), column.sql_type.clone())).collect();
-    let mut wanted = Wanted { table: table.into(), columns, csv: csv.clone(), is_committed: false };
+    let mut wanted =
+        Wanted { table: table.into(), columns, csv: csv.clone(), is_committed: false, excluded: Vec::new() };
     for (name, value) in &declared.options {
         match wanted.csv.named(name, value).map_err(|why| invalid(wanted.note(why)))? {
             Some(csv) => wanted.csv = csv,

@@ -1,10 +1,16 @@
 //! Turns ordinary tables into a committed database.
 
+mod annotations;
+mod compressed;
 mod convert;
 mod csv;
 mod ddl;
 mod draft;
+mod exclusion;
+mod files;
+mod fitting;
 mod folder;
+mod json;
 mod parquet;
 mod partitions;
 pub mod rows;
@@ -13,6 +19,7 @@ mod source;
 mod sql_types;
 mod stack;
 mod table;
+mod workbook;
 
 use std::fmt;
 use std::sync::Arc;
@@ -20,6 +27,7 @@ use std::sync::Arc;
 pub use csv::{CsvOptions, DateOrder};
 use datafusion::common::TableReference;
 use datafusion::prelude::SessionContext;
+use fitting::Fitting;
 use futures::future::BoxFuture;
 use source::Source;
 
@@ -27,9 +35,8 @@ use super::certifying::Parts;
 use super::location::Location;
 use super::owner::Database;
 use super::pending::Pending;
-use super::schema::Catalog;
 use super::validate::quoted;
-use super::{certificate, contents, keys, names, opening};
+use super::{certificate, contents, keys, opening, summary};
 use crate::backend::{MAX_K, MIN_K};
 use crate::circuit::lane_rows;
 use crate::error::{Error, Result};
@@ -48,6 +55,8 @@ pub struct DatabaseBuilder {
     /// About the folders that were listed.
     notes: Vec<String>,
     padding: Vec<(String, usize)>,
+    /// Each is `table.column`.
+    exclusions: Vec<String>,
     skip_certificate: bool,
     lane_bits: Option<u32>,
     monitor: Monitor,
@@ -56,13 +65,13 @@ pub struct DatabaseBuilder {
 impl DatabaseBuilder {
     /// Adds a table that is registered with the context. It is committed under its unqualified name.
     pub fn table(mut self, name: impl Into<TableReference>) -> Self {
-        self.sources.push(Source::Registered(name.into()));
+        self.sources.push(Source::registered(name.into()));
         self
     }
 
-    /// Adds the tables of a folder or URL: each `NAME.parquet`, `NAME.csv`, `NAME.tsv` and sub-folder,
-    /// named in lower case. A `schema.sql` there is given to [`Self::schema_sql`]. The files are listed
-    /// now, and read by [`Self::commit`].
+    /// Adds the tables at a path or a URL: each Parquet, CSV, TSV, JSON Lines or xlsx file and each sub-folder,
+    /// named in lower case. One file, or a folder of parts such as Spark writes, is one table. A `schema.sql` in
+    /// the folder is given to [`Self::schema_sql`]. The files are listed now, and read by [`Self::commit`].
     pub async fn folder(self, context: &SessionContext, location: &str) -> Result<Self> {
         self.folder_boxed(context, location).await
     }
@@ -93,6 +102,13 @@ impl DatabaseBuilder {
     /// Gives a table room for `rows` rows, so that its own number of rows is hidden below that.
     pub fn pad(mut self, table: impl Into<String>, rows: usize) -> Self {
         self.padding.push((table.into(), rows));
+        self
+    }
+
+    /// Leaves a column out, with any key that has it. Later appends pass over it too. The column `*` stands
+    /// for the whole table.
+    pub fn exclude(mut self, table: impl Into<String>, column: impl Into<String>) -> Self {
+        self.exclusions.push(format!("{}.{}", table.into(), column.into()));
         self
     }
 
@@ -140,40 +156,46 @@ impl DatabaseBuilder {
 
     /// Reads and encodes the tables. It checks their types, but not their keys.
     pub(super) async fn import(&self, context: &SessionContext) -> Result<Pending> {
-        let names: Vec<&str> = self.sources.iter().map(Source::name).collect();
-        let mut room = vec![None; names.len()];
+        // The notes tell of the rows, so they go to the caller alone and never to a log.
+        let mut notes = self.notes.clone();
+        let sources = exclusion::apply(&self.sources, &self.exclusions, &mut notes)?;
+        let mut room = vec![None; sources.len()];
         for (name, rows) in &self.padding {
             let unknown = || Error::Input(format!("can't pad {}: no such table is being committed", quoted(name)));
-            room[names::find(&names, name).ok_or_else(unknown)?] = Some(*rows);
+            room[Source::find(&sources, name).ok_or_else(unknown)?] = Some(*rows);
         }
         if let Some(k) = self.lane_bits.filter(|k| !(MIN_K..=MAX_K).contains(k)) {
             return Err(Error::Input(format!("the lane bits are {k}, but must be from {MIN_K} to {MAX_K}")));
         }
 
-        // The notes tell of the rows, so they go to the caller alone and never to a log.
-        let mut notes = self.notes.clone();
         let declared = ddl::parse(&self.schema_sql, &mut notes)?;
-        let drafts = draft::read(context, &self.sources, &declared, &self.csv, &self.monitor, &mut notes).await?;
-        let (mut tables, mut typed, mut sizes) = (Vec::new(), Vec::new(), Vec::new());
+        let drafts = draft::read(context, &sources, &declared, &self.csv, &self.monitor, &mut notes).await?;
+        let (mut tables, mut sizes) = (Vec::new(), Vec::new());
         for (index, draft) in drafts.into_iter().enumerate() {
             let name = quoted(&draft.name);
-            let (schema, batches) = self.monitor.run(move |_| table::import(draft)).await?;
-            let rows: usize = batches.iter().map(|batch| batch.num_rows()).sum();
+            let table = self.monitor.run(move |_| table::import(draft)).await?;
+            let rows = summary::count(&table.batches);
             if let Some(room) = room[index].filter(|&room| room < rows) {
                 return Err(Error::Input(format!("can't pad {name} to {room} rows: it has more")));
             }
             sizes.push(room[index].unwrap_or(rows));
-            tables.push(schema);
-            typed.push(batches);
+            tables.push(table);
         }
 
         let k = self.lane_bits.unwrap_or_else(|| choose_k(sizes.iter().copied().max().unwrap_or(0)));
-        for ((table, rows), room) in tables.iter_mut().zip(sizes).zip(room) {
+        for ((table, rows), room) in tables.iter_mut().map(|table| &mut table.schema).zip(sizes).zip(room) {
             table.lanes = rows.div_ceil(lane_rows(k)).max(1);
             // Only the size of a table without padding is known to reach its last lane.
             table.sealed = if room.is_none() { table.lanes - 1 } else { 0 };
         }
-        let mut pending = Pending::first(Catalog { k, tables }, notes)?;
+        let mut fitting = Fitting::new(k, tables);
+        sources.iter().enumerate().try_for_each(|(table, source)| fitting.exclude(table, &source.excluded))?;
+        fitting.fit(!self.skip_certificate)?;
+        let (catalog, typed, left_out) = fitting.finish(&mut notes)?;
+        let summary = catalog.tables.iter().zip(&typed).map(|(table, rows)| summary::of_table(table, rows));
+        let summary = Vec::from_iter(summary).join("\n");
+        let mut pending = Pending::first(catalog, left_out, notes)?;
+        pending.summary = summary;
         let encode = move |_: &Monitor| {
             for (table, batches) in typed.into_iter().enumerate() {
                 pending.write(table, 0, batches, &contents::numbered)?;

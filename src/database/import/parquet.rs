@@ -13,6 +13,7 @@ use parquet::basic::Type;
 use parquet::errors::ParquetError;
 use parquet::file::metadata::{FileMetaData, ParquetMetaData, RowGroupMetaData};
 
+use super::annotations;
 use super::convert::losslessly;
 use super::folder::DataFile;
 use super::sheet::{RawColumn, RawTable, Wanted};
@@ -24,16 +25,23 @@ const BATCH_ROWS: usize = 8192;
 
 pub fn read(files: Vec<(DataFile, Bytes)>, wanted: &Wanted, notes: &mut Vec<String>) -> Result<Vec<RawTable>> {
     let read = |(file, bytes): (DataFile, Bytes)| {
+        let mut notes = Vec::new();
         // The decoder panics on some damaged pages.
-        let read = catch_unwind(AssertUnwindSafe(|| read_file(&bytes, wanted)));
+        let read = catch_unwind(AssertUnwindSafe(|| read_file(&bytes, wanted, &mut notes)));
         let read = read.unwrap_or_else(|_| Err(ParquetError::General("the file is damaged".into())));
         let (sheet, far) = read.map_err(|why| wanted.unreadable(format!("{}: {why}", quoted(&file.name))))?;
-        Ok((RawTable { origin: file.name, ..sheet }, far))
+        Ok((RawTable { origin: file.name, ..sheet }, far, notes))
     };
     let read: Vec<Result<_>> = parallel::map(files, read);
-    let (mut sheets, far): (Vec<_>, Vec<Vec<String>>) = read.into_iter().collect::<Result<_>>()?;
+    let (mut sheets, mut far) = (Vec::new(), Vec::new());
+    for outcome in read {
+        let (sheet, own_far, mut own_notes) = outcome?;
+        own_notes.retain(|note| !notes.contains(note));
+        sheets.push(sheet);
+        far.extend(own_far);
+        notes.extend(own_notes);
+    }
 
-    let mut far = far.concat();
     far.sort();
     far.dedup();
     for name in far {
@@ -51,9 +59,10 @@ pub fn read(files: Vec<(DataFile, Bytes)>, wanted: &Wanted, notes: &mut Vec<Stri
 }
 
 /// The rows, and the names of the columns that had to be read in microseconds.
-fn read_file(bytes: &Bytes, wanted: &Wanted) -> Result<(RawTable, Vec<String>), ParquetError> {
+fn read_file(bytes: &Bytes, wanted: &Wanted, notes: &mut Vec<String>) -> Result<(RawTable, Vec<String>), ParquetError> {
     let metadata = ArrowReaderMetadata::load(bytes, ArrowReaderOptions::new())?;
     let schema = transform_schema_to_view(metadata.schema());
+    let schema = annotations::apply(&schema, metadata.metadata().file_metadata(), wanted, notes);
     let (places, left_out) = wanted.select(&schema);
     let mut sheet = RawTable { left_out, ..decode(bytes, &metadata, &schema, &places)? };
 
@@ -71,6 +80,7 @@ fn read_file(bytes: &Bytes, wanted: &Wanted) -> Result<(RawTable, Vec<String>), 
             *column = coarse;
         }
     }
+    annotations::spell_uuids(&mut sheet, &schema.project(&places)?, wanted);
     Ok((sheet, far))
 }
 

@@ -1,6 +1,7 @@
 //! Reads more rows for a table that is already committed.
 
 use arrow::array::RecordBatch;
+use arrow::datatypes::DataType;
 use datafusion::prelude::{DataFrame, SessionContext};
 
 use super::csv::CsvOptions;
@@ -8,6 +9,7 @@ use super::sheet::{RawTable, Wanted};
 use super::sql_types::SqlType;
 use super::{folder, source};
 use crate::database::names::find_column;
+use crate::database::owner::Database;
 use crate::database::schema::TableSchema;
 use crate::database::validate::quoted;
 use crate::error::{Error, Result};
@@ -16,25 +18,50 @@ use crate::error::{Error, Result};
 pub async fn from_file(
     context: &SessionContext,
     location: &str,
-    table: &TableSchema,
+    (database, table): (&Database, usize),
     csv: &CsvOptions,
     notes: &mut Vec<String>,
 ) -> Result<Vec<RecordBatch>> {
-    let files = folder::one_table(context, location, notes).await?;
-    arrange(source::read_files(&files, &wanted(table, csv.clone()), notes).await?, table)
+    let (files, wanted) = (folder::one_table(context, location, notes).await?, wanted(database, table, csv.clone()));
+    let sheet = source::read_files(&files, &wanted, notes).await?;
+    arrange(sheet, &database.commitment().catalog().tables[table], &wanted, notes)
 }
 
 /// The rows in their own order, with the table's columns and types. Every field is nullable.
-pub async fn from_frame(frame: DataFrame, table: &TableSchema, notes: &mut Vec<String>) -> Result<Vec<RecordBatch>> {
-    arrange(source::read_frame(frame, &wanted(table, CsvOptions::default()), notes).await?, table)
+pub async fn from_frame(
+    frame: DataFrame,
+    (database, table): (&Database, usize),
+    notes: &mut Vec<String>,
+) -> Result<Vec<RecordBatch>> {
+    let wanted = wanted(database, table, CsvOptions::default());
+    let sheet = source::read_frame(frame, &wanted, notes).await?;
+    arrange(sheet, &database.commitment().catalog().tables[table], &wanted, notes)
 }
 
-fn wanted(table: &TableSchema, csv: CsvOptions) -> Wanted {
-    let columns = table.columns.iter().map(|column| (column.name.clone(), SqlType::committed(&column.data_type)));
-    Wanted { table: table.name.clone(), columns: columns.collect(), csv, is_committed: true }
+fn wanted(database: &Database, table: usize, csv: CsvOptions) -> Wanted {
+    let schema = &database.commitment().catalog().tables[table];
+    let columns = schema.columns.iter().map(|column| (column.name.clone(), SqlType::committed(&column.data_type)));
+    let mut columns: Vec<_> = columns.collect();
+    let mut left_out: Vec<_> = database.private().left_out.iter().filter(|column| column.table == table).collect();
+    // A file without a header has its columns where the first files had them.
+    left_out.sort_by_key(|column| column.place);
+    for (place, name) in left_out.iter().filter_map(|column| Some((column.place?, column.name.clone()))) {
+        columns.insert(place.min(columns.len()), (name, SqlType::committed(&DataType::Utf8)));
+    }
+    let excluded = left_out.iter().map(|column| column.name.clone()).collect();
+    Wanted { table: schema.name.clone(), columns, csv, is_committed: true, excluded }
 }
 
-fn arrange(mut sheet: RawTable, table: &TableSchema) -> Result<Vec<RecordBatch>> {
+fn arrange(
+    mut sheet: RawTable,
+    table: &TableSchema,
+    wanted: &Wanted,
+    notes: &mut Vec<String>,
+) -> Result<Vec<RecordBatch>> {
+    let mut excluded = wanted.excluded_among(&sheet.names()).into_iter();
+    for column in sheet.columns.extract_if(.., |_| excluded.next() == Some(true)) {
+        notes.push(wanted.note(format!("column {} is left out, as it was at the first commit", quoted(&column.name))));
+    }
     let (name, names) = (quoted(&table.name), sheet.names());
     let mut places = Vec::new();
     for column in &table.columns {

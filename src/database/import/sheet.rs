@@ -22,6 +22,8 @@ pub struct Wanted {
     pub csv: CsvOptions,
     /// Whether the columns are those of a committed table, which `schema.sql` no longer changes.
     pub is_committed: bool,
+    /// The columns that are left out, whatever they hold.
+    pub excluded: Vec<String>,
 }
 
 /// The rows of a file or of a table, in pieces.
@@ -52,6 +54,16 @@ impl Wanted {
             }
         }
         types
+    }
+
+    /// Which of a source's columns are excluded.
+    pub fn excluded_among(&self, names: &[&str]) -> Vec<bool> {
+        let mut excluded = vec![false; names.len()];
+        self.excluded.iter().filter_map(|name| find_column(names, name)).for_each(|place| excluded[place] = true);
+        // A committed column keeps its values, even if an excluded one has nearly its name.
+        let committed = self.columns.iter().filter(|(name, _)| self.is_committed && !self.excluded.contains(name));
+        committed.filter_map(|(name, _)| find_column(names, name)).for_each(|place| excluded[place] = false);
+        excluded
     }
 
     /// The places of the columns that are worth reading, and the others by name.
@@ -88,7 +100,7 @@ impl Wanted {
 }
 
 /// A dictionary is committed as its values.
-fn values_type(field: &Field) -> &DataType {
+pub fn values_type(field: &Field) -> &DataType {
     match field.data_type() {
         DataType::Dictionary(_, values) => values,
         other => other,

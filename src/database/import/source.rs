@@ -2,16 +2,18 @@
 
 use std::sync::Arc;
 
+use arrow::array::RecordBatch;
+use arrow::datatypes::{DataType, Schema};
 use datafusion::common::TableReference;
 use datafusion::execution::SessionState;
 use datafusion::physical_plan::collect_partitioned;
 use datafusion::prelude::{DataFrame, SessionContext};
 use futures::{StreamExt, TryStreamExt, stream};
-use object_store::ObjectStoreExt;
 
-use super::folder::{DataFile, Files, Format};
+use super::folder::{DataFile, Files};
 use super::sheet::{RawTable, Wanted};
-use super::{csv, parquet, partitions};
+use super::{annotations, compressed, files};
+use crate::database::names::{find, plain};
 use crate::database::validate::quoted;
 use crate::error::{Error, Result};
 use crate::progress::{Monitor, Offload};
@@ -19,23 +21,50 @@ use crate::progress::{Monitor, Offload};
 const FILES_AT_ONCE: usize = 8;
 
 #[derive(Clone)]
-pub enum Source {
+pub struct Source {
+    origin: Origin,
+    /// The columns to leave out, as the owner wrote them.
+    pub excluded: Vec<String>,
+}
+
+#[derive(Clone)]
+enum Origin {
     Registered(TableReference),
     Files(String, Files),
 }
 
 impl Source {
+    pub fn registered(reference: TableReference) -> Self {
+        Self { origin: Origin::Registered(reference), excluded: Vec::new() }
+    }
+
+    pub fn files(name: String, files: Files) -> Self {
+        Self { origin: Origin::Files(name, files), excluded: Vec::new() }
+    }
+
+    /// The one that the owner means: `bad_debts` may be `bad-debts`, and `member` and `cd.member` each other.
+    pub fn find(sources: &[Self], name: &str) -> Option<usize> {
+        let find_as = |form: fn(&str) -> String| {
+            let mut places = (0..sources.len()).filter(|&place| form(sources[place].name()) == form(name));
+            places.next().filter(|_| places.next().is_none())
+        };
+        find(&Vec::from_iter(sources.iter().map(Self::name)), name)
+            .or_else(|| find_as(plain))
+            .or_else(|| find_as(|name| name.rsplit('.').next().unwrap_or(name).to_lowercase()))
+    }
+
     pub fn name(&self) -> &str {
-        match self {
-            Self::Registered(reference) => reference.table(),
-            Self::Files(name, _) => name,
+        match &self.origin {
+            Origin::Registered(reference) => reference.table(),
+            Origin::Files(name, _) => name,
         }
     }
 
     pub async fn read(&self, context: &SessionContext, wanted: &Wanted, notes: &mut Vec<String>) -> Result<RawTable> {
-        match self {
-            Self::Files(_, files) => read_files(files, wanted, notes).await,
-            Self::Registered(reference) => read_table(context, reference, wanted, notes).await,
+        let wanted = &Wanted { excluded: self.excluded.clone(), ..wanted.clone() };
+        match &self.origin {
+            Origin::Files(_, files) => read_files(files, wanted, notes).await,
+            Origin::Registered(reference) => read_table(context, reference, wanted, notes).await,
         }
     }
 }
@@ -53,8 +82,7 @@ async fn read_table(
     let scan = provider.scan(&state, Some(&places), &[], None);
     let batches = async { collect_partitioned(scan.await?, state.task_ctx()).await }.await;
     let batches = batches.map_err(|why| wanted.unreadable(Error::from(why)))?.concat();
-    let sheet = RawTable::new(&provider.schema().project(&places)?, &batches, left_out);
-    on_rayon(wanted, notes, move |wanted, notes| RawTable::stack(&[sheet], wanted, notes)).await
+    from_batches(provider.schema().project(&places)?, batches, left_out, wanted, notes).await
 }
 
 pub async fn read_frame(frame: DataFrame, wanted: &Wanted, notes: &mut Vec<String>) -> Result<RawTable> {
@@ -63,8 +91,22 @@ pub async fn read_frame(frame: DataFrame, wanted: &Wanted, notes: &mut Vec<Strin
     let (state, plan) = frame.into_parts();
     let batches = DataFrame::new(in_order(state), plan).collect_partitioned().await?;
     let batches = batches.iter().flatten().map(|batch| batch.project(&places));
-    let sheet = RawTable::new(&schema.project(&places)?, &batches.collect::<Result<Vec<_>, _>>()?, left_out);
-    on_rayon(wanted, notes, move |wanted, notes| RawTable::stack(&[sheet], wanted, notes)).await
+    from_batches(schema.project(&places)?, batches.collect::<Result<_, _>>()?, left_out, wanted, notes).await
+}
+
+async fn from_batches(
+    schema: Schema,
+    batches: Vec<RecordBatch>,
+    left_out: Vec<(String, DataType)>,
+    wanted: &Wanted,
+    notes: &mut Vec<String>,
+) -> Result<RawTable> {
+    let stack = move |wanted: &Wanted, notes: &mut Vec<String>| {
+        let mut sheet = RawTable::new(&schema, &batches, left_out);
+        annotations::spell_uuids(&mut sheet, &schema, wanted);
+        RawTable::stack(&[sheet], wanted, notes)
+    };
+    on_rayon(wanted, notes, stack).await
 }
 
 /// One partition keeps the rows in the source's order, so that errors can name them. Rows that are
@@ -81,24 +123,14 @@ pub async fn read_files(files: &Files, wanted: &Wanted, notes: &mut Vec<String>)
     let fetch = |file: DataFile| {
         let store = Arc::clone(&files.store);
         async move {
-            let bytes = async { store.get(&file.path).await?.bytes().await }.await;
-            let bytes = bytes.map_err(|why| wanted.unreadable(format!("{}: {why}", quoted(&file.name))))?;
+            let bytes = compressed::fetch(store.as_ref(), &file).await.map_err(|why| wanted.unreadable(why))?;
             Ok::<_, Error>((file, bytes))
         }
     };
     let fetches: Vec<_> = files.files.iter().cloned().map(fetch).collect();
     let fetched: Vec<_> = stream::iter(fetches).buffered(FILES_AT_ONCE).try_collect().await?;
-    let read = move |wanted: &Wanted, notes: &mut Vec<String>| {
-        let files: Vec<_> = fetched.iter().map(|(file, _)| file.clone()).collect();
-        let mut sheets = match files.iter().filter(|file| file.format == Format::Parquet).count() {
-            0 => csv::read(fetched, wanted, notes)?,
-            all if all == files.len() => parquet::read(fetched, wanted, notes)?,
-            _ => return Err(wanted.unreadable("its folder mixes Parquet and CSV files")),
-        };
-        partitions::add(&mut sheets, &files, wanted, notes)?;
-        RawTable::stack(&sheets, wanted, notes)
-    };
-    on_rayon(wanted, notes, read).await
+    let sheet = files.sheet.clone();
+    on_rayon(wanted, notes, move |wanted, notes| files::read(fetched, sheet.as_deref(), wanted, notes)).await
 }
 
 async fn on_rayon(

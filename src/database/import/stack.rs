@@ -17,29 +17,45 @@ use crate::parallel;
 
 impl RawTable {
     /// The sheets one below the other, with columns matched by name and brought to their declared types.
+    /// An excluded column keeps its place, so that keys can still name it, and holds only NULLs.
     pub fn stack(sheets: &[Self], wanted: &Wanted, notes: &mut Vec<String>) -> Result<Self> {
         let own: Vec<_> = sheets.iter().map(Self::names).collect();
         let (names, places) = align(&own);
-        let types = wanted.types(&names);
+        let (types, excluded) = (wanted.types(&names), wanted.excluded_among(&names));
+        let lengths: Vec<usize> = sheets.iter().flat_map(|sheet| sheet.lengths.clone()).collect();
         let column = |(index, name): (usize, &&str)| {
             let mut notes = Vec::new();
+            if excluded[index] {
+                let arrays = lengths.iter().map(|&rows| new_null_array(&DataType::Null, rows)).collect();
+                return Ok((
+                    RawColumn { name: (*name).into(), data_type: DataType::Null, nullable: true, arrays },
+                    notes,
+                ));
+            }
             let parts = sheets.iter().zip(&places).map(|(sheet, at)| (sheet, at[index].map(|at| &sheet.columns[at])));
             let column = stack_column(name, &parts.collect::<Vec<_>>(), types[index], wanted, &mut notes)?;
             Ok((column, notes))
         };
         let columns: Vec<Result<_>> = parallel::map(names.iter().enumerate(), column);
 
-        let mut all = Self::default();
-        all.lengths.extend(sheets.iter().flat_map(|sheet| &sheet.lengths));
+        let mut all = Self { lengths, ..Self::default() };
         for column in columns {
             let (column, own) = column?;
             all.columns.push(column);
             notes.extend(own);
         }
         for (name, data_type) in sheets.iter().flat_map(|sheet| &sheet.left_out) {
-            let why = format!("its type can't be committed: {data_type}");
-            if names.contains(&name.as_str()) {
-                return Err(wanted.unreadable(format!("in some of its files, column {}: {why}", quoted(name))));
+            let why = match data_type {
+                DataType::Struct(_) | DataType::Map(..) => "it holds records, which can't be committed".into(),
+                _ if data_type.is_nested() => "it holds lists, which can't be committed".into(),
+                _ => format!("its type can't be committed: {data_type}"),
+            };
+            match names.iter().position(|own| own == name) {
+                Some(place) if excluded[place] => continue,
+                Some(_) => {
+                    return Err(wanted.unreadable(format!("in some of its files, column {}: {why}", quoted(name))));
+                }
+                None => {}
             }
             if !all.left_out.iter().any(|(known, _)| known == name) {
                 notes.push(wanted.note(format!("column {} is left out, as {why}", quoted(name))));

@@ -15,30 +15,65 @@ use crate::error::{Error, Result};
 /// The most bytes that UTF-8 spends on a character.
 const CHARACTER_BYTES: usize = 4;
 
-/// The caller sets the number of lanes, and checks for NULLs.
-pub fn import(draft: Draft) -> Result<(TableSchema, Vec<RecordBatch>)> {
-    let Draft { name, schema, sheet, lengths, keys, foreign_keys, .. } = draft;
-    let column = |(column, length): (&RawColumn, Option<usize>)| {
-        let encoding = encoding(column, length).map_err(|bad| Error::Input(locate(&name, &column.name, &bad)))?;
-        let RawColumn { name, data_type, nullable, .. } = column;
-        Ok(ColumnSchema { name: name.clone(), data_type: data_type.clone(), nullable: *nullable, encoding })
-    };
-    let columns = sheet.columns.iter().zip(lengths).map(column).collect::<Result<_>>()?;
-    Ok((TableSchema { name, schema, columns, keys, foreign_keys, lanes: 1, sealed: 0 }, sheet.batches()?))
+/// A table with all its columns, of which some may not fit.
+pub struct Imported {
+    pub schema: TableSchema,
+    pub batches: Vec<RecordBatch>,
+    pub longest: Vec<Longest>,
+    /// The columns of types that can't be committed.
+    pub unread: Vec<String>,
 }
 
-fn encoding(RawColumn { data_type, arrays, .. }: &RawColumn, length: Option<usize>) -> Result<Encoding, BadValue> {
-    match Encoding::of(data_type, 1) {
-        Some(Encoding::Text { utf8, .. }) if !matches!(data_type, DataType::FixedSizeBinary(_)) => {
-            let longest = map_pieces(arrays, |array| longest(array, length, utf8))?.into_iter().max().unwrap_or(0);
-            Ok(Encoding::Text { width: width(longest, length), utf8 })
-        }
-        other => other.ok_or_else(|| BadValue::new(0, format!("{data_type} can't be committed"))),
+/// A column's longest value. That of a column of numbers has no bytes.
+#[derive(Clone, Copy, Default)]
+pub struct Longest {
+    pub bytes: usize,
+    pub row: usize,
+}
+
+impl Longest {
+    /// A width that says little about the value.
+    pub fn width(self) -> usize {
+        (DIGITS_PER_CELL * self.bytes.div_ceil(DIGITS_PER_CELL).next_power_of_two()).min(MAX_WIDTH)
     }
 }
 
-/// The bytes of the longest value, if none is longer than the declared `length`.
-fn longest(array: &ArrayRef, length: Option<usize>, utf8: bool) -> Result<usize, BadValue> {
+/// The caller sets the number of lanes, and checks for NULLs.
+pub fn import(draft: Draft) -> Result<Imported> {
+    let Draft { name, schema, sheet, lengths, keys, foreign_keys, .. } = draft;
+    let column = |(column, length): (&RawColumn, Option<usize>)| {
+        let (encoding, longest) =
+            encoding(column, length).map_err(|bad| Error::Input(locate(&name, &column.name, &bad)))?;
+        let RawColumn { name, data_type, nullable, .. } = column;
+        Ok((ColumnSchema { name: name.clone(), data_type: data_type.clone(), nullable: *nullable, encoding }, longest))
+    };
+    let (columns, longest) = sheet.columns.iter().zip(lengths).map(column).collect::<Result<_>>()?;
+    let schema = TableSchema { name, schema, columns, keys, foreign_keys, lanes: 1, sealed: 0 };
+    let unread = sheet.left_out.iter().map(|(name, _)| name.clone()).collect();
+    Ok(Imported { schema, batches: sheet.batches()?, longest, unread })
+}
+
+fn encoding(column: &RawColumn, length: Option<usize>) -> Result<(Encoding, Longest), BadValue> {
+    let RawColumn { data_type, arrays, .. } = column;
+    match Encoding::of(data_type, 1) {
+        Some(Encoding::Text { utf8, .. }) if !matches!(data_type, DataType::FixedSizeBinary(_)) => {
+            let (mut all, mut rows) = (Longest::default(), 0);
+            for (own, array) in map_pieces(arrays, |array| longest(array, length, utf8))?.into_iter().zip(arrays) {
+                if own.bytes > all.bytes {
+                    all = Longest { row: rows + own.row, ..own };
+                }
+                rows += array.len();
+            }
+            Ok((Encoding::Text { width: width(all, length), utf8 }, all))
+        }
+        Some(fixed @ Encoding::Text { width, .. }) => Ok((fixed, Longest { bytes: width, row: 0 })),
+        Some(number) => Ok((number, Longest::default())),
+        None => Err(BadValue::new(0, format!("{data_type} can't be committed"))),
+    }
+}
+
+/// The longest value, if none is longer than the declared `length`.
+fn longest(array: &ArrayRef, length: Option<usize>, utf8: bool) -> Result<Longest, BadValue> {
     let values = byte_strings(array)?;
     let characters = |value: &[u8]| value.iter().filter(|&&byte| !utf8 || byte & 0xC0 != 0x80).count();
     if let Some(length) = length
@@ -47,13 +82,12 @@ fn longest(array: &ArrayRef, length: Option<usize>, utf8: bool) -> Result<usize,
         let unit = if utf8 { "characters" } else { "bytes" };
         return Err(BadValue::new(row, format!("the value is longer than the declared {length} {unit}")));
     }
-    Ok(values.iter().map(|value| value.len()).max().unwrap_or(0))
+    let lengths = values.iter().enumerate().map(|(row, value)| Longest { bytes: value.len(), row });
+    Ok(lengths.rev().max_by_key(|own| own.bytes).unwrap_or_default())
 }
 
-/// A width that says little about the longest value. One that is too small makes the encoder refuse it.
-fn width(longest: usize, declared: Option<usize>) -> usize {
+fn width(longest: Longest, declared: Option<usize>) -> usize {
     let declared =
-        declared.map(|length| if longest <= length { length } else { length.saturating_mul(CHARACTER_BYTES) });
-    let rounded = DIGITS_PER_CELL * longest.div_ceil(DIGITS_PER_CELL).next_power_of_two();
-    declared.filter(|&width| width <= MAX_WIDTH).unwrap_or(rounded.min(MAX_WIDTH))
+        declared.map(|length| if longest.bytes <= length { length } else { length.saturating_mul(CHARACTER_BYTES) });
+    declared.filter(|&width| width <= MAX_WIDTH).unwrap_or(longest.width())
 }

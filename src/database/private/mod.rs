@@ -29,6 +29,16 @@ pub struct Private {
     secret: Arc<Secret>,
     /// The lanes of each table.
     pub tables: Vec<Vec<Lane>>,
+    pub left_out: Vec<LeftOut>,
+}
+
+/// A column that the first commit left out, and that appended rows may therefore have.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct LeftOut {
+    pub table: usize,
+    pub name: String,
+    /// Among the table's columns, unless it was never read.
+    pub place: Option<usize>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -65,6 +75,8 @@ struct Header {
 struct Manifest {
     version: u32,
     tables: Vec<Vec<Lane>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    left_out: Vec<LeftOut>,
     /// Shows that the secret, the manifest and the commitment are whole and belong together.
     seal: String,
 }
@@ -75,8 +87,8 @@ pub fn snapshot_name(table: usize, lane: usize) -> String {
 
 impl Private {
     /// A new secret, and tables that have no lanes yet.
-    pub fn first(tables: usize) -> Result<Self> {
-        Ok(Self { secret: Arc::new(Secret::generate()?), tables: vec![Vec::new(); tables] })
+    pub fn first(tables: usize, left_out: Vec<LeftOut>) -> Result<Self> {
+        Ok(Self { secret: Arc::new(Secret::generate()?), tables: vec![Vec::new(); tables], left_out })
     }
 
     /// The start of the version after this one, whose digest is given: every lane is kept.
@@ -85,7 +97,7 @@ impl Private {
         for lane in tables.iter_mut().flatten() {
             lane.kept_from.get_or_insert_with(|| digest.to_string());
         }
-        Self { secret: Arc::clone(&self.secret), tables }
+        Self { secret: Arc::clone(&self.secret), tables, left_out: self.left_out.clone() }
     }
 
     pub fn blind(&self, stored: Stored, lane: usize) -> Scalar {
@@ -101,7 +113,12 @@ impl Private {
     /// The files that store this version, given the snapshots of its fresh lanes.
     pub fn files(&self, commitment: &Commitment, snapshots: Vec<(String, Bytes)>) -> Files {
         let digest = commitment.digest();
-        let manifest = Manifest { version: VERSION, seal: self.seal(digest), tables: self.tables.clone() };
+        let manifest = Manifest {
+            version: VERSION,
+            seal: self.seal(digest),
+            tables: self.tables.clone(),
+            left_out: self.left_out.clone(),
+        };
         let mut private = vec![(SECRET.into(), self.secret.to_file()), (MANIFEST.into(), json(&manifest).into())];
         private.extend(snapshots);
         Files { digest, version: commitment.version(), commitment: commitment.to_json(), private }
@@ -122,8 +139,9 @@ impl Private {
                 "has format version {version}, but this release reads only version {VERSION}"
             )));
         }
-        let Manifest { tables, seal, .. } = serde_json::from_slice(&bytes).map_err(|_| damaged())?;
-        let private = Self { secret: Arc::new(Secret::from_file(read(SECRET).await?).ok_or_else(damaged)?), tables };
+        let Manifest { tables, left_out, seal, .. } = serde_json::from_slice(&bytes).map_err(|_| damaged())?;
+        let private =
+            Self { secret: Arc::new(Secret::from_file(read(SECRET).await?).ok_or_else(damaged)?), tables, left_out };
         let fits = |(lanes, table): (&Vec<Lane>, &TableSchema)| {
             let fits = |lane: &Lane| {
                 lane.rows <= lane_rows(catalog.k)

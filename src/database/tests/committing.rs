@@ -152,7 +152,6 @@ async fn data_that_breaks_its_declaration_is_refused_by_row() {
         ("('2024-01-01'), ('2024-01-01T10:00:00')", "x DATE"),
         ("('2024-01-01 10:00:00.5'), ('2024-01-01 10:00:00.0005')", "x TIMESTAMP(3)"),
         ("('öö'), ('abc')", "x VARCHAR(2)"),
-        ("(''), (repeat('x', 7681))", ""),
         ("(1), (NULL)", "x INT NOT NULL"),
         ("(1), (NULL)", "x INT PRIMARY KEY"),
     ];

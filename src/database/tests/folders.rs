@@ -118,7 +118,7 @@ async fn bad_folders_are_explained() {
         assert_mentions(commit(&folder(files)).await.expect_err(phrase), phrase);
     }
     let context = context("").await;
-    assert_mentions(small().folder(&context, "no/such/folder").await.unwrap_err(), "there is no folder");
-    assert_mentions(small().folder(&context, "Cargo.toml").await.unwrap_err(), "name the folder that holds it");
+    assert_mentions(small().folder(&context, "no/such/folder").await.unwrap_err(), "there is no file or folder");
+    assert_mentions(small().folder(&context, "README.md").await.unwrap_err(), "is no table");
     assert_mentions(small().folder(&context, "memory://other/data").await.unwrap_err(), "no object store");
 }

@@ -27,13 +27,11 @@ mod value;
 use std::fmt::Display;
 
 use arrow::datatypes::DataType;
-use bytes::Bytes;
 pub use content::{Cell, Content};
 use file::File;
 pub use options::{CsvOptions, DateOrder};
 use spelling::Spellings;
 
-use super::folder::{DataFile, Format};
 use super::sheet::{RawColumn, RawTable, Wanted};
 use super::sql_types::SqlType;
 use super::stack::align;
@@ -95,12 +93,6 @@ pub fn text(bytes: &[u8]) -> Result<String, String> {
     decoded.map(Into::into).map_err(|why| format!("{}\n  help: save it as UTF-8", why.text))
 }
 
-pub fn read(files: Vec<(DataFile, Bytes)>, wanted: &Wanted, notes: &mut Vec<String>) -> Result<Vec<RawTable>> {
-    let text =
-        |(file, bytes): (DataFile, Bytes)| (file.name, Content::Text { bytes, is_tsv: file.format == Format::Tsv });
-    read_contents(files.into_iter().map(text).collect(), wanted, notes)
-}
-
 /// One sheet for each named file. A column has the same type in all of them.
 pub fn read_contents(files: Vec<(String, Content)>, wanted: &Wanted, notes: &mut Vec<String>) -> Result<Vec<RawTable>> {
     wanted.csv.check().map_err(|why| wanted.unreadable(why))?;
@@ -122,13 +114,18 @@ pub fn read_contents(files: Vec<(String, Content)>, wanted: &Wanted, notes: &mut
         let why = format!("it has another header than the other files, with no column {lacked}");
         return Err(Remark::new(why).error(&files[index].name, wanted));
     }
-    let types = wanted.types(&names);
     let spellings: Vec<_> = files.iter().map(|file| Spellings::survey(file, wanted)).collect();
 
+    let (types, excluded) = (wanted.types(&names), wanted.excluded_among(&names));
+    let text = SqlType::committed(&DataType::Utf8);
     let column = |index: usize| {
         let mut notes = Vec::new();
         let parts: Vec<_> =
             spellings.iter().zip(&places).filter_map(|(file, at)| Some(file.column(at[index]?))).collect();
+        // Text refuses no value, and nobody needs to hear how an excluded column was read.
+        if excluded[index] {
+            return Ok((column::read(names[index], &parts, Some(&text), wanted, &mut notes)?, Vec::new()));
+        }
         Ok((column::read(names[index], &parts, types[index], wanted, &mut notes)?, notes))
     };
     let columns: Vec<Result<_>> = parallel::map(0..names.len(), column);
@@ -161,5 +158,6 @@ pub fn read_partition(
     file.columns[0].has_numbers = true;
     let text = SqlType::committed(&DataType::Utf8);
     let declared = wanted.types(&[name])[0].or(is_text.then_some(&text));
+    let declared = if wanted.excluded_among(&[name])[0] { Some(&text) } else { declared };
     Ok(column::read(name, &[Spellings::survey(&file, wanted).column(0)], declared, wanted, notes)?.swap_remove(0))
 }

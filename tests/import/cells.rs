@@ -90,6 +90,7 @@ async fn one_currency_or_percent_sign_is_taken_from_the_numbers() {
 async fn clock_times_and_letters_for_truth_get_their_types() {
     let cases: [(&[&str], _, _); _] = [
         (&["9:30", "12:05 AM", "13:05:09.5"], "Time64(ns): 09:30:00 | 00:05:00 | 13:05:09.500", "times of day"),
+        (&["9 AM", "12pm"], "Time64(ns): 09:00:00 | 12:00:00", "times of day"),
         (&["9:30", "25:10"], "Utf8: 9:30 | 25:10", "stays text, as line 3"),
         (&["16:9", "4:3"], "Utf8: 16:9 | 4:3", ""),
         (&["t", "f", ""], "Boolean: true | false | NULL", ""),
@@ -187,6 +188,7 @@ async fn a_comment_is_told_from_a_header_that_begins_like_one() {
         ("# types s,i\nid,n\na,1\n", "id Utf8, n Int64"),
         ("#types s,i\n#more s,i\nid,n\na,NA\nb,1\n", "id Utf8, n Int64"),
         ("# Made today, by me\nid,n\na,b\n", "id Utf8, n Utf8"),
+        ("# Said, \"so\" he did\nid,n\na,1\n", "id Utf8, n Int64"),
         ("# Counts\nn\n1\n", "n Int64"),
         (&many, "id Utf8, n Int64"),
         ("# id,n\n1,2\n", "id Int64, n Int64"),
@@ -198,7 +200,9 @@ async fn a_comment_is_told_from_a_header_that_begins_like_one() {
     for (csv, columns) in cases {
         assert_eq!(table(&commit(csv).await.expect(csv)).await.0, columns, "{csv}");
     }
-    assert_mentions(commit("# types s,s\nid,n\na,b\n").await.unwrap_err(), "if it is a comment, use --header-line 2");
+    for csv in ["# types s,s\nid,n\na,b\n", "#from: a,b\nid,2023\na,1\n"] {
+        assert_mentions(commit(csv).await.expect_err(csv), "if it is a comment, use --header-line 2");
+    }
 }
 
 #[tokio::test]

@@ -125,9 +125,10 @@ fn parse_time(text: &str) -> Option<Time<'_>> {
     let (clock, rest) = (&text[..end], text[end..].trim_start());
     let (clock, fraction) = clock.split_once(['.', ',']).unwrap_or((clock, ""));
     let mut parts = clock.split(':');
-    let (mut hour, minute) = (number(parts.next()?, 2)?, number(parts.next()?, 2)?);
-    let second = parts.next().map_or(fraction.is_empty().then_some(0), |second| number(second, 2))?;
     let half = ["am", "pm"].iter().position(|half| rest.get(..2).is_some_and(|own| own.eq_ignore_ascii_case(half)));
+    let mut hour = number(parts.next()?, 2)?;
+    let minute = parts.next().map_or(half.map(|_| 0), |minute| number(minute, 2))?;
+    let second = parts.next().map_or(fraction.is_empty().then_some(0), |second| number(second, 2))?;
     if let Some(half) = half {
         hour = (1..=12).contains(&hour).then_some(hour % 12 + 12 * half as u32)?;
     }

@@ -143,9 +143,9 @@ pub fn is_comment(row: &Row) -> bool {
     row.cells[0].value().starts_with('#') || row.cells[0].value().starts_with("// ")
 }
 
-/// A comment with a space after its sign, which `#id`, `#1` and `#ff0000` lack.
+/// A comment with a space in it, which `#id`, `#1` and `#ff0000` lack.
 fn is_remark(row: &Row) -> bool {
-    is_comment(row) && !row.cells[0].quoted && row.cells[0].value().trim_start_matches(['#', '/']).starts_with(' ')
+    is_comment(row) && !row.cells[0].quoted && row.cells[0].value().contains(' ')
 }
 
 /// Whether its first cell names a column that is declared, or was committed.
@@ -154,15 +154,18 @@ fn is_declared(row: &Row, wanted: &Wanted) -> bool {
     find_column(&names, row.cells[0].value()).is_some()
 }
 
-/// Whether all its cells are words, apart from the index of a frame, which has no name.
+/// Whether all its cells are words or years, apart from the index of a frame, which has no name.
 fn has_only_names(row: &Row) -> bool {
     let mut cells = row.cells[..row.extent()].iter().map(Cell::value).skip_while(|text| text.is_empty());
-    cells.all(|text| is_word(text) && (text.len() == 1 || truth(text).is_none()))
+    !is_data(row) && cells.all(|text| is_year(text) || is_word(text) && (text.len() == 1 || truth(text).is_none()))
+}
+
+fn is_year(text: &str) -> bool {
+    text.parse().is_ok_and(|year: u16| (1800..2200).contains(&year))
 }
 
 /// Years are common as names of columns, though not of the first. A frame without names counts its columns from 0.
 pub fn is_data(row: &Row) -> bool {
-    let is_year = |text: &str| text.parse().is_ok_and(|year: u16| (1800..2200).contains(&year));
     let cells = || row.cells.iter().map(Cell::value).enumerate();
     let counts = cells().all(|(place, text)| if place == 0 { text.is_empty() } else { text.parse() == Ok(place - 1) });
     !counts && cells().any(|(place, text)| is_number_or_date(text) && (place == 0 || !is_year(text)))

@@ -32,9 +32,15 @@ pub fn find(rows: &mut Rows, is_tsv: bool, wanted: &Wanted, remarks: &mut Vec<Re
             .unwrap_or_else(|| sample(None)),
     };
     // The sample has passed over any row that it couldn't split, and that may have been the header.
-    let is_above = |row: &Row| chosen.rows.get(chosen.header).is_none_or(|header| row.line < header.line);
-    for row in rows.split_at(chosen.delimiter).take_while(|row| row.as_ref().map_or(true, is_above)) {
-        row.map_err(|why| why.help("if the header is further down", "header_line", "N"))?;
+    let mut above = rows.split_at(chosen.delimiter);
+    while chosen.rows.get(chosen.header).is_none_or(|header| above.line() < header.line) {
+        let (line, is_comment) = (above.line(), above.rest().starts_with("# "));
+        match above.next() {
+            None => break,
+            Some(Ok(_)) => {}
+            Some(Err(_)) if is_comment => remarks.push(Remark::new(format!("line {line} is left out as a comment"))),
+            Some(Err(why)) => return Err(why.help("if the header is further down", "header_line", "N")),
+        }
     }
     let line = chosen.header_line(wanted, remarks)?;
     let is_split = |row: &Row| !row.cells[0].quoted && row.cells[0].text.bytes().any(|byte| DELIMITERS.contains(&byte));

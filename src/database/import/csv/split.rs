@@ -90,6 +90,10 @@ impl<'a> Rows<'a> {
         self.quoting == Quoting::Backslashed
     }
 
+    pub fn line(&self) -> usize {
+        self.line
+    }
+
     pub fn rest(&self) -> &'a str {
         self.rest
     }

@@ -51,6 +51,7 @@ impl Rule<'_> {
     }
 
     /// The same, if rows whose columns at the `large` places aren't all at least `size` are dropped.
+    #[recursive::recursive]
     fn check_kept(&self, plan: &LogicalPlan, large: Vec<usize>) -> Result<()> {
         match plan {
             // That checks the aggregate's subqueries too.

@@ -41,6 +41,7 @@ impl<'a> Lineage<'a> {
     }
 
     /// The columns of `plan`, whose sources and facts are added to those so far.
+    #[recursive::recursive]
     pub fn trace(&mut self, plan: &LogicalPlan, author: Author) -> Result<Vec<TracedColumn>> {
         let first = self.facts.sources.len();
         match (plan, author) {

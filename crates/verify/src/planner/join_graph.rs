@@ -47,6 +47,7 @@ impl<'p> JoinGraph<'p> {
     }
 
     /// Returns the plan's columns. `alias` is what the query calls it.
+    #[recursive::recursive]
     fn add(&mut self, plan: &'p LogicalPlan, alias: Option<&TableReference>) -> Result<Vec<Expr>> {
         match plan {
             LogicalPlan::SubqueryAlias(inner) => self.add(&inner.input, Some(&inner.alias)),

@@ -158,6 +158,7 @@ fn literal(value: &Expr) -> Option<ScalarValue> {
 }
 
 /// `plan` with one more column, if `column` is a copy of an average that isn't exact to one beyond these `places`.
+#[recursive::recursive]
 fn with_finer(
     plan: &LogicalPlan,
     column: &Column,

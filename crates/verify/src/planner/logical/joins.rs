@@ -66,6 +66,7 @@ fn push_inner(join: Join, above: Vec<Expr>) -> Result<LogicalPlan> {
     Ok(LogicalPlan::Projection(Projection::try_new(wanted, Arc::new(joined))?))
 }
 
+#[recursive::recursive]
 fn flatten(plan: LogicalPlan, above: &[Expr], inputs: &mut Vec<LogicalPlan>, conditions: &mut Vec<Expr>) {
     match plan {
         LogicalPlan::Join(join) if narrowed(&join, above) == JoinType::Inner => {
@@ -103,6 +104,7 @@ fn push_other(join: Join, mut above: Vec<Expr>) -> Result<LogicalPlan> {
 }
 
 /// A semi or anti join is a filter, so it moves below an inner join to the side that it tests.
+#[recursive::recursive]
 fn sink(plan: LogicalPlan) -> Result<LogicalPlan> {
     let LogicalPlan::Join(test @ Join { join_type: JoinType::LeftSemi | JoinType::LeftAnti, .. }) = &plan else {
         return Ok(plan);

@@ -33,6 +33,7 @@ fn becomes_a_join(part: &Expr) -> bool {
 }
 
 /// `plan` with a further column for each key of its order, and those keys, if it has an order.
+#[recursive::recursive]
 pub fn with_keys(plan: &LogicalPlan, names: &mut FreshNames) -> Result<Option<(LogicalPlan, Vec<SortExpr>)>> {
     let mut plan = plan.clone();
     let input = match &mut plan {

@@ -24,6 +24,7 @@ pub fn push_filters(plan: LogicalPlan) -> Result<LogicalPlan> {
 }
 
 /// A plan for the rows of `plan` that meet all the `conditions`, with the same columns.
+#[recursive::recursive]
 pub fn push(plan: LogicalPlan, conditions: Vec<Expr>) -> Result<LogicalPlan> {
     let sources = match plan {
         LogicalPlan::Filter(filter) => {

@@ -82,6 +82,7 @@ impl Outer<'_> {
     }
 
     /// The one row of a correlated aggregate, and the conditions under which `query` keeps it.
+    #[recursive::recursive]
     fn single_row(&mut self, query: &LogicalPlan) -> Result<(Vec<Expr>, Vec<Expr>)> {
         match query {
             LogicalPlan::Projection(Projection { expr, input, .. }) => {

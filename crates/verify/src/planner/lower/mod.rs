@@ -113,6 +113,7 @@ impl<'a> Lowering<'a> {
         Ok((self.finish_node((NodeKind::Result, String::new(), relation), plan, vec![input], before)?, output))
     }
 
+    #[recursive::recursive]
     fn node(&mut self, plan: &LogicalPlan, fate: Fate) -> Result<Part> {
         if let LogicalPlan::SubqueryAlias(alias) = plan {
             return self.node(&alias.input, fate.of_input(plan, 0));

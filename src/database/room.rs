@@ -37,7 +37,9 @@ pub fn passed_limit(catalog: &Catalog, certified: bool) -> Option<String> {
     if catalog.tables.iter().map(|table| table.part_count() * table.lanes).sum::<usize>() > MAX_POINTS {
         return Some(format!("the commitment passes its limit of {MAX_POINTS} points"));
     }
-    certified.then(|| check_size(catalog, &claims(catalog)).err()).flatten()
+    let why = certified.then(|| check_size(catalog, &claims(catalog)).err()).flatten()?;
+    // It begins with the table at which the sum passed the limit, which need not be the one to blame.
+    Some(why.rsplit("`, ").next().unwrap_or(&why).into())
 }
 
 /// For a first commit that passes the `limit`.

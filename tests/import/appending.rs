@@ -4,10 +4,6 @@ use super::cells::{column, typed};
 use super::parquet::{floats, integers, lists, written};
 use super::*;
 
-async fn append(database: &Database, folder: &Folder, name: &str) -> Result<Database> {
-    database.next_version().append_file(&SessionContext::new(), "t", &folder.path(name)).await
-}
-
 #[tokio::test]
 async fn a_partition_that_was_committed_can_be_appended() {
     let file = written(&[("tags", lists(1)), ("x", floats(&[0.125])), ("n", integers(&[1]))], None);
@@ -15,7 +11,7 @@ async fn a_partition_that_was_committed_can_be_appended() {
     let folder = folder.with("schema.sql", "CREATE TABLE t (x DECIMAL(5, 2), year INT)");
     let mut database = folder.commit().await.unwrap();
     for name in ["data/t", "data/t/year=2024/", "data/t/year=2024/a.parquet"] {
-        database = append(&database, &folder, name).await.expect(name);
+        database = folder.append(&database, name).await.expect(name);
         assert_mentions(notes(&database), "column `tags` is left out");
         assert_mentions(notes(&database), "1 value was rounded");
     }
@@ -33,12 +29,12 @@ async fn appended_csv_takes_the_tables_types_or_is_refused() {
     ];
     for (csv, phrase) in refusals {
         let more = Folder::new().with("more.csv", csv);
-        assert_mentions(append(&database, &more, "data/more.csv").await.expect_err(phrase), phrase);
+        assert_mentions(more.append(&database, "data/more.csv").await.expect_err(phrase), phrase);
     }
-    assert_mentions(append(&database, &folder, "absent.csv").await.unwrap_err(), "there is no file or folder");
+    assert_mentions(folder.append(&database, "absent.csv").await.unwrap_err(), "there is no file or folder");
 
     let more = Folder::new().with("more.txt", "Unit Price;ZIP\r\n2,5;123\r\n");
-    let database = append(&database, &more, "data/more.txt").await.unwrap();
+    let database = more.append(&database, "data/more.txt").await.unwrap();
     assert_eq!(table(&database).await.1, "007 1.5, 123 2.5");
 }
 
@@ -46,7 +42,7 @@ async fn appended_csv_takes_the_tables_types_or_is_refused() {
 async fn grown(declared: &str, first: &[&str], more: &[&str]) -> String {
     let folder = Folder::new().with("t.csv", column(first)).with("schema.sql", format!("CREATE TABLE t ({declared})"));
     let database = folder.commit().await.unwrap();
-    typed(&append(&database, &folder.with("more.csv", column(more)), "data/more.csv").await.unwrap()).await
+    typed(&folder.with("more.csv", column(more)).append(&database, "data/more.csv").await.unwrap()).await
 }
 
 #[tokio::test]
@@ -69,6 +65,6 @@ async fn the_types_that_an_earlier_release_found_take_the_same_cells() {
     assert_eq!(long, "Decimal128(38, 17): 1.00000000000000000 | 0.30000000000000004");
 
     let folder = Folder::new().with("t/month=9/a.csv", "n\n1\n").with("schema.sql", "CREATE TABLE t (month TEXT)");
-    let database = append(&folder.commit().await.unwrap(), &folder, "data/t").await.unwrap();
+    let database = folder.append(&folder.commit().await.unwrap(), "data/t").await.unwrap();
     assert_eq!(table(&database).await, ("n Int64, month Utf8".into(), "1 9, 1 9".into()));
 }

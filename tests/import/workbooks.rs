@@ -57,6 +57,9 @@ sheet.sheet_state = 'hidden'";
     let whole = fs::read(folder.path("data/shop.xlsx")).unwrap();
     let unnamed = Folder::new().with("other/shop.xlsx", &whole);
     assert_mentions(unnamed.commit().await.unwrap_err(), "it has several sheets: `T`, `Order Lines`, `Stock`");
+    let twins = "sheet.append(['a', 'A'])\nsheet.append([1, 2])";
+    let Some(twins) = workbook("notes.xlsx", twins) else { return };
+    assert_mentions(twins.commit().await.unwrap_err(), "if the sheet is no table, use --exclude 'notes.*'");
     let cut = Folder::new().with("shop.xlsx", &whole[..whole.len() / 2]);
     assert_mentions(cut.commit().await.unwrap_err(), "cut short or damaged");
 }

@@ -18,6 +18,7 @@ use crate::database::limits::MAX_COLUMNS;
 use crate::database::validate::quoted;
 
 const PANDAS: &str = "help: pandas writes such rows with to_json(orient=\"records\", lines=True)";
+const STRICT: &str = "help: JSON has no comments, no comma before a closing bracket, and null in place of NaN";
 
 /// An object's keys and values, in their order.
 struct Record<'a>(Vec<(String, &'a RawValue)>);
@@ -90,7 +91,7 @@ fn values(text: &str) -> Result<Vec<&RawValue>, String> {
     };
     values.map_err(|why: serde_json::Error| match why.is_eof() {
         true => format!("it is cut short, on line {}", why.line()),
-        false => format!("it isn't JSON with an object for each row: {why}"),
+        false => format!("it isn't JSON with an object for each row: {why}\n  {STRICT}"),
     })
 }
 

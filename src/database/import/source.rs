@@ -14,6 +14,7 @@ use super::folder::{DataFile, Files};
 use super::sheet::{RawTable, Wanted};
 use super::{annotations, compressed, files};
 use crate::database::names::{find, plain};
+use crate::database::room::exclude_flag;
 use crate::database::validate::quoted;
 use crate::error::{Error, Result};
 use crate::progress::{Monitor, Offload};
@@ -63,7 +64,13 @@ impl Source {
     pub async fn read(&self, context: &SessionContext, wanted: &Wanted, notes: &mut Vec<String>) -> Result<RawTable> {
         let wanted = &Wanted { excluded: self.excluded.clone(), ..wanted.clone() };
         match &self.origin {
-            Origin::Files(_, files) => read_files(files, wanted, notes).await,
+            Origin::Files(name, files) => read_files(files, wanted, notes).await.map_err(|error| match error {
+                // A workbook's other sheets are often no tables.
+                Error::Input(why) if files.sheet.is_some() => {
+                    Error::Input(format!("{why}\n  help: if the sheet is no table, use {}", exclude_flag(name, "*")))
+                }
+                other => other,
+            }),
             Origin::Registered(reference) => read_table(context, reference, wanted, notes).await,
         }
     }

@@ -99,23 +99,12 @@ impl Location {
         &self.name
     }
 
-    /// The URL of the folder, which must exist.
-    pub fn url(&self) -> Result<Url> {
-        match &self.place {
-            Place::Store(_, url) => Ok(url.clone()),
-            Place::Local(path) if path.is_file() => {
-                Err(Error::Input(format!("`{}` is a file\n  help: name the folder that holds it", self.name)))
-            }
-            Place::Local(path) => {
-                let url = fs::canonicalize(path).ok().filter(|path| path.is_dir()).map(Url::from_directory_path);
-                url.and_then(Result::ok).ok_or_else(|| Error::Input(format!("there is no folder `{}`", self.name)))
-            }
-        }
-    }
-
     /// The URL of a file or a folder, which must exist. A link keeps its own name.
     pub fn entry_url(&self) -> Result<Url> {
-        let Place::Local(path) = &self.place else { return self.url() };
+        let path = match &self.place {
+            Place::Store(_, url) => return Ok(url.clone()),
+            Place::Local(path) => path,
+        };
         let found = match (path.parent(), path.file_name()) {
             (Some(folder), Some(name)) if path.is_file() => fs::canonicalize(folder).map(|folder| folder.join(name)),
             _ => fs::canonicalize(path),

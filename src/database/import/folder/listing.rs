@@ -9,7 +9,6 @@ use datafusion::prelude::SessionContext;
 use futures::TryStreamExt;
 use object_store::path::Path;
 use object_store::{ObjectMeta, ObjectStore};
-use url::Url;
 
 use super::kinds::{self, Format, file_name, format, is_hidden, partition, steps};
 use super::{DataFile, logs};
@@ -32,7 +31,7 @@ pub struct Root {
 
 impl Root {
     pub fn new(context: &SessionContext, location: &Location) -> Result<Self> {
-        let url: Url = location.entry_url()?;
+        let url = location.entry_url()?;
         let local = url.to_file_path().ok().filter(|_| url.scheme() == "file");
         let url = ListingTableUrl::try_new(url, None)?;
         let store = context.runtime_env().object_store(&url)?;

@@ -110,7 +110,8 @@ async fn folder_entries(root: &Root, paths: &[Path], folders: &[Path], notes: &m
     let (files, unread) = root.sort(paths, &root.path);
     // `part-1.csv` and `part-2.csv` may be a person's names for two tables, but programs count from zero.
     let numbers = || files.iter().filter_map(|file| kinds::part_number(&file.name));
-    let has_parts = numbers().any(|number| number == "0" || number.len() >= PART_DIGITS);
+    let has_parts = numbers().any(|number| number == "0" || number.len() >= PART_DIGITS)
+        && (numbers().count() > 1 || files.len() == 1);
     if folders.iter().any(|folder| logs::FOLDERS.contains(&file_name(folder))) {
         return whole_folder(root, notes).await;
     }

@@ -8,6 +8,7 @@ mod csv;
 mod files;
 mod parquet;
 mod room;
+mod schemas;
 mod workbooks;
 mod writers;
 

@@ -50,7 +50,7 @@ impl Wanted {
         let mut types = vec![None; names.len()];
         for (name, sql_type) in &self.columns {
             if let Some(place) = find_column(names, name) {
-                types[place] = Some(sql_type);
+                types[place] = sql_type.is_declared().then_some(sql_type);
             }
         }
         types

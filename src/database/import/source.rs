@@ -61,6 +61,14 @@ impl Source {
         }
     }
 
+    /// With its schema, if it is registered under one.
+    pub fn full_name(&self) -> String {
+        match &self.origin {
+            Origin::Registered(name) if let Some(schema) = name.schema() => format!("{schema}.{}", name.table()),
+            _ => self.name().into(),
+        }
+    }
+
     pub async fn read(&self, context: &SessionContext, wanted: &Wanted, notes: &mut Vec<String>) -> Result<RawTable> {
         let wanted = &Wanted { excluded: self.excluded.clone(), ..wanted.clone() };
         match &self.origin {

@@ -178,7 +178,7 @@ async fn wrong_declarations_and_options_are_explained() {
     let schema = |text: &str| hospital().schema_sql(text);
     let cases = [
         (schema("CREATE TABLE"), "schema.sql: "),
-        (schema("DROP TABLE ward"), "statement 1 isn't a CREATE TABLE"),
+        (schema("DROP TABLE ward"), "it has no CREATE TABLE"),
         (schema("CREATE TABLE bed (n INT)"), "`bed` isn't among"),
         (schema("CREATE TABLE ward (n INT)"), "has no column `n`"),
         (schema("CREATE TABLE ward (id INTEGR)"), "can't be committed as INTEGR"),

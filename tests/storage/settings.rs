@@ -61,7 +61,7 @@ fn each_variable_is_used_or_warned_of() {
         assert_eq!(write.header("x-amz-server-side-encryption-aws-kms-key-id"), Some("made-up"));
         assert_eq!(write.header("x-amz-security-token"), Some("token"));
     }
-    let ignored = ["AWS_PROFILE", "AWS_USE_FIPS_ENDPOINT", "AWS_REGOIN", "AWS_SSE_BUCKET_KEY_ENABLED"];
+    let ignored = ["AWS_PROFILE", "AWS_USE_FIPS_ENDPOINT", "AWS_REGOIN", "AWS_ROLE_ARN", "AWS_SSE_BUCKET_KEY_ENABLED"];
     let errors =
         proxy.dfzk(0, &["audit", "s3://vault/db/commitment.json", DB], &ignored.map(|name| (name, "true"))).stderr;
     for name in ignored {

@@ -48,8 +48,15 @@ fn check_credentials(settings: &AmazonS3Builder, may_ask_machine: bool) -> Resul
     if has(Key::AccessKeyId) != has(Key::SecretAccessKey) {
         return Err("AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY must be set together".into());
     }
+    let has_web_identity = !has(Key::AccessKeyId) && has(Key::WebIdentityTokenFile) && has(Key::RoleArn);
+    if has(Key::RoleArn) && !has_web_identity {
+        tracing::warn!("AWS_ROLE_ARN is ignored: it needs AWS_WEB_IDENTITY_TOKEN_FILE, and no AWS_ACCESS_KEY_ID");
+    }
+    if has_web_identity && has(Key::Endpoint) && !has(Key::StsEndpoint) {
+        tracing::warn!("AWS_ENDPOINT_URL is for S3 alone: the web identity goes to AWS_ENDPOINT_URL_STS, or to Amazon");
+    }
     let has_source = has(Key::AccessKeyId)
-        || (has(Key::WebIdentityTokenFile) && has(Key::RoleArn))
+        || has_web_identity
         || has(Key::ContainerCredentialsRelativeUri)
         || (has(Key::ContainerCredentialsFullUri) && has(Key::ContainerAuthorizationTokenFile))
         || is_true(settings.get_config_value(&Key::SkipSignature));

@@ -108,7 +108,7 @@ impl Location {
             }
             Err(NotFound { .. }) => Ok(Found::Nothing),
             Err(PermissionDenied { source, .. }) => {
-                let help = "a store also refuses a missing file to those who may not list it, which a writer must";
+                let help = "check the credentials' rights; without the right to list, a missing file is refused too";
                 Ok(Found::Denied(self.unreadable(name, format!("{source}\n  help: {help}"))))
             }
             Err(why) => Err(self.unreadable(name, why)),

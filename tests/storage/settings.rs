@@ -5,7 +5,7 @@ use std::fs;
 use super::moto::{COMMIT, DB, Moto, run_discreetly};
 use super::proxy::Proxy;
 use super::{TOTAL, sources};
-use crate::common::{command, dfzk, run};
+use crate::common::{Owner, command, dfzk, run};
 
 #[test]
 fn a_location_in_a_bucket_keeps_every_character() {
@@ -46,6 +46,17 @@ fn a_file_url_keeps_every_character() {
     let db = folder.path().join("q#1?a\\b ");
     dfzk(folder.path(), 0, &["commit", "data", "--out", &format!("file://{}", db.display())]);
     assert!(db.join("commitment.json").is_file());
+}
+
+#[cfg(unix)]
+#[tokio::test]
+async fn the_location_of_proofs_keeps_every_character() {
+    let owner = Owner::new().await;
+    let proofs = owner.folder.path().join("proofs#1?");
+    owner.run(&format!("SET zk.proof_location = 'file://{}'", proofs.display())).await.unwrap();
+    owner.run("SET zk.prove = true").await.unwrap();
+    owner.run("SELECT count(*) FROM visit").await.unwrap();
+    assert_eq!(fs::read_dir(proofs).unwrap().count(), 1);
 }
 
 #[test]

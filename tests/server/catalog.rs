@@ -7,9 +7,9 @@ use arrow::compute::cast;
 use arrow::datatypes::{DataType, FieldRef, Schema, UInt32Type};
 use arrow_flight::flight_service_client::FlightServiceClient;
 use arrow_flight::sql::{
-    Any, CommandGetCrossReference, CommandGetExportedKeys, CommandGetImportedKeys, CommandGetPrimaryKeys,
-    CommandGetSqlInfo, CommandGetTables, CommandPreparedStatementQuery, CommandStatementQuery, ProstMessageExt,
-    SqlInfo,
+    Any, CommandGetCrossReference, CommandGetDbSchemas, CommandGetExportedKeys, CommandGetImportedKeys,
+    CommandGetPrimaryKeys, CommandGetSqlInfo, CommandGetTables, CommandPreparedStatementQuery, CommandStatementQuery,
+    ProstMessageExt, SqlInfo,
 };
 use arrow_flight::utils::batches_to_flight_data;
 use arrow_flight::{FlightDescriptor, Ticket};
@@ -124,6 +124,27 @@ async fn a_client_sees_no_key_or_schema_that_it_may_not_use() {
     }
     let ticket = Ticket::new(primary("sale").encode_to_vec());
     assert_eq!(hosted.redeem("", ticket).await.unwrap_err().code(), Code::Unauthenticated);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_table_is_listed_in_its_own_schema_to_those_who_may_use_it() {
+    let (context, folder) = (SessionContext::new(), tempfile::tempdir().unwrap());
+    context.sql("CREATE TABLE member (id INT) AS VALUES (1)").await.unwrap();
+    let builder = Database::builder().table("member").schema_sql("CREATE TABLE cd.member (id INT PRIMARY KEY)");
+    let database =
+        builder.certificate(false).commit(&context, &folder.path().join("db").to_string_lossy()).await.unwrap();
+    let policy =
+        format!("version = 1\n[clients.ana]\ntoken = '{ANA}'\ntables = ['member']\n[clients.ben]\ntoken = '{BEN}'");
+    let hosted = Hosted::new(Server::new(database).policy(Policy::from_toml(&policy).unwrap())).await;
+    for (token, command, expected) in [
+        (ANA, CommandGetDbSchemas::default().as_any(), "datafusion cd, datafusion public"),
+        (BEN, CommandGetDbSchemas::default().as_any(), "datafusion public"),
+        (ANA, CommandGetTables::default().as_any(), "datafusion cd member TABLE"),
+        (ANA, primary("member"), "datafusion cd member id member_pkey 1"),
+    ] {
+        assert_eq!(text(&[listing(&hosted, token, command).await]), expected);
+    }
+    hosted.ticket(ANA, r#"SELECT id FROM "datafusion"."cd"."member""#).await.unwrap();
 }
 
 #[tokio::test(flavor = "multi_thread")]

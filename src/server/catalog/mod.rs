@@ -16,7 +16,7 @@ use tonic::Status;
 use super::host::{Call, Host, Stream};
 use super::policy::Listed;
 use super::{cache, delivery, gate};
-use crate::database::schema::Catalog;
+use crate::database::schema::{Catalog, TableSchema};
 use crate::flight::Fault;
 use crate::flight::answer::plain_schema;
 use crate::planner::logical;
@@ -77,7 +77,9 @@ impl Shown<'_> {
     /// Where the table or view of this name is listed.
     fn path<'a>(&'a self, name: &'a str) -> Path<'a> {
         let defaults = &logical::options().catalog;
-        [&defaults.default_catalog, &defaults.default_schema, name]
+        let qualified = self.catalog.tables.iter().find(|table| table.name == name).and_then(TableSchema::qualified);
+        let (schema, name) = qualified.unwrap_or((&defaults.default_schema, name));
+        [&defaults.default_catalog, schema, name]
     }
 
     fn list(&self, command: Command) -> Result<RecordBatch, FlightError> {

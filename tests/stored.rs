@@ -84,7 +84,8 @@ async fn write_fixtures() {
     for statement in read(at, "tables.sql").trim_end().split_terminator(';') {
         context.sql(statement).await.unwrap();
     }
-    let builder = Database::builder().table("team").table("player").table("lap").table("sample");
+    let builder =
+        Database::builder().table("team").table("player").table("lap").table("sample").exclude("sample", "scratch");
     let builder = builder.schema_sql(read(at, "schema.sql")).lane_bits(8);
     let mut versions = vec![builder.commit(&context, db.to_str().unwrap()).await.unwrap()];
     // The first append adds a lane, and the second must keep the keys.

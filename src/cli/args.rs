@@ -75,7 +75,7 @@ pub struct Commit {
     /// The folder or s3:// URL for the new database
     #[arg(long, value_name = "DB")]
     pub out: String,
-    /// CREATE TABLE statements that declare types and keys [default: DATA/schema.sql, if it exists]
+    /// CREATE TABLE statements or a database's dump, which declare types and keys [default: DATA/schema.sql, if it exists]
     #[arg(long, value_name = "FILE")]
     pub schema: Option<PathBuf>,
     /// Make a table look as if it could have this many rows; may be repeated

@@ -84,6 +84,21 @@ async fn appended_rows_may_have_the_excluded_column_or_not() {
     assert_eq!(table(&database).await.1, "1 3, 4 6, 7 9, 10 NULL");
 }
 
+#[tokio::test]
+async fn the_list_of_excluded_columns_is_sealed_in_a_format_of_its_own() {
+    let folder = Folder::new().with("t.csv", "a,b\n1,2\n");
+    let context = SessionContext::new();
+    let builder = Database::builder().exclude("t", "b").folder(&context, &folder.path("data")).await.unwrap();
+    let database = builder.lane_bits(7).certificate(false).commit(&context, &folder.path("db")).await.unwrap();
+    Database::open(&context, &folder.path("db")).await.unwrap();
+    let manifest = folder.path(&format!("db/private/{}/manifest.json", database.commitment().digest()));
+    let whole = fs::read_to_string(&manifest).unwrap();
+    for (own, other) in [(r#""version":2"#, r#""version":1"#), (r#""name":"b""#, r#""name":"a""#)] {
+        fs::write(&manifest, whole.replace(own, other)).unwrap();
+        assert_mentions(Database::open(&context, &folder.path("db")).await.unwrap_err(), "damaged");
+    }
+}
+
 #[test]
 fn the_commands_say_what_they_did_on_standard_error() {
     let folder = Folder::new().with("t.csv", "id,Sepal.Length,flag\n1,2.5,true\n2,3.5,true\n3,1,false\n");

@@ -36,6 +36,15 @@ book.create_sheet('Empty')";
 }
 
 #[tokio::test]
+async fn a_workbook_gives_way_to_its_export() {
+    let Some(folder) = workbook("t.xlsx", "sheet.append(['n'])\nsheet.append([1])") else { return };
+    let folder = folder.with("t.csv", "n\n2\n");
+    let database = folder.commit().await.unwrap();
+    assert_eq!(table(&database).await.1, "2");
+    assert_mentions(notes(&database), "`t.xlsx`: its sheet is left out, as `t.csv` has its name");
+}
+
+#[tokio::test]
 async fn each_of_several_sheets_is_a_table() {
     let sheets = "
 for name, value in [('T', 1), ('Order Lines', 2), ('Stock', 3), ('Scratch', 4)]:

@@ -86,7 +86,7 @@ impl DatabaseBuilder {
         })
     }
 
-    /// `CREATE TABLE` statements for some or all of the tables, in place of any given earlier. They
+    /// `CREATE TABLE` statements or a database's dump, in place of any given earlier. They
     /// declare types, `NOT NULL`, widths of text, and keys, all of which become public.
     pub fn schema_sql(mut self, text: impl Into<String>) -> Self {
         self.schema_sql = text.into();

@@ -21,7 +21,7 @@ use crate::error::{Error, Result};
 const SECRET: &str = "secret";
 const MANIFEST: &str = "manifest.json";
 /// Of the whole folder. It stands in the manifest, which is read first.
-const VERSION: u32 = 1;
+const NEWEST_VERSION: u32 = 2;
 const MAX_MANIFEST_BYTES: usize = 256 << 20;
 
 /// What the owner holds in memory of one version of a database.
@@ -114,7 +114,7 @@ impl Private {
     pub fn files(&self, commitment: &Commitment, snapshots: Vec<(String, Bytes)>) -> Files {
         let digest = commitment.digest();
         let manifest = Manifest {
-            version: VERSION,
+            version: self.version(),
             seal: self.seal(digest),
             tables: self.tables.clone(),
             left_out: self.left_out.clone(),
@@ -134,9 +134,9 @@ impl Private {
         };
         let bytes = read(MANIFEST).await?;
         let Header { version } = serde_json::from_slice(&bytes).map_err(|_| damaged())?;
-        if version != VERSION {
+        if !(1..=NEWEST_VERSION).contains(&version) {
             return Err(refused(&format!(
-                "has format version {version}, but this release reads only version {VERSION}"
+                "has format version {version}, but this release reads only versions 1 to {NEWEST_VERSION}"
             )));
         }
         let Manifest { tables, left_out, seal, .. } = serde_json::from_slice(&bytes).map_err(|_| damaged())?;
@@ -150,11 +150,18 @@ impl Private {
             lanes.len() == table.lanes && lanes.iter().all(fits)
         };
         let fits = private.tables.len() == catalog.tables.len() && private.tables.iter().zip(&catalog.tables).all(fits);
-        if fits && seal == private.seal(digest) { Ok(private) } else { Err(damaged()) }
+        let is_whole = version == private.version() && seal == private.seal(digest);
+        if fits && is_whole { Ok(private) } else { Err(damaged()) }
+    }
+
+    /// The oldest format that can hold it, so that older releases read all that they can. Format 2 adds `left_out`.
+    fn version(&self) -> u32 {
+        if self.left_out.is_empty() { 1 } else { 2 }
     }
 
     fn seal(&self, digest: Digest) -> String {
-        self.secret.seal(&[&digest.as_bytes()[..], &json(&self.tables)].concat())
+        let left_out = if self.left_out.is_empty() { Vec::new() } else { json(&self.left_out) };
+        self.secret.seal(&[&digest.as_bytes()[..], &json(&self.tables), &left_out].concat())
     }
 }
 

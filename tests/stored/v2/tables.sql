@@ -6,7 +6,7 @@ CREATE TABLE player (id SMALLINT NOT NULL, team INT NOT NULL, former INT, score 
 
 CREATE TABLE lap AS SELECT CAST(value AS SMALLINT) AS n FROM generate_series(1, 240);
 
-CREATE TABLE sample AS SELECT id, CAST(day AS DATE) AS day, CAST(moment AS TIMESTAMP(3)) AS moment,
+CREATE TABLE sample AS SELECT id, id AS scratch, CAST(day AS DATE) AS day, CAST(moment AS TIMESTAMP(3)) AS moment,
   CAST(CAST(moment AS TIMESTAMP) AS TIME) AS clock, arrow_cast(id * 90, 'Duration(Second)') AS span,
   CAST(ratio AS DOUBLE) AS ratio, CAST(ratio AS REAL) AS rough, CAST(big AS BIGINT UNSIGNED) AS big,
   CAST(wide AS DECIMAL(38, 0)) AS wide, note, bytes, arrow_cast(note, 'Dictionary(Int8, Utf8)') AS coded

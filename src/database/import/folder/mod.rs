@@ -149,14 +149,29 @@ async fn folder_entries(root: &Root, paths: &[Path], folders: &[Path], notes: &m
         (Some(_), _) => whole_folder(root, notes).await,
         (None, _) => {
             notes.extend(own_notes);
-            Ok(entries)
+            Ok(without_exported_workbooks(entries, notes))
         }
     }
 }
 
+/// `t.csv` beside `t.xlsx` is that workbook, saved again.
+fn without_exported_workbooks(mut entries: Vec<Entry>, notes: &mut Vec<String>) -> Vec<Entry> {
+    let others = entries.iter().filter(|entry| entry.sheet.is_none());
+    let others: BTreeMap<_, _> = others.map(|entry| (entry.table.clone(), quoted(&entry.origin))).collect();
+    entries.retain(|entry| {
+        let is_whole_workbook = entry.sheet.is_some() && entry.table == table_name(&entry.origin);
+        let Some(other) = others.get(&entry.table).filter(|_| is_whole_workbook) else { return true };
+        let (workbook, help) =
+            (quoted(&entry.origin), "help: if both are parts of one table, put them in a sub-folder");
+        notes.push(format!("{workbook}: its sheet is left out, as {other} has its name\n  {help}"));
+        false
+    });
+    entries
+}
+
 /// The folder as one table, which has its name or, if it is a partition, that of a folder above it.
 async fn whole_folder(root: &Root, notes: &mut Vec<String>) -> Result<Vec<Entry>> {
-    let name = root.path.parts().filter(|step| partition(step.as_ref()).is_none()).last();
+    let name = root.path.parts().rfind(|step| partition(step.as_ref()).is_none());
     let name = name.ok_or_else(|| Error::Input("the table's parts have no folder, whose name it would take".into()))?;
     let (table, files) = (table_name(name.as_ref()), root.table_files(&root.path, notes).await?);
     Ok(Vec::from_iter((!files.is_empty()).then(|| Entry { table, origin: name.as_ref().into(), files, sheet: None })))

@@ -123,7 +123,7 @@ async fn a_column_is_typed_by_all_that_its_file_shows() {
         ("x\nhello\na;b\nworld\n", "hello, a;b, world", "read as one column"),
         ("x\n1\n\n2\n\"\"\n\n", "1, 2, NULL", "blank rows are left out: 1"),
         ("n,x\n1,\"\"\n2,\n3, \" a,\"\"b\"\"\r\nc\"\n", "1 , 2 NULL, 3  a,\"b\"\nc", ""),
-        ("\"n\",\"x\"\n\"a\",\"\"\n\"\",\"b\"\n", "a NULL, NULL b", ""),
+        ("\"n\",\"x\"\n\"a\",\"\"\n\"\",\"b\"\n", "a NULL, NULL b", "as the file quotes every cell"),
         ("n\tx\n1\t\"a\" b\n", "1 \"a\" b", ""),
         ("n\tx\n1\t\"a\n2\tb\"\n", "1 a\n2\tb", "line 2 opens a quoted cell"),
         (",x\n0,a\u{a0}b\n", "0 a\u{a0}b", "no-break spaces"),

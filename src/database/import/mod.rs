@@ -1,5 +1,6 @@
 //! Turns ordinary tables into a committed database.
 
+mod advice;
 mod annotations;
 mod compressed;
 mod convert;
@@ -147,7 +148,8 @@ impl DatabaseBuilder {
             let _memory = opening::reserve(context, "the certificate", parts.as_ref().map_or(0, Parts::prover_memory))?;
             let check = |_: &Monitor| {
                 let claims = certificate::claims(&import.catalog);
-                keys::check(&import.catalog, &claims, &import.contents, &contents::numbered).map_err(Error::Input)?;
+                keys::check(&import.catalog, &claims, &import.contents, &contents::numbered)
+                    .map_err(|why| advice::with_notes(Error::Input(why), &import.notes))?;
                 Ok(import)
             };
             self.write(self.monitor.run(check).await?, parts, location).await
@@ -158,7 +160,11 @@ impl DatabaseBuilder {
     pub(super) async fn import(&self, context: &SessionContext) -> Result<Pending> {
         // The notes tell of the rows, so they go to the caller alone and never to a log.
         let mut notes = self.notes.clone();
-        let sources = exclusion::apply(&self.sources, &self.exclusions, &mut notes)?;
+        self.import_noting(context, &mut notes).await.map_err(|error| advice::with_notes(error, &notes))
+    }
+
+    async fn import_noting(&self, context: &SessionContext, notes: &mut Vec<String>) -> Result<Pending> {
+        let sources = exclusion::apply(&self.sources, &self.exclusions, notes)?;
         let mut room = vec![None; sources.len()];
         for (name, rows) in &self.padding {
             let unknown = || Error::Input(format!("can't pad {}: no such table is being committed", quoted(name)));
@@ -168,8 +174,8 @@ impl DatabaseBuilder {
             return Err(Error::Input(format!("the lane bits are {k}, but must be from {MIN_K} to {MAX_K}")));
         }
 
-        let declared = ddl::parse(&self.schema_sql, &mut notes)?;
-        let drafts = draft::read(context, &sources, &declared, &self.csv, &self.monitor, &mut notes).await?;
+        let declared = ddl::parse(&self.schema_sql, notes)?;
+        let drafts = draft::read(context, &sources, &declared, &self.csv, &self.monitor, notes).await?;
         let (mut tables, mut sizes) = (Vec::new(), Vec::new());
         for (index, draft) in drafts.into_iter().enumerate() {
             let name = quoted(&draft.name);
@@ -191,10 +197,10 @@ impl DatabaseBuilder {
         let mut fitting = Fitting::new(k, tables);
         sources.iter().enumerate().try_for_each(|(table, source)| fitting.exclude(table, &source.excluded))?;
         fitting.fit(!self.skip_certificate)?;
-        let (catalog, typed, left_out) = fitting.finish(&mut notes)?;
+        let (catalog, typed, left_out) = fitting.finish(notes)?;
         let summary = catalog.tables.iter().zip(&typed).map(|(table, rows)| summary::of_table(table, rows));
         let summary = Vec::from_iter(summary).join("\n");
-        let mut pending = Pending::first(catalog, left_out, notes)?;
+        let mut pending = Pending::first(catalog, left_out, notes.clone())?;
         pending.summary = summary;
         let encode = move |_: &Monitor| {
             for (table, batches) in typed.into_iter().enumerate() {

@@ -49,7 +49,8 @@ fn wanted(database: &Database, table: usize, csv: CsvOptions) -> Wanted {
         columns.insert(place.min(columns.len()), (name, SqlType::committed(&DataType::Utf8)));
     }
     let excluded = left_out.iter().map(|column| column.name.clone()).collect();
-    Wanted { table: schema.name.clone(), columns, csv, is_committed: true, excluded }
+    let required = schema.columns.iter().filter(|column| !column.nullable).map(|column| column.name.clone()).collect();
+    Wanted { table: schema.name.clone(), columns, csv, is_committed: true, excluded, required }
 }
 
 fn arrange(

@@ -24,6 +24,8 @@ pub struct Wanted {
     pub is_committed: bool,
     /// The columns that are left out, whatever they hold.
     pub excluded: Vec<String>,
+    /// The columns that are `NOT NULL`.
+    pub required: Vec<String>,
 }
 
 /// The rows of a file or of a table, in pieces.

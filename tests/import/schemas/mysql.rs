@@ -14,7 +14,7 @@ async fn a_dump_commits_with_its_keys() {
     assert_eq!(
         shape(&database, "customer"),
         "id uint32 not null; email utf8 not null 40; name utf8 60; key utf8 3; tier utf8 not null 9; \
-         active int8 not null; joined timestamp(us); referrer uint32; unique (id); unique (email); \
+         active int8 not null; joined timestamp(us); referrer uint32; unique (id); unique (email); unique (name); \
          foreign key (referrer) references customer (id)"
     );
     assert_eq!(
@@ -24,7 +24,7 @@ async fn a_dump_commits_with_its_keys() {
          foreign key (customer) references customer (id)"
     );
     assert_eq!(rows(&database, "SELECT sum(active), max(joined) FROM customer").await, "3 9999-12-31T23:59:59");
-    for phrase in ["aren't committed: `log`\n", "(`name`(5))` is neither checked", "whatever its collation"] {
+    for phrase in ["aren't committed: `log`\n", "(`key`)))` is neither checked", "whatever its collation"] {
         assert_mentions(notes(&database), phrase);
     }
 }
@@ -46,4 +46,25 @@ async fn keys_may_come_last_and_need_not_be_unique() {
     assert_eq!(shape(&database, "b"), "a int32; kind uint32; foreign key (a) references a (id)");
     assert_mentions(notes(&database), "the columns that it refers to are no committed key");
     assert_eq!(rows(&database, "SELECT size FROM shop.a").await, "5', a\\b");
+}
+
+#[tokio::test]
+async fn an_export_has_its_nulls_and_its_empty_texts() {
+    let schema =
+        "CREATE TABLE t (id int NOT NULL, tag varchar(4) NOT NULL, note text, size enum('s', 'm')) ENGINE=InnoDB;
+        source more.sql
+        ALTER TABLE t ADD PRIMARY KEY (id), ADD FOREIGN KEY include (id) REFERENCES t (id);";
+    let quoted = "'id','tag','note','size'\n'1','','','NULL'\n'2','a','\\N','s'\n".replace('\'', "\"");
+    let database = folder(schema, &[("t.csv", &quoted)]).commit().await.unwrap();
+    assert_mentions(shape(&database, "t"), "unique (id); foreign key (id) references t (id)");
+    assert_eq!(rows(&database, "SELECT count(tag), count(note), count(size) FROM t").await, "2 0 1");
+    assert_mentions(notes(&database), "`note` has NULL for `\"\"`, from line 2 on");
+}
+
+#[tokio::test]
+async fn a_key_that_fails_for_how_cells_were_read_names_the_option() {
+    for (cells, option) in [("1,NULL\n2,NULL\n", "--null NULL"), ("1,x\n2,x \n", "--verbatim")] {
+        let folder = folder("CREATE TABLE t (v TEXT UNIQUE)", &[("t.csv", &format!("id,v\n{cells}"))]);
+        assert_mentions(folder.commit().await.unwrap_err(), option);
+    }
 }

@@ -13,7 +13,8 @@ use super::spelling::{Part, is_date};
 use super::{Remark, binary, number, unit, value};
 use crate::database::import::convert::{self, is_decimal};
 use crate::database::import::sheet::{RawColumn, Wanted};
-use crate::database::import::sql_types::SqlType;
+use crate::database::import::sql_types::{Proviso, SqlType};
+use crate::database::names::find_column;
 use crate::database::validate::quoted;
 use crate::error::{Error, Result};
 
@@ -67,7 +68,7 @@ impl<'a> Reader<'a> {
             return self.declared_dates(declared, data_type);
         } else if matches!(data_type, DataType::Time32(_) | DataType::Time64(_)) {
             vec![Spelling::Time; self.parts.len()]
-        } else if data_type.is_temporal() || *data_type == DataType::Boolean {
+        } else if data_type.is_temporal() || *data_type == DataType::Boolean || self.has_only_stray_marks(declared) {
             vec![Spelling::Word; self.parts.len()]
         } else if !data_type.is_string() && self.is_hexadecimal() {
             self.note("is read as bytes that are written in hexadecimal after `\\x`");
@@ -78,6 +79,16 @@ impl<'a> Reader<'a> {
         // A committed column of such a precision may never have been declared, and then nobody asked for rounding.
         let may_be_inferred = matches!(data_type, DataType::Decimal128(digits, _) if PRECISIONS.contains(digits));
         self.convert(&spellings, data_type, is_decimal(data_type) && !(self.wanted.is_committed && may_be_inferred))
+    }
+
+    /// Whether the column has marks for a missing value, and is text of a type that holds none of them.
+    fn has_only_stray_marks(&self, declared: &SqlType) -> bool {
+        let mut marks = self.parts.iter().flat_map(Part::marks).peekable();
+        marks.peek().is_some()
+            && match &declared.proviso {
+                Some(Proviso::Labels(labels)) => marks.all(|(_, mark)| labels.iter().all(|label| label != mark)),
+                proviso => matches!(proviso, Some(Proviso::Uuid)),
+            }
     }
 
     fn is_hexadecimal(&self) -> bool {
@@ -129,7 +140,17 @@ impl<'a> Reader<'a> {
     }
 
     fn text(&mut self, data_type: &DataType) -> Result<Vec<RawColumn>> {
+        let is_required = self.wanted.required.iter().any(|name| find_column(&[self.name], name).is_some());
+        let empty_is_null = |part: &Part| part.file.quotes_all && !is_required;
         for part in self.parts {
+            if let Some(row) = (0..part.cells.len()).find(|&row| empty_is_null(part) && part.cells.get(row) == Some(""))
+            {
+                let place = part.file.place(row);
+                self.remark(
+                    part,
+                    Remark::new(format!("has NULL for `\"\"`, from {place} on, as the file quotes every cell")),
+                );
+            }
             if let Some(line) = part.cells.trimmed {
                 let text = Remark::new(format!("loses the spaces around its unquoted values, from line {line} on"));
                 self.remark(part, text.help("to keep them", "verbatim", true));
@@ -141,7 +162,8 @@ impl<'a> Reader<'a> {
             }
         }
         self.note_marks(|_, _| true, |marks| format!("is text, and so keeps {marks}"), true);
-        self.arrays(&vec![Spelling::Text; self.parts.len()], data_type, false)
+        let spellings: Vec<_> = self.parts.iter().map(|part| Spelling::Text(empty_is_null(part))).collect();
+        self.arrays(&spellings, data_type, false)
     }
 
     /// Tells of those marks for a missing value that `counts` picks, which are kept or else become NULL.

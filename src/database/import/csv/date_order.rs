@@ -46,7 +46,8 @@ impl Part<'_> {
         };
         if style.short_year {
             let years = format!("{FIRST_SHORT_YEAR} to {}", FIRST_SHORT_YEAR + 99);
-            remarks.push(Remark::new(format!("has years of two digits, which are read as {years}")));
+            let help = "help: if some are earlier, as birthdays may be, write the years in full";
+            remarks.push(Remark::new(format!("has years of two digits, which are read as {years}\n  {help}")));
         }
         Ok((order, style))
     }

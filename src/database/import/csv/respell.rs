@@ -12,7 +12,8 @@ use crate::database::import::convert::sql_name;
 /// How the values of one part are written.
 #[derive(Clone, Copy)]
 pub enum Spelling {
-    Text,
+    /// With whether `""` is NULL.
+    Text(bool),
     Word,
     Hexadecimal,
     Number(char),
@@ -32,7 +33,7 @@ pub fn piece(part: &Part, start: usize, spelling: Spelling, to: &DataType) -> Re
         out.clear();
         let value = text.map_or("", str::trim);
         let is_null = match spelling {
-            Spelling::Text => text.is_none_or(|text| text.is_empty() && part.file.quotes_all),
+            Spelling::Text(empty_is_null) => text.is_none_or(|text| text.is_empty() && empty_is_null),
             _ => value.is_empty() || missing::is_mark(value) && !is_kept(value, part),
         };
         if is_null {
@@ -40,7 +41,7 @@ pub fn piece(part: &Part, start: usize, spelling: Spelling, to: &DataType) -> Re
             continue;
         }
         match spelling {
-            Spelling::Text => out.push_str(text.unwrap_or_default()),
+            Spelling::Text(_) => out.push_str(text.unwrap_or_default()),
             Spelling::Word | Spelling::Hexadecimal => out.push_str(value),
             Spelling::Date(order) => match date::parse(value, order) {
                 Some(moment) => moment.write(&mut out),

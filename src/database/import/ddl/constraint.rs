@@ -136,16 +136,27 @@ impl Script {
     }
 }
 
-/// A key's list, after its index's name and method, unless it has more or less than whole columns.
+/// A key's list, after its index's name and method, unless it has expressions.
 fn listed_columns(table: &mut Table, cursor: &mut Cursor) -> Result<Option<Vec<String>>, Mistake> {
-    traits(table, cursor)?;
+    // Before the list, that word is the index's name.
+    if !cursor.at("INCLUDE") {
+        traits(table, cursor)?;
+    }
     if !cursor.at("(") {
         cursor.name()?;
         traits(table, cursor)?;
     }
     let column = |mut item: Cursor| {
         let name = item.name().ok().filter(|_| !item.has_any(&["WITHOUT OVERLAPS"]))?;
-        // An order, a collation or an operator class may follow. Values that differ under those differ in their bytes.
+        // The length of a prefix, an order, a collation or an operator class may follow. Values that differ under those
+        // differ in their bytes.
+        let mut after = item;
+        if after
+            .group()
+            .is_some_and(|mut length| length.at_kind(Kind::Number) && length.token().is_some() && length.is_empty())
+        {
+            item = after;
+        }
         let is_plain = |place: Cursor| place.at_kind(Kind::Word) || place.at_kind(Kind::Quoted) || place.at(".");
         let is_operation = item.at(".") || item.has_any(&["IS", "AND", "OR", "ISNULL", "NOTNULL", "END"]);
         (item.places().all(is_plain) && !is_operation && !name.eq_ignore_ascii_case("not")).then_some(name)

@@ -103,16 +103,17 @@ impl<'a> Lexer<'a> {
         loop {
             self.skip_blanks()?;
             let (rest, at) = (self.rest(), self.at);
+            let begins_with = |word: &str| rest.get(..word.len()).is_some_and(|it| it.eq_ignore_ascii_case(word));
             if rest.is_empty() {
                 return Ok(tokens);
             } else if rest.starts_with(self.delimiter) {
                 self.take(self.delimiter.len());
                 return Ok(tokens);
-            } else if tokens.is_empty() && rest.starts_with(['\\', '.']) {
-                // A command of psql or sqlite3, which ends with its line.
+            } else if tokens.is_empty() && (rest.starts_with(['\\', '.']) || begins_with("SOURCE ")) {
+                // A command of psql, sqlite3 or mysql, which ends with its line.
                 let word = |written| Token { kind: Kind::Word, written, at };
                 return Ok(self.line().split_whitespace().map(word).collect());
-            } else if tokens.is_empty() && rest.get(..10).is_some_and(|it| it.eq_ignore_ascii_case("DELIMITER ")) {
+            } else if tokens.is_empty() && begins_with("DELIMITER ") {
                 self.delimiter = self.line().split_whitespace().nth(1).unwrap_or(";");
             } else {
                 let (kind, bytes) = self.token()?;

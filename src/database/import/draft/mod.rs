@@ -79,12 +79,15 @@ fn wanted(
     notes: &mut Vec<String>,
 ) -> Result<Wanted> {
     let columns = declared.columns.iter().map(|column| (column.name.clone(), column.sql_type.clone())).collect();
+    let required = declared.columns.iter().filter(|column| column.nullable == Some(false));
     let mut wanted = Wanted {
         table: source.name().into(),
         columns,
-        csv: csv.clone(),
+        // That is how MySQL's own exports write it, in text too.
+        csv: if dialect == Dialect::MySql { csv.clone().null("\\N") } else { csv.clone() },
         is_committed: false,
         excluded: source.excluded.clone(),
+        required: required.map(|column| column.name.clone()).collect(),
     };
     let is_excluded =
         wanted.excluded_among(&Vec::from_iter(declared.unknown_types.iter().map(|(name, _)| name.as_str())));

@@ -109,7 +109,7 @@ async fn any_damage_to_a_snapshot_is_reported_by_table() {
 async fn a_damaged_secret_or_manifest_is_noticed_on_opening() {
     let stored = Stored::new().await;
     let manifest = fs::read_to_string(stored.private("manifest.json")).unwrap();
-    let changes = [("\"rows\":14", "\"rows\":13", "damaged"), ("\"version\":1", "\"version\":2", "format version 2")];
+    let changes = [("\"rows\":14", "\"rows\":13", "damaged"), ("\"version\":1", "\"version\":99", "format version 99")];
     for (from, to, phrase) in changes {
         fs::write(stored.private("manifest.json"), manifest.replace(from, to)).unwrap();
         assert_mentions(stored.open().await.unwrap_err(), phrase);

@@ -61,7 +61,8 @@ fn false_runs(court: &mut Court) {
     for change in [-1, 1] {
         court.refuses(&liar.add(column, 0, change), &[Gate("carried")]);
     }
-    court.refuses(&liar.flip(("negative", 0), 0), &[Bus("range")]);
+    let least = Liar::new(&query("SELECT id, max(id) OVER (ORDER BY id) FROM player")).get(column, 7);
+    court.refuses(&liar.flip(("negative", 0), 0).set(column, 0, least), &[Bus("range")]);
 }
 
 fn false_frames(court: &mut Court) {

@@ -65,7 +65,7 @@ impl fmt::Display for Explanation {
         if let Some(rows) = self.join_rows {
             writeln!(
                 f,
-                "  that no many-to-many join has more rows than the greater of {rows} and its inputs' capacity"
+                "  that no many-to-many join has more rows than the greater of {rows} and its written inputs' capacity"
             )?;
         }
         writeln!(

@@ -16,8 +16,8 @@ extensions_options! {
         pub prove: bool, default = false
         /// The folder or URL where `zk.prove` writes each proof. Empty for none.
         pub proof_location: String, default = String::new()
-        /// Room for this many rows in each many-to-many join, if that is more than its two inputs have
-        /// together. The proof discloses it.
+        /// Room for this many rows in each many-to-many join, if that is more than it has
+        /// by itself. The proof discloses it.
         pub join_rows: usize, default = 0
         /// Whether the error of an overfull join says how many rows would do. That tells of the data.
         pub advise_join_rows: bool, default = false

@@ -70,7 +70,6 @@ impl Source {
     }
 
     pub async fn read(&self, context: &SessionContext, wanted: &Wanted, notes: &mut Vec<String>) -> Result<RawTable> {
-        let wanted = &Wanted { excluded: self.excluded.clone(), ..wanted.clone() };
         match &self.origin {
             Origin::Files(name, files) => read_files(files, wanted, notes).await.map_err(|error| match error {
                 // A workbook's other sheets are often no tables.
